@@ -1,0 +1,25 @@
+# Each file in tests/cpp is a program that ctest runs.
+add_custom_target(cpp_tests)
+file(GLOB programs CONFIGURE_DEPENDS tests/cpp/*.cc)
+foreach(source IN LISTS programs)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE gnuradio-otfs)
+  target_compile_options(${name} PRIVATE -O1 -UNDEBUG)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY tests)
+  add_dependencies(cpp_tests ${name})
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+endforeach()
+
+# The UHD device that the USRP tests load. UHD tries every file in its folder as a module.
+find_package(UHD REQUIRED CONFIG)
+file(GLOB softradio_sources CONFIGURE_DEPENDS tests/softradio/*.cc)
+if(softradio_sources AND sources) # WAIT
+add_library(softradio MODULE EXCLUDE_FROM_ALL ${softradio_sources})
+target_include_directories(softradio SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
+target_link_libraries(softradio PRIVATE gnuradio-otfs ${UHD_LIBRARIES})
+set_target_properties(softradio PROPERTIES LIBRARY_OUTPUT_DIRECTORY softradio)
+else()
+add_custom_target(softradio)
+endif()
