@@ -1,0 +1,1 @@
+"""The browser dashboard: a ZMQ subscriber, a web server and one page."""

@@ -1,0 +1,131 @@
+"""Subscribes to a radar and keeps the newest message of each topic, and nothing older."""
+
+import math
+import struct
+import time
+
+import numpy as np
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from .. import messages
+from ..map_view import ColourScale, shrink
+from ..messages import Json, Message
+from ..publishing import address_error, check_port
+
+MAX_PART_BYTES = 32 << 20
+_QUEUE_MESSAGES = 64
+_POLL_BUDGET_S = 0.03
+_RETRY_TIMEOUT_S = 0.5
+_LEVEL_STEP_DB = 0.1
+
+
+class Feed:
+    """What the page shows of the radar at `address`. Call poll() often; it never waits."""
+
+    def __init__(self, address: str) -> None:
+        check_port(address)
+        self.address = address
+        self.dropped = {"malformed": 0, "oversized": 0, "unknown": 0}
+        self._latest: dict[str, Json] = {}
+        self._versions: dict[str, int] = {}
+        self._levels = b""
+        self._scale = ColourScale()
+        self._reports = 0
+        self._run = 0
+        self._frame_seen_s: float | None = None
+        self._cut_s = math.inf
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        try:
+            self._connect()
+        except zmq.ZMQError as error:
+            self.close()
+            raise address_error("subscribe to", address, error) from error
+
+    def close(self) -> None:
+        """Leave the radar."""
+        self._context.destroy(linger=0)
+
+    def poll(self) -> None:
+        """Take in what has arrived, for a bounded time so that a flood cannot starve the page."""
+        deadline_s = time.monotonic() + _POLL_BUDGET_S
+        newest_map = None
+        # The short wait lets ZMQ refill its small queue from a backlog.
+        while time.monotonic() < deadline_s and self._socket.poll(1):
+            try:
+                message = messages.read(self._socket.recv_multipart())
+            except messages.MessageError as error:
+                self.dropped[error.reason] += 1
+                continue
+            if message.topic == "map":
+                newest_map = message
+            else:
+                self._store(message.topic, message.body)
+        if newest_map is not None:
+            self._store_map(newest_map)
+        self._mend_connection()
+
+    def update(self, sent: dict[str, int]) -> bytes:
+        """What a page has not seen yet; `sent` is that page's record, and is brought up to date.
+
+        The layout is a uint32 length, that much JSON, then a new map's levels as int16.
+        """
+        fresh = {t: body for t, body in self._latest.items() if sent.get(t) != self._versions[t]}
+        sent.update(self._versions)
+        seen_s = self._frame_seen_s
+        link = {
+            "address": self.address,
+            "run": self._run,
+            "reports": self._reports,
+            "dropped": self.dropped,
+            "silent_s": None if seen_s is None else time.monotonic() - seen_s,
+        }
+        text = messages.to_text({"link": link, **fresh}).encode()
+        return struct.pack("<I", len(text)) + text + (self._levels if "map" in fresh else b"")
+
+    def _store(self, topic: str, body: Json) -> None:
+        if topic != "status":
+            self._frame_seen_s = time.monotonic()
+            if topic in self._latest and body["frame"] < self._latest[topic]["frame"]:
+                # The radar has restarted, and what is held belongs to its last run.
+                self._run += 1
+                self._latest.clear()
+        self._reports += topic == "report"
+        self._latest[topic] = body
+        self._versions[topic] = self._versions.get(topic, 0) + 1
+
+    def _store_map(self, message: Message) -> None:
+        assert message.levels_db is not None
+        header, levels_db = shrink(message.body, message.levels_db)
+        levels_db = levels_db.clip(-1000, 1000)
+        self._levels = np.rint(levels_db / _LEVEL_STEP_DB).astype("<i2").tobytes()
+        limits_db = self._scale.update(levels_db)
+        self._store("map", {**header, "level_step_db": _LEVEL_STEP_DB, "limits_db": limits_db})
+
+    def _connect(self) -> None:
+        self._socket = self._context.socket(zmq.SUB)
+        self._socket.rcvhwm = _QUEUE_MESSAGES
+        self._socket.maxmsgsize = MAX_PART_BYTES
+        self._socket.ipv6 = "[" in self.address
+        # A host that loses power sends no goodbye; without probes we would wait for ever.
+        self._socket.tcp_keepalive = 1
+        self._socket.tcp_keepalive_idle = 3
+        self._socket.tcp_keepalive_intvl = 1
+        self._socket.subscribe(b"")
+        self._events = self._socket.get_monitor_socket(
+            zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        )
+        self._socket.connect(self.address)
+
+    def _mend_connection(self) -> None:
+        """ZMQ hangs up on a part over MAX_PART_BYTES and, for that fault alone, never retries."""
+        while self._events.poll(0):
+            cut = recv_monitor_message(self._events)["event"] == zmq.EVENT_DISCONNECTED
+            self._cut_s = time.monotonic() if cut else math.inf
+        if time.monotonic() - self._cut_s > _RETRY_TIMEOUT_S:
+            self.dropped["oversized"] += 1
+            self._cut_s = math.inf
+            self._socket.disable_monitor()
+            self._events.close(linger=0)
+            self._socket.close(linger=0)
+            self._connect()
