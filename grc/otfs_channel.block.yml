@@ -1,0 +1,108 @@
+id: otfs_channel
+label: OTFS Channel
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: 'frame'
+    hide: part
+-   id: targets
+    label: Targets
+    dtype: raw
+    default: '[otfs.Target(range_m=1000, velocity_mps=30)]'
+    hide: part
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: '0'
+-   id: model
+    label: Model
+    dtype: enum
+    default: 'air'
+    options: [air, ideal]
+    option_labels: [Air (samples), Ideal (grids)]
+-   id: moving
+    label: Targets Move
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if not moving else 'none' }
+-   id: reference_range_m
+    label: Reference Range (m)
+    dtype: real
+    default: '1000'
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: implementation
+    label: Implementation
+    dtype: enum
+    default: 'cpp'
+    options: [cpp, python]
+    option_labels: [C++, Python]
+    option_attributes:
+        module: [otfs, otfs.python_blocks]
+    hide: ${ 'part' if implementation == 'cpp' else 'none' }
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+-   id: command
+    domain: message
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ isinstance(frame, otfs.Frame) }
+- ${ set(map(type, targets)) <= {otfs.Target} }
+- ${ snr_db is None or abs(snr_db) <= 200 }
+- ${ reference_range_m > 0 }
+- ${ seed >= 0 }
+
+templates:
+    imports: from gnuradio import otfs
+    make: |-
+        ${implementation.module}.channel(
+            ${frame},
+            targets=${targets},
+            snr_db=${snr_db},
+            model="${model}",
+            moving=${moving},
+            reference_range_m=${reference_range_m},
+            seed=${seed},
+        )
+    callbacks:
+    - set_targets(${targets})
+    - set_snr_db(${snr_db})
+
+documentation: |-
+    Emulates the echoes of point targets, at any fractional delay and Doppler, and adds noise.
+
+    Input:
+        in: time samples for the air model, grids for the ideal one.
+        command: a dict with snr_db, targets or both. Each target is a dict with range_m, velocity_mps, gain_db and so on.
+
+    Output:
+        out: as many items as came in, aligned with them.
+
+    Parameters:
+        Frame: the ID of an OTFS Frame.
+        Targets: a list of OTFS Target IDs, or of otfs.Target(range_m=..., velocity_mps=...). Can change while running.
+        SNR: a 0 dB target's echo over the noise, per sample. None adds no noise. Can change while running.
+        Model: Air delays and shifts the samples, between modulator and demodulator. Ideal is a 2-D circular convolution of the grid, and needs neither.
+        Targets Move: each range follows its velocity from frame to frame.
+        Reference Range: where a cross-section of 1 m² gives 0 dB.
+        Seed: of the noise.
+        Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.
+
+file_format: 1

@@ -1,0 +1,142 @@
+id: otfs_radar
+label: OTFS Radar
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: window
+    label: Window
+    dtype: raw
+    default: 'map_window'
+    hide: part
+-   id: pfa
+    label: Pfa (per cell)
+    dtype: real
+    default: '1e-6'
+-   id: cfar
+    label: CFAR
+    dtype: enum
+    default: 'ca'
+    options: [ca, os]
+    option_labels: [Cell averaging, Ordered statistic]
+-   id: guard_cells
+    label: Guard Cells
+    dtype: int
+    default: '2'
+    hide: part
+-   id: training_cells
+    label: Training Cells
+    dtype: int
+    default: '4'
+    hide: part
+-   id: estimator
+    label: Estimator
+    dtype: enum
+    default: 'refined'
+    options: [refined, difference, integer]
+    option_labels: [Refined, Difference, Integer]
+-   id: max_targets
+    label: Max Targets
+    dtype: int
+    default: '32'
+    hide: part
+-   id: channel
+    label: Echo Model
+    dtype: enum
+    default: 'auto'
+    options: [auto, air, ideal]
+    option_labels: [Automatic, Air, Ideal]
+    hide: ${ 'part' if estimator == 'refined' else 'all' }
+-   id: pulse_error_db
+    label: Pulse Error (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if estimator == 'refined' else 'all' }
+-   id: clutter_bins
+    label: Clutter (bins)
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if clutter_bins == 0 else 'none' }
+-   id: report_stream
+    label: Report Stream
+    dtype: bool
+    default: 'False'
+    hide: part
+
+inputs:
+-   label: grids
+    domain: stream
+    dtype: complex
+-   label: rx
+    domain: stream
+    dtype: complex
+-   id: command
+    domain: message
+    optional: true
+
+outputs:
+-   label: stream
+    domain: stream
+    dtype: byte
+    hide: ${ not report_stream }
+-   id: reports
+    domain: message
+    optional: true
+-   id: maps
+    domain: message
+    optional: true
+
+asserts:
+- ${ isinstance(window, otfs.Window) }
+- ${ 0 < pfa <= 0.5 }
+- ${ 0 <= guard_cells <= 32 }
+- ${ 1 <= training_cells <= 64 }
+- ${ max_targets >= 1 }
+- ${ pulse_error_db is None or pulse_error_db <= 0 }
+- ${ clutter_bins >= 0 }
+
+templates:
+    imports: from gnuradio import otfs
+    make: |-
+        otfs.radar(
+            ${window},
+            pfa=${pfa},
+            cfar="${cfar}",
+            guard_cells=${guard_cells},
+            training_cells=${training_cells},
+            estimator="${estimator}",
+            max_targets=${max_targets},
+            channel="${channel}",
+            pulse_error_db=${pulse_error_db},
+            clutter_bins=${clutter_bins},
+            report_stream=${report_stream},
+        )
+    callbacks:
+    - set_pfa(${pfa})
+
+documentation: |-
+    The whole receiver in one block: clutter canceller, demodulator, correlator, CFAR detector and estimator.
+
+    Input:
+        grids: the transmitted grids.
+        rx: the received samples, aligned with them.
+        command: a dict with pfa.
+
+    Output:
+        reports: a dict for every frame, with range_m, velocity_mps, snr_db and more for each target.
+        maps: the map's power with its axes, about 20 times a second, for a display.
+        stream: one byte a report, which carries it as the tag "report". Unlike messages, it makes the radar wait for a slow sink.
+
+    Parameters:
+        Window: the ID of an OTFS Map Window.
+        Pfa: the probability that noise alone lifts a cell over the threshold. Can change while running.
+        CFAR: Ordered statistic is slower than cell averaging, and a strong neighbour does not raise its threshold.
+        Guard Cells, Training Cells: on each side of the cell under test.
+        Estimator: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
+        Max Targets: bounds the work on a frame. A report says when the limit was hit.
+        Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one.
+        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not believed. None suits a simulation, and about -20 a radio.
+        Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
+        Report Stream: shows the stream output.
+
+file_format: 1

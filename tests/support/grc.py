@@ -1,0 +1,38 @@
+"""Compiles and runs GNU Radio Companion flowgraphs."""
+
+import contextlib
+import os
+import subprocess
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def compile_flowgraph(grc_path, out_dir):
+    """Run grcc on a .grc file, and return the path of the program that it wrote."""
+    result = subprocess.run(
+        ["grcc", "-o", out_dir, grc_path],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    name = yaml.safe_load(Path(grc_path).read_text())["options"]["parameters"]["id"]
+    return Path(out_dir) / f"{name}.py"
+
+
+@contextlib.contextmanager
+def virtual_display(size="1600x1000"):
+    """Run an X server of its own, and yield the environment that draws on it."""
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24", "-nolisten", "tcp"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as server:
+        try:
+            number = server.stdout.readline().strip()
+            assert number, "Xvfb did not start"
+            yield os.environ | {"DISPLAY": f":{number}", "QT_QPA_PLATFORM": "xcb"}
+        finally:
+            server.terminate()
