@@ -1,0 +1,39 @@
+// The WebSocket to the dashboard's server, kept open through restarts and silences.
+
+const RETRY_MS = 500;
+const SILENCE_MS = 5000;
+
+function decode(buffer) {
+  const length = new DataView(buffer).getUint32(0, true);
+  const update = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  if (update.map) update.map.levels = new Int16Array(buffer.slice(4 + length));
+  return update;
+}
+
+export function connect(handlers) {
+  const socket = new WebSocket(new URL("ws", location.href).href.replace(/^http/, "ws"));
+  let watchdog = setTimeout(giveUp, SILENCE_MS);
+
+  function giveUp() {
+    clearTimeout(watchdog);
+    socket.onopen = socket.onmessage = socket.onclose = null;
+    socket.close();
+    handlers.onLoss();
+    setTimeout(() => connect(handlers), RETRY_MS);
+  }
+
+  // The server sends one update for each request, so a slow page never builds a backlog.
+  function request() {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(giveUp, SILENCE_MS);
+    socket.send("next");
+  }
+
+  socket.binaryType = "arraybuffer";
+  socket.onopen = request;
+  socket.onclose = giveUp;
+  socket.onmessage = ({ data }) => {
+    request();
+    handlers.onUpdate(decode(data));
+  };
+}

@@ -1,0 +1,100 @@
+// The radar's recent past, bounded in time and in size.
+
+export const MAP_HISTORY_S = 12;
+const MAX_MAPS = 320;
+const LOG_S = 60;
+const MAX_LOG_ITEMS = 200000;
+const TRAIL_S = 15;
+const TRAIL_STEP_S = 0.08;
+const MAX_LAG_S = 2;
+
+export class History {
+  constructor() {
+    this.clear();
+  }
+
+  clear() {
+    this.report = this.status = this.tracking = null;
+    this.maps = [];
+    this.trails = new Map();
+    this.log = [];
+    this.logItems = 0;
+  }
+
+  get map() {
+    return this.maps.at(-1);
+  }
+
+  /** The newest message that has a frame number and detections. */
+  get latest() {
+    return this.report ?? this.map;
+  }
+
+  get detections() {
+    return this.latest?.targets ?? [];
+  }
+
+  /** The current tracks, or null if the radar sends none. */
+  get tracks() {
+    const lag = (this.latest?.time_s ?? -Infinity) - this.tracking?.time_s;
+    return lag < MAX_LAG_S ? this.tracking.tracks : null;
+  }
+
+  add({ link, report, map, tracks, status }) {
+    if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
+    this.run = link.run;
+    this.status = status ?? this.status;
+    if (report) {
+      this.report = report;
+      this.#record(report, "detection", report.targets);
+    }
+    if (tracks) {
+      this.tracking = tracks;
+      this.#record(tracks, "track", tracks.tracks);
+      this.#extendTrails(tracks);
+    }
+    if (map) this.#addMap(map);
+  }
+
+  #addMap(map) {
+    const axes = ["rows", "cols", "range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps"];
+    if (axes.some((key) => map[key] !== this.map?.[key])) this.maps = [];
+    this.maps.push(map);
+    while (this.maps.length > MAX_MAPS || map.time_s - this.maps[1]?.time_s > MAP_HISTORY_S) this.maps.shift();
+  }
+
+  #record({ frame, time_s }, kind, items) {
+    if (items.length === 0) return;
+    this.log.push({ frame, time_s, kind, items, message: this.status?.message ?? "" });
+    this.logItems += items.length;
+    while (this.logItems > MAX_LOG_ITEMS || time_s - this.log[0].time_s > LOG_S) {
+      this.logItems -= this.log.shift().items.length;
+    }
+  }
+
+  #extendTrails({ time_s, tracks }) {
+    const trails = new Map();
+    for (const { id, range_m, velocity_mps } of tracks) {
+      let trail = this.trails.get(id) ?? [];
+      const gap = time_s - (trail.at(-1)?.time_s ?? -Infinity);
+      if (gap < 0 || gap > MAX_LAG_S) trail = [];
+      if (trail.length === 0 || gap >= TRAIL_STEP_S) trail.push({ time_s, range_m, velocity_mps });
+      while (time_s - trail[0].time_s > TRAIL_S) trail.shift();
+      trails.set(id, trail);
+    }
+    this.trails = trails;
+  }
+}
+
+/** The outer edges of a map's cells: x in metres, y in m/s. */
+export function extentOf(map) {
+  const edges = (start, step, cells) => [start - step / 2, start + step * (cells - 0.5)];
+  return {
+    x: edges(map.range_start_m, map.range_step_m, map.cols),
+    y: edges(map.velocity_start_mps, map.velocity_step_mps, map.rows),
+  };
+}
+
+export const columnAt = (map, range_m) => Math.round((range_m - map.range_start_m) / map.range_step_m);
+
+export const rowAt = (map, velocity_mps) => Math.round((velocity_mps - map.velocity_start_mps) / map.velocity_step_mps);

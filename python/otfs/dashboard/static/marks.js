@@ -1,0 +1,68 @@
+// What is drawn over the map: detections with error bars, and tracks with trails.
+
+import { theme, trackColour } from "./theme.js";
+
+const ERROR_BAR_SIGMAS = 2;
+const CAP_PX = 3;
+const RING_PX = 9;
+const TRAIL_SHADES = 8;
+
+export function drawDetections({ context, toX, toY }, detections) {
+  Object.assign(context, { fillStyle: theme.detection, strokeStyle: theme.detection, lineWidth: 1 });
+  for (const { range_m, velocity_mps, range_std_m = 0, velocity_std_mps = 0 } of detections) {
+    const [x, y] = [toX(range_m), toY(velocity_mps)];
+    const dx = toX(range_m + ERROR_BAR_SIGMAS * range_std_m) - x;
+    const dy = y - toY(velocity_mps + ERROR_BAR_SIGMAS * velocity_std_mps);
+    // The dark rim keeps a white mark visible on a bright peak.
+    for (const [radius, colour] of [[3.2, theme.levels[0]], [2, theme.detection]]) {
+      context.beginPath();
+      context.arc(x, y, radius, 0, 2 * Math.PI);
+      context.fillStyle = colour;
+      context.fill();
+    }
+    context.beginPath();
+    const line = (x0, y0, x1, y1) => {
+      context.moveTo(x0, y0);
+      context.lineTo(x1, y1);
+    };
+    line(x - dx, y, x + dx, y);
+    line(x, y - dy, x, y + dy);
+    for (const side of [-1, 1]) {
+      if (dx > CAP_PX) line(x + side * dx, y - CAP_PX, x + side * dx, y + CAP_PX);
+      if (dy > CAP_PX) line(x - CAP_PX, y + side * dy, x + CAP_PX, y + side * dy);
+    }
+    context.stroke();
+  }
+}
+
+export function drawTracks(plot, tracks, trails) {
+  const { context, toX, toY } = plot;
+  Object.assign(context, { lineWidth: 1.6, lineJoin: "round", font: "600 12px system-ui, sans-serif" });
+  for (const track of tracks) {
+    const [x, y] = [toX(track.range_m), toY(track.velocity_mps)];
+    context.strokeStyle = context.fillStyle = trackColour(track.id);
+    drawTrail(plot, [...trails.get(track.id), track]);
+    context.setLineDash(track.coasting ? [3, 3] : []);
+    context.beginPath();
+    context.arc(x, y, RING_PX, 0, 2 * Math.PI);
+    context.stroke();
+    context.setLineDash([]);
+    const side = x > plot.left + plot.width - 40 ? -1 : 1;
+    context.textAlign = side > 0 ? "left" : "right";
+    context.fillText(track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 14 : y - 13);
+  }
+}
+
+/** A line that fades towards its old end. */
+function drawTrail({ context, toX, toY }, points) {
+  const stride = Math.ceil(points.length / TRAIL_SHADES);
+  for (let first = 0; first < points.length; first += stride) {
+    context.globalAlpha = Math.min(1, (first + stride) / points.length);
+    context.beginPath();
+    for (const point of points.slice(first, first + stride + 1)) {
+      context.lineTo(toX(point.range_m), toY(point.velocity_mps));
+    }
+    context.stroke();
+  }
+  context.globalAlpha = 1;
+}

@@ -1,0 +1,83 @@
+// Says whether what is on the screen is live, and shows the radar's own status.
+
+import { count, fixed, setText } from "./format.js";
+
+const STALE_S = 2;
+const RATE_WINDOW_MS = 2000;
+const element = (id) => document.getElementById(id);
+
+/** The state's name, its label, and what to tell the user. `link` is null when the server is gone. */
+function describe(link, paused) {
+  if (paused) return ["paused", "Paused", ""];
+  if (!link) return ["offline", "Offline", "The dashboard's server does not answer.\nTrying again…"];
+  if (link.silent_s === null) {
+    return ["waiting", "No data", `No data yet from ${link.address}.\nStart a radar with --zmq and this address.`];
+  }
+  if (link.silent_s > STALE_S) {
+    return ["stale", "Stale", `No data for ${count(link.silent_s)} s.\nThis picture is old; it resumes when the radar does.`];
+  }
+  return ["live", "Live", ""];
+}
+
+export class StatusView {
+  #samples = [];
+
+  constructor(history) {
+    this.history = history;
+  }
+
+  draw(link, paused) {
+    const [state, label, notice] = describe(link, paused);
+    document.body.dataset.state = state;
+    setText(element("state"), label);
+    if (link) setText(element("address"), link.address);
+    for (const [id, text] of [["notice", notice], ["message", this.history.status?.message ?? ""]]) {
+      setText(element(id), text);
+      element(id).hidden = !text;
+    }
+    this.#drawFigures(link);
+  }
+
+  #drawFigures(link) {
+    const { latest } = this.history;
+    const status = this.history.status ?? {};
+    const dropped = Object.entries(link?.dropped ?? {}).filter(([, number]) => number > 0);
+    const decimal = (unit) => (value) => `${fixed(value, 1)} ${unit}`;
+    const figures = [
+      ["Frame", latest?.frame, count],
+      ["Radar time", latest?.time_s, decimal("s")],
+      ["Reports a second", this.#reportRate(link), count],
+      ["Frames processed", status.frames_processed, count],
+      ["Frames skipped", status.frames_skipped, count, status.frames_skipped > 0],
+      ["Frames lost", status.frames_lost, count, status.frames_lost > 0],
+      [status.clipping ? "Level: clipping" : "Level", status.level_dbfs, decimal("dBFS"), status.clipping],
+      ["Cancellation", status.cancellation_db ?? latest?.cancellation_db, decimal("dB")],
+      ["Offset (samples)", status.offset_samples, (value) => fixed(value, 2)],
+      ["Bad messages", dropped.map(([reason, n]) => `${count(n)} ${reason}`).join(", ") || "0", String, dropped.length > 0],
+    ];
+    figures.forEach(([name, value, format, warn], i) => {
+      const [term, figure] = (element("status").children[i] ?? this.#addFigure()).children;
+      setText(term, name);
+      setText(figure, value === undefined ? "–" : format(value));
+      figure.classList.toggle("warn", Boolean(warn));
+    });
+  }
+
+  #addFigure() {
+    const pair = element("status").appendChild(document.createElement("div"));
+    pair.append(document.createElement("dt"), document.createElement("dd"));
+    return pair;
+  }
+
+  #reportRate(link) {
+    if (!link) {
+      this.#samples = [];
+      return undefined;
+    }
+    const now = performance.now();
+    this.#samples.push([now, link.reports]);
+    while (now - this.#samples[1]?.[0] > RATE_WINDOW_MS) this.#samples.shift();
+    const [then, reports] = this.#samples[0];
+    return now > then ? Math.max(0, (1000 * (link.reports - reports)) / (now - then)) : undefined;
+  }
+}
