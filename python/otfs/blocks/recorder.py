@@ -1,0 +1,90 @@
+"""Records what a radar sends and receives, in SigMF."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import Frame, modulator
+from ..recording.writer import Writer
+
+_FRAME = pmt.intern("otfs_frame")
+_OFFSET = pmt.intern("otfs_offset")
+_WORK_DONE = -1
+
+
+class recorder(gr.hier_block2):
+    """Writes NAME-tx and NAME-rx, two SigMF recordings that `otfs process NAME` replays.
+
+    Inputs: the grids that were sent, and the received frames aligned with them, with their
+    `otfs_frame` and `otfs_offset` tags. `settings` are tables of config keys for the replay.
+    An existing recording raises ValueError unless `overwrite` is set. If writing fails, the
+    block logs why and ends the flowgraph, and the recording holds every frame until then.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        *,
+        name: str | Path,
+        overwrite: bool = False,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        inputs = gr.io_signature(2, 2, gr.sizeof_gr_complex)
+        super().__init__("recorder", inputs, gr.io_signature(0, 0, 0))
+        writer = Writer(frame, name=name, overwrite=overwrite, settings=settings or {})
+        self._sink = _FrameSink(frame, writer)
+        self.connect((self, 0), modulator(frame), (self._sink, 0))
+        self.connect((self, 1), (self._sink, 1))
+
+    def check(self) -> None:
+        """Raise the OSError that ended the recording, if one did."""
+        if self._sink.error:
+            raise self._sink.error
+
+
+class _FrameSink(gr.sync_block):
+    """Gathers whole frames from any chunks."""
+
+    def __init__(self, frame: Frame, writer: Writer) -> None:
+        super().__init__(name="recorder", in_sig=[np.complex64] * 2, out_sig=None)
+        self.error: OSError | None = None
+        self._writer = writer
+        self._frames = np.empty((2, frame.frame_len), np.complex64)
+        self._number = 0
+        self._offset_samples = 0.0
+
+    def work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        count, frame_len = len(input_items[0]), self._frames.shape[1]
+        done = 0
+        while done < count and not self.error:
+            filled = (self.nitems_read(1) + done) % frame_len
+            if filled == 0:
+                self._read_tags(done)
+            step = min(frame_len - filled, count - done)
+            for frame, samples in zip(self._frames, input_items, strict=True):
+                frame[filled : filled + step] = samples[done : done + step]
+            done += step
+            if filled + step == frame_len:
+                self._store()
+        return _WORK_DONE if self.error else count
+
+    def _read_tags(self, index: int) -> None:
+        for tag in self.get_tags_in_window(1, index, index + 1):
+            if pmt.eq(tag.key, _FRAME) and (pmt.is_uint64(tag.value) or pmt.is_integer(tag.value)):
+                self._number = max(pmt.to_python(tag.value), 0)
+            elif pmt.eq(tag.key, _OFFSET) and pmt.is_real(tag.value):
+                self._offset_samples = pmt.to_double(tag.value)
+
+    def _store(self) -> None:
+        try:
+            self._writer.append(
+                *self._frames, number=self._number, offset_samples=self._offset_samples
+            )
+        except OSError as error:
+            self.error = error
+            gr.logger("recorder").error(str(error))
+        self._number += 1

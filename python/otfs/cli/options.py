@@ -1,0 +1,89 @@
+"""Flags that several commands share."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class OutputOptions:
+    """Where reports go."""
+
+    json: bool = False
+    plot: Path | None = None
+    zmq: str | None = None
+    dashboard: bool = False
+    dashboard_port: int | None = None
+    tracks: bool = False
+
+    @property
+    def publishes(self) -> bool:
+        """Whether anything goes out on ZMQ."""
+        return self.dashboard or self.zmq is not None
+
+
+def _stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda f, option: option(f), options[::-1], command)
+
+
+# Passes `config_path` and `overrides`.
+config_options = _stacked(
+    click.option(
+        "--config",
+        "config_path",
+        type=click.Path(path_type=Path),
+        metavar="FILE.toml",
+        help="Read settings from this file.",
+    ),
+    click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Change one setting, as in --set frame.prefix_len=0. May be repeated.",
+    ),
+)
+
+# Passes `record` and `overwrite`.
+record_options = _stacked(
+    click.option("--record", metavar="NAME", help="Record in SigMF, for `otfs process NAME`."),
+    click.option("--overwrite", is_flag=True, help="Let --record replace an existing recording."),
+)
+
+_output_flags = _stacked(
+    click.option("--json", is_flag=True, help="Print one JSON report a line, and nothing else."),
+    click.option("--tracks", is_flag=True, help="Follow targets over frames, and print tracks."),
+    click.option(
+        "--plot",
+        type=click.Path(path_type=Path),
+        metavar="FILE.png",
+        help="Draw the last range-velocity map (.png, .svg or .pdf).",
+    ),
+    click.option("--zmq", metavar="ADDRESS", help="Publish on ZMQ, as in tcp://127.0.0.1:5555."),
+    click.option("--dashboard", is_flag=True, help="Serve the live dashboard, and print its URL."),
+    click.option(
+        "--dashboard-port",
+        type=click.IntRange(0, 65535),
+        metavar="PORT",
+        help="The dashboard's port.  [default: 8080, or a free one]",
+    ),
+)
+
+
+def output_options(command: Command) -> Command:
+    """Add the output flags, and pass them as one argument, `outputs`."""
+
+    @functools.wraps(command)
+    def gather(**arguments: Any) -> Any:
+        flags = {flag.name: arguments.pop(flag.name) for flag in dataclasses.fields(OutputOptions)}
+        if flags["dashboard_port"] is not None and not flags["dashboard"]:
+            raise click.UsageError("--dashboard-port needs --dashboard.")
+        return command(outputs=OutputOptions(**flags), **arguments)
+
+    return _output_flags(gather)

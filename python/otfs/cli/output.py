@@ -1,0 +1,153 @@
+"""The one place where a run's reports, maps and status go: screen, plot, ZMQ and dashboard."""
+
+import contextlib
+import json
+import time
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import click
+import numpy as np
+import numpy.typing as npt
+
+from .. import plotting, stopping
+from ..config import Config
+from .options import OutputOptions
+from .stdout import Stdout
+from .truth import Truth
+from .views import JsonView, LiveView, TableView, View
+
+if TYPE_CHECKING:
+    from ..publishing import Publisher
+    from ..tracking import Tracker
+
+# Subscribers that are waiting retry every 0.1 to 0.2 s. Let them in before frame 0.
+_JOIN_S = 0.3
+_QUIET_STATUS = {
+    "schema": 1,
+    "frames_processed": 0,
+    "frames_skipped": 0,
+    "frames_lost": 0,
+    "level_dbfs": None,
+    "cancellation_db": None,
+    "offset_samples": None,
+    "clipping": False,
+    "message": "",
+}
+
+
+def note(message: str) -> None:
+    """Tell the user something that is no report."""
+    click.echo(message, err=True)
+
+
+class Output:
+    """A context manager that opens what `options` ask for. Build the flowgraph inside it.
+
+    `live` shows the present state a few times a second rather than every report. With `truth`,
+    the table and the plot compare the reports with the config's scene.
+    """
+
+    def __init__(
+        self, options: OutputOptions, config: Config, *, live: bool = False, truth: bool = False
+    ) -> None:
+        if options.plot:
+            plotting.check_path(options.plot)
+        self.wants_maps = options.publishes or options.plot is not None
+        self.frames_processed = 0
+        self._options = options
+        self._config = config
+        self._live = live
+        self._truth = Truth(config) if truth else None
+        self._publisher: Publisher | None = None
+        self._tracker: Tracker | None = None
+        self._last_report = "{}"
+        self._last_map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None = None
+
+    def __enter__(self) -> Self:
+        options = self._options
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(stopping.deferred())
+            stdout = Stdout()
+            if options.publishes:
+                self._start_publishing(stack, stdout)
+            if options.publishes or options.tracks:
+                from ..tracking import Tracker
+
+                self._tracker = Tracker()
+            kind = JsonView if options.json else LiveView if self._live else TableView
+            self._view: View = kind(stdout, config=self._config, truth=self._truth, live=self._live)
+            stack.callback(self._view.close)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        with self._stack:
+            if kind is None:
+                self._view.summarize()
+                self._draw()
+
+    def reports(self, lines: Sequence[str]) -> None:
+        """Take consecutive reports as JSON text, which is parsed only if something needs that."""
+        if not lines:
+            return
+        self.frames_processed += len(lines)
+        self._last_report = lines[-1]
+        if self._tracker:
+            lines = [self._track_and_publish(self._tracker, line) for line in lines]
+        self._view.reports(lines)
+
+    def map(self, header: dict[str, Any], levels_db: npt.NDArray[np.float32]) -> None:
+        """Take a map."""
+        self._last_map = header, levels_db
+        if self._publisher:
+            self._publisher.map(header, levels_db)
+
+    def status(self, status: Mapping[str, Any]) -> None:
+        """Take the radar's status. What it leaves out is filled in from the reports."""
+        whole = {
+            **_QUIET_STATUS,
+            "cancellation_db": json.loads(self._last_report).get("cancellation_db"),
+            **{key: value for key, value in status.items() if value is not None},
+            "frames_processed": self.frames_processed,
+        }
+        self._view.status(whole)
+        if self._publisher:
+            self._publisher.status(whole)
+
+    def _start_publishing(self, stack: contextlib.ExitStack, stdout: Stdout) -> None:
+        from ..publishing import Publisher
+
+        options = self._options
+        address = "tcp://127.0.0.1:*" if options.zmq is None else options.zmq
+        self._publisher = stack.enter_context(contextlib.closing(Publisher(address)))
+        if options.zmq:
+            note(f"Publishing on {self._publisher.address}")
+        if options.dashboard:
+            from ..dashboard.launch import launch
+
+            url = stack.enter_context(launch(self._publisher.address, port=options.dashboard_port))
+            if options.json:
+                note(f"Dashboard: {url}")
+            else:
+                stdout.write([f"Dashboard: {url}"])
+        time.sleep(_JOIN_S)
+
+    def _track_and_publish(self, tracker: "Tracker", line: str) -> str:
+        tracks = tracker.update(json.loads(line))
+        if self._publisher:
+            self._publisher.report(line)
+            self._publisher.tracks(tracks)
+        if not self._options.tracks:
+            return line
+        return f'{line[:-1]},"tracks":{json.dumps(tracks["tracks"], separators=(",", ":"))}}}'
+
+    def _draw(self) -> None:
+        if not (path := self._options.plot):
+            return
+        if self._last_map is None:
+            note(f"No frame was processed, so {path} was not drawn.")
+            return
+        header, levels_db = self._last_map
+        truth = self._truth.at(header["time_s"]) if self._truth else []
+        plotting.draw_map(path, header, levels_db, truth=truth)

@@ -1,0 +1,103 @@
+"""Reports and status as lines for people."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..config import Config
+from .truth import Pair, Truth
+
+
+def describe(config: Config) -> list[str]:
+    """What is being run."""
+    frame, window, receiver = config.frame, config.window, config.receiver
+    return [
+        f"Frame {frame.delay_bins} x {frame.doppler_bins} at {frame.sample_rate_hz / 1e6:g} MS/s "
+        f"and {frame.carrier_hz / 1e9:g} GHz, {1 / frame.duration_s:,.0f} a second; "
+        f"bins of {frame.range_bin_m:.4g} m and {frame.velocity_bin_mps:.4g} m/s",
+        f"Window {window.max_range_m:,.0f} m and +/-{window.max_speed_mps:.4g} m/s; "
+        f"{window.map} map, {receiver.estimator} estimator, Pfa {receiver.pfa:g}",
+    ]
+
+
+def status_line(status: Mapping[str, Any]) -> str:
+    """A status in one line."""
+    parts = [
+        "{frames_processed:,} frames processed, {frames_skipped:,} skipped, {frames_lost:,} lost"
+    ]
+    measured = {
+        "level_dbfs": "level {level_dbfs:.1f} dBFS",
+        "cancellation_db": "cancelling {cancellation_db:.1f} dB",
+        "offset_samples": "offset {offset_samples:.2f}",
+    }
+    parts += [text for key, text in measured.items() if status[key] is not None]
+    parts += ["CLIPPING"] * bool(status["clipping"]) + ["{message}"] * bool(status["message"])
+    return "; ".join(parts).format_map(status)
+
+
+class Table:
+    """One row an estimate, with its truth and error or else its standard deviation."""
+
+    def __init__(self, config: Config, truth: Truth | None) -> None:
+        self._truth = truth
+        # Show a three-thousandth of a bin, whatever its size.
+        self._range_digits, self._velocity_digits = (
+            min(max(math.ceil(3.4 - math.log10(size)), 0), 6)
+            for size in (config.frame.range_bin_m, config.frame.velocity_bin_mps)
+        )
+        beside = ("truth", "error") if truth else ("std",)
+        self._widths = (10, 9, 7) if truth else (10, 7)
+        self.header = self._row("frame", ("range m", *beside), ("vel. m/s", *beside), "SNR dB")
+
+    def rows(self, report: dict[str, Any]) -> list[str]:
+        """The rows of one report, and of its tracks if it has any."""
+        if self._truth:
+            pairs = self._truth.compare(report)
+        else:
+            pairs = [Pair(estimate, None) for estimate in report["targets"]]
+        rows = [self._pair_row(str(report["frame"]), pair) for pair in pairs]
+        rows = rows or [f"{report['frame']:>7}  no targets"]
+        if report.get("limit_hit"):
+            rows.append(f"{report['frame']:>7}  there may be more: raise receiver.max_targets")
+        for track in report.get("tracks", ()):
+            range_m = f"{track['range_m']:.{self._range_digits}f}"
+            velocity_mps = f"{track['velocity_mps']:.{self._velocity_digits}f}"
+            rows.append(self._row("", (range_m,), (velocity_mps,), "", f"track {track['id']}"))
+        return rows
+
+    def _pair_row(self, frame: str, pair: Pair) -> str:
+        return self._row(
+            frame,
+            self._cells(pair, "range_m", "range_std_m", self._range_digits),
+            self._cells(pair, "velocity_mps", "velocity_std_mps", self._velocity_digits),
+            f"{pair.estimate['snr_db']:.1f}" if pair.estimate else "-",
+            pair.remark,
+        )
+
+    def _cells(self, pair: Pair, key: str, std_key: str, digits: int) -> tuple[str, ...]:
+        estimate, target, _ = pair
+        value = f"{estimate[key]:.{digits}f}" if estimate else "-"
+        if estimate and not self._truth:
+            return value, f"{estimate[std_key]:.{digits}f}"
+        true = f"{getattr(target, key):.{digits}f}" if target else "-"
+        error = (
+            f"{estimate[key] - getattr(target, key):+.{digits}f}" if estimate and target else "-"
+        )
+        return value, true, error
+
+    def _row(
+        self,
+        frame: str,
+        ranges: tuple[str, ...],
+        velocities: tuple[str, ...],
+        snr: str,
+        remark: str = "",
+    ) -> str:
+        range_text, velocity_text = (
+            "".join(
+                f" {cell:>{width - 1}}" for cell, width in zip(cells, self._widths, strict=False)
+            )
+            for cells in (ranges, velocities)
+        )
+        span = sum(self._widths)
+        return f"{frame:>7}{range_text:<{span}}  {velocity_text:<{span}}{snr:>9}  {remark}".rstrip()

@@ -1,0 +1,91 @@
+"""Compares reports with the simulated scene."""
+
+import math
+from typing import Any, NamedTuple
+
+from .. import Target
+from ..config import Config
+
+Estimate = dict[str, Any]
+
+_MATCH_BINS = 1.0
+
+
+class Pair(NamedTuple):
+    """An estimate and the target that it belongs to. A remark says why one of them is missing."""
+
+    estimate: Estimate | None
+    target: Target | None
+    remark: str = ""
+
+    @property
+    def range_m(self) -> float:
+        """Where the pair stands in a table."""
+        return float(self.target.range_m if self.target else (self.estimate or {})["range_m"])
+
+
+class Truth:
+    """The scene's targets, and the score of the reports that were compared with them."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._targets = [target.build() for target in config.scene.targets]
+        self._found = self._missed = self._false = 0
+        self._range_error_m2 = self._velocity_error_mps2 = 0.0
+
+    def at(self, time_s: float) -> list[Target]:
+        """The targets where they are at this time."""
+        if self._config.scene.moving:
+            return [target.at(time_s) for target in self._targets]
+        return self._targets
+
+    def compare(self, report: dict[str, Any]) -> list[Pair]:
+        """Pair a report's estimates with targets, nearest first, and count the outcome."""
+        targets = dict(enumerate(self.at(report["time_s"])))
+        estimates = dict(enumerate(report["targets"]))
+        distances = sorted(
+            (self._distance_bins(estimate, target), e, t)
+            for e, estimate in estimates.items()
+            for t, target in targets.items()
+        )
+        pairs = [
+            self._hit(estimates.pop(e), targets.pop(t))
+            for distance, e, t in distances
+            if distance <= _MATCH_BINS and e in estimates and t in targets
+        ]
+        pairs += [Pair(estimate, None, "false") for estimate in estimates.values()]
+        pairs += [Pair(None, target, self._why_absent(target)) for target in targets.values()]
+        self._false += len(estimates)
+        self._missed += sum(pair.remark == "missed" for pair in pairs)
+        return sorted(pairs, key=lambda pair: pair.range_m)
+
+    def summary(self) -> str:
+        """The score so far."""
+        text = f"found {self._found:,} of {self._found + self._missed:,} targets"
+        text += f", with {self._false:,} false"
+        if self._found:
+            range_m = math.sqrt(self._range_error_m2 / self._found)
+            velocity_mps = math.sqrt(self._velocity_error_mps2 / self._found)
+            text += f"; RMS error {range_m:.3g} m and {velocity_mps:.3g} m/s"
+        return text
+
+    def _distance_bins(self, estimate: Estimate, target: Target) -> float:
+        frame = self._config.frame
+        return math.hypot(
+            (estimate["range_m"] - target.range_m) / frame.range_bin_m,
+            (estimate["velocity_mps"] - target.velocity_mps) / frame.velocity_bin_mps,
+        )
+
+    def _hit(self, estimate: Estimate, target: Target) -> Pair:
+        self._found += 1
+        self._range_error_m2 += (estimate["range_m"] - target.range_m) ** 2
+        self._velocity_error_mps2 += (estimate["velocity_mps"] - target.velocity_mps) ** 2
+        return Pair(estimate, target)
+
+    def _why_absent(self, target: Target) -> str:
+        frame, clutter_bins = self._config.frame, self._config.receiver.clutter_bins
+        if not self._config.window.contains(target.range_m, target.velocity_mps):
+            return "outside"
+        is_static = abs(target.velocity_mps) <= frame.velocity_bin_mps
+        is_near = clutter_bins and target.range_m <= clutter_bins * frame.range_bin_m
+        return "clutter" if is_static and is_near else "missed"

@@ -1,0 +1,37 @@
+"""The presets, as what they change in the tables' defaults, and the default scene."""
+
+from typing import Any
+
+from .. import Window
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "lab": {
+        "frame": {"delay_bins": 256, "doppler_bins": 2048, "carrier_hz": 5.8e9, "oversampling": 2},
+        "receiver": {
+            "max_range_m": 300,
+            "max_speed_mps": 10,
+            "clutter_bins": 32,
+            "offset_samples": "auto",
+            "pulse_error_db": -20,
+        },
+        "scene": {
+            "snr_db": -5,
+            "targets": [{"range_m": 25, "velocity_mps": 1.2}, {"range_m": 40, "gain_db": 20}],
+        },
+    },
+}
+
+# Shares of the window's range and speed. On preset `paper` the first is 428.4 m at 44.7 m/s.
+_DEFAULT_PLACES = ((0.11164, 0.3664), (0.3347, -0.5893), (0.5816, 0.7607), (0.8231, -0.2013))
+
+
+def default_targets(window: Window) -> list[dict[str, float]]:
+    """Four targets, well apart and off the grid, that fit `window`."""
+    return [
+        {
+            "range_m": float(f"{range_share * window.max_range_m:.4g}"),
+            "velocity_mps": float(f"{speed_share * window.max_speed_mps:.3g}"),
+        }
+        for range_share, speed_share in _DEFAULT_PLACES
+    ]

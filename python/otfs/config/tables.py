@@ -1,0 +1,143 @@
+"""The keys of a config file, one dataclass a table. The defaults are preset `paper`."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .. import Frame, Target, Window
+from .radio import Impairments, Radio
+
+MAX_SCENE_TARGETS = 1024
+
+
+@dataclass(frozen=True)
+class FrameTable:
+    """[frame]: what is transmitted."""
+
+    delay_bins: int = 128
+    doppler_bins: int = 64
+    subcarrier_spacing_hz: float = 39062.5
+    carrier_hz: float = 24e9
+    prefix: Literal["frame", "slot"] = "frame"
+    prefix_len: int = 128
+    oversampling: int = 1
+    constellation: Literal["bpsk", "qpsk", "qam16", "qam64", "pilot"] = "qpsk"
+
+    def __post_init__(self) -> None:
+        self.build()
+
+    def build(self) -> Frame:
+        """The frame that these keys describe."""
+        geometry = dataclasses.asdict(self)
+        del geometry["constellation"]
+        return Frame(**geometry)
+
+
+@dataclass(frozen=True)
+class ReceiverTable:
+    """[receiver]: how echoes become reports."""
+
+    map: Literal["exact", "circular"] = "exact"
+    max_range_m: float | None = None
+    max_speed_mps: float | None = None
+    offset_samples: float | Literal["auto"] = 0.0
+    estimator: Literal["refined", "difference", "integer"] = "refined"
+    pfa: float = 1e-6
+    cfar: Literal["ca", "os"] = "ca"
+    guard_cells: int = 2
+    training_cells: int = 4
+    max_targets: int = 32
+    clutter_bins: int = 0
+    pulse_error_db: float | None = None
+
+    def window(self, frame: Frame) -> Window:
+        """The map's kind and extent on `frame`."""
+        return Window(
+            frame, map=self.map, max_range_m=self.max_range_m, max_speed_mps=self.max_speed_mps
+        )
+
+    def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `radar` and `Receiver`."""
+        elsewhere = ("map", "max_range_m", "max_speed_mps", "offset_samples")
+        return {key: value for key, value in vars(self).items() if key not in elsewhere}
+
+
+@dataclass(frozen=True)
+class TargetTable:
+    """[[scene.targets]]: one reflector."""
+
+    range_m: float
+    velocity_mps: float = 0.0
+    gain_db: float = 0.0
+    phase_rad: float = 0.0
+    rcs_m2: float | None = None
+    sway_mps: float = 0.0
+    sway_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.build()
+
+    def build(self) -> Target:
+        """The target that these keys describe."""
+        return Target(**vars(self))
+
+
+@dataclass(frozen=True)
+class SceneTable:
+    """[scene]: what `otfs simulate` looks at."""
+
+    snr_db: float | None = 0.0
+    channel: Literal["air", "ideal"] = "air"
+    moving: bool = False
+    reference_range_m: float = 1000.0
+    targets: tuple[TargetTable, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.targets) > MAX_SCENE_TARGETS:
+            raise ValueError(f"scene.targets may hold {MAX_SCENE_TARGETS} targets at most")
+
+    def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `channel`, but for the seed."""
+        return {
+            "targets": [target.build() for target in self.targets],
+            "snr_db": self.snr_db,
+            "model": self.channel,
+            "moving": self.moving,
+            "reference_range_m": self.reference_range_m,
+        }
+
+
+@dataclass(frozen=True)
+class Config:
+    """Every setting of a run, checked."""
+
+    frame: Frame
+    constellation: str
+    window: Window
+    receiver: ReceiverTable
+    scene: SceneTable
+    radio: Radio
+    impairments: Impairments
+
+    def settings(self) -> dict[str, Any]:
+        """Every key with its value, fit for JSON and for `load(recorded=...)`."""
+        tables = ("receiver", "scene", "radio", "impairments")
+        return {
+            "frame": {**frame_keys(self.frame), "constellation": self.constellation},
+            **{name: dataclasses.asdict(getattr(self, name)) for name in tables},
+        }
+
+
+def frame_keys(frame: Frame) -> dict[str, Any]:
+    """The keys of [frame] that describe `frame`."""
+    names = (field.name for field in dataclasses.fields(FrameTable))
+    return {name: getattr(frame, name) for name in names if name != "constellation"}
+
+
+TABLES: dict[str, type] = {
+    "frame": FrameTable,
+    "receiver": ReceiverTable,
+    "scene": SceneTable,
+    "radio": Radio,
+    "impairments": Impairments,
+}

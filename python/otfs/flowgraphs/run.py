@@ -1,0 +1,69 @@
+"""Runs a flowgraph until it ends or is told to stop, and passes on what it reports."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import numpy.typing as npt
+from gnuradio import gr
+
+from .. import stopping
+from ..blocks.report_sink import report_sink
+
+_WAKE_S = 0.1
+_STATUS_INTERVAL_S = 0.25
+
+
+class Listener(Protocol):
+    """Takes a radar's results."""
+
+    def reports(self, lines: Sequence[str]) -> None: ...
+    def map(self, header: dict[str, Any], levels_db: npt.NDArray[np.float32]) -> None: ...
+    def status(self, status: Mapping[str, Any]) -> None: ...
+
+
+def run(
+    top: gr.top_block,
+    sink: report_sink,
+    listener: Listener,
+    *,
+    status: Callable[[], Mapping[str, Any]],
+    until: Callable[[], bool] = lambda: False,
+) -> None:
+    """Run `top` until it ends, `until()` is true, or SIGINT or SIGTERM arrives.
+
+    The listener, `status` and `until` are called on this thread; what they raise stops the
+    flowgraph and comes out here. `status` is asked a few times a second, and at the end.
+    """
+
+    def await_end() -> None:
+        top.wait()
+        sink.finish()
+
+    with stopping.deferred():
+        top.start()
+        waiter = threading.Thread(target=await_end, daemon=True)
+        waiter.start()
+        is_running = True
+        status_due_s = time.monotonic()
+        try:
+            while (delivery := sink.take(timeout_s=_WAKE_S)) is not None:
+                listener.reports(delivery.reports)
+                if delivery.map:
+                    listener.map(*delivery.map)
+                if time.monotonic() >= status_due_s:
+                    status_due_s = time.monotonic() + _STATUS_INTERVAL_S
+                    listener.status(status())
+                if is_running and (stopping.requested() or until()):
+                    is_running = False
+                    top.stop()
+        except BaseException:
+            top.stop()
+            while sink.take(timeout_s=_WAKE_S) is not None:
+                pass  # A full queue would keep the sink's thread from ending.
+            raise
+        finally:
+            waiter.join()
+        listener.status(status())

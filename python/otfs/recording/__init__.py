@@ -1,0 +1,1 @@
+"""Samples on disk: raw files, SigMF from other tools, and our own recordings."""

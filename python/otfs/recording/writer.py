@@ -1,0 +1,149 @@
+"""Writes a recording that is valid up to its last whole frame at every moment."""
+
+import contextlib
+import datetime
+import json
+import math
+import os
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import Frame
+from ..config.tables import frame_keys
+from . import layout
+
+_ENDING = b"\n    ]\n}\n"
+
+
+class Writer:
+    """Appends pairs of frames to the recording `name`.
+
+    Files are made with the first frame, so a run that never starts leaves and replaces nothing.
+    """
+
+    def __init__(
+        self, frame: Frame, *, name: str | Path, overwrite: bool, settings: Mapping[str, Any]
+    ) -> None:
+        self._frame = frame
+        self._name = name
+        self._create_flag = os.O_TRUNC if overwrite else os.O_EXCL
+        _check_name(name, overwrite=overwrite)
+        settings = {**settings, "frame": {**settings.get("frame", {}), **frame_keys(frame)}}
+        self._global = _global_object(frame, settings)
+        self._data: list[int] = []
+        self._metadata: list[_Metadata] = []
+        self._count = 0
+        self._expected: tuple[int, float] | None = None
+
+    def append(
+        self,
+        tx: npt.NDArray[np.complex64],
+        rx: npt.NDArray[np.complex64],
+        *,
+        number: int,
+        offset_samples: float,
+    ) -> None:
+        """Store transmitted frame `number` and its echo. Raises OSError if that fails."""
+        offset_samples = offset_samples if math.isfinite(offset_samples) else 0.0
+        size = self._count * tx.nbytes
+        try:
+            # Metadata goes first: samples must never stand under the frame numbers of others.
+            if (number, offset_samples) != self._expected:
+                self._start_capture(number, offset_samples)
+            for descriptor, samples in zip(self._data, (tx, rx), strict=True):
+                _write_at(descriptor, samples.astype("<c8", copy=False).data.cast("B"), size)
+        except OSError as error:
+            for descriptor in self._data:
+                with contextlib.suppress(OSError):
+                    os.ftruncate(descriptor, size)
+            raise OSError(
+                f"recording {self._name} stopped after {self._count:,} frames: {error.strerror}"
+            ) from None
+        self._count += 1
+        self._expected = number + 1, offset_samples
+
+    def _start_capture(self, number: int, offset_samples: float) -> None:
+        capture: dict[str, Any] = {
+            "core:sample_start": self._count * self._frame.frame_len,
+            "core:global_index": number * self._frame.frame_len,
+            "core:frequency": self._frame.carrier_hz,
+            layout.OFFSET_KEY: offset_samples,
+        }
+        if self._metadata:
+            for metadata in self._metadata:
+                metadata.add(capture)
+            return
+        now = datetime.datetime.now(datetime.UTC)
+        capture["core:datetime"] = now.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        self._data = [self._create(each, layout.DATA_SUFFIX) for each in layout.DIRECTIONS]
+        self._metadata = [
+            _Metadata(self._create(each, layout.META_SUFFIX), self._global, capture)
+            for each in layout.DIRECTIONS
+        ]
+
+    def _create(self, direction: str, suffix: str) -> int:
+        path = layout.file_path(self._name, direction, suffix)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | self._create_flag, 0o666)
+        weakref.finalize(self, os.close, descriptor)
+        return descriptor
+
+
+class _Metadata:
+    """A metadata file that ends in its captures, so that adding one costs one short write."""
+
+    def __init__(self, descriptor: int, global_object: object, capture: object) -> None:
+        document = {"global": global_object, "annotations": [], "captures": []}
+        opening = json.dumps(document, indent=4).removesuffix("]\n}")
+        text = f"{opening}\n        {json.dumps(capture)}".encode()
+        _write_at(descriptor, text + _ENDING, 0)
+        self._descriptor = descriptor
+        self._ending_at = len(text)
+
+    def add(self, capture: object) -> None:
+        text = f",\n        {json.dumps(capture)}".encode()
+        # Claim the room with blanks first: if the disk is full, the file is still valid JSON.
+        _write_at(self._descriptor, b" " * len(text), self._ending_at + len(_ENDING))
+        _write_at(self._descriptor, text + _ENDING, self._ending_at)
+        self._ending_at += len(text)
+
+
+def _write_at(descriptor: int, content: bytes | memoryview, position: int) -> None:
+    while content:
+        count = os.pwrite(descriptor, content, position)
+        content, position = content[count:], position + count
+
+
+def _check_name(name: str | Path, *, overwrite: bool) -> None:
+    if not str(name) or str(name).endswith("/"):
+        raise ValueError(f"a recording's name must end in a word, as in {name}first-try")
+    for direction in layout.DIRECTIONS:
+        for suffix in (layout.META_SUFFIX, layout.DATA_SUFFIX):
+            path = layout.file_path(name, direction, suffix)
+            if os.path.lexists(path) and not overwrite:
+                raise ValueError(f"{path} exists: choose another name, or ask to overwrite it")
+    if not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK | os.X_OK)):  # noqa: PTH112
+        raise ValueError(f"cannot record {name}: {path.parent} is not a folder that can be written")
+
+
+def _global_object(frame: Frame, settings: Mapping[str, Any]) -> dict[str, Any]:
+    from .library import sigmf
+
+    recording = sigmf.SigMFFile(
+        global_info={
+            "core:datatype": "cf32_le",
+            "core:sample_rate": frame.sample_rate_hz,
+            "core:recorder": "gr-otfs",
+            "core:description": "OTFS radar frames; the -tx and -rx recordings are aligned",
+            "core:extensions": [
+                {"name": "otfs", "version": f"{layout.VERSION}.0.0", "optional": True}
+            ],
+            layout.VERSION_KEY: layout.VERSION,
+            layout.SETTINGS_KEY: settings,
+        }
+    )
+    return dict(json.loads(recording.dumps())["global"])
