@@ -1,4 +1,4 @@
-"""How a map is fitted to a screen, shared by the Qt sink and the dashboard."""
+"""How a map is fitted to a screen: its size, and the limits of its colours."""
 
 import numpy as np
 
@@ -10,14 +10,12 @@ MIN_SPAN_DB = 20.0
 MAX_SPAN_DB = 70.0
 
 
-def shrink(
-    header: Json, levels_db: Levels, *, max_rows: int = MAX_ROWS, max_cols: int = MAX_COLS
-) -> tuple[Json, Levels]:
+def shrink(header: Json, levels_db: Levels) -> tuple[Json, Levels]:
     """Merge cells until the map fits, keeping each group's peak so that no target vanishes."""
     header = dict(header)
     for axis, limit, count, start, step in (
-        (0, max_rows, "rows", "velocity_start_mps", "velocity_step_mps"),
-        (1, max_cols, "cols", "range_start_m", "range_step_m"),
+        (0, MAX_ROWS, "rows", "velocity_start_mps", "velocity_step_mps"),
+        (1, MAX_COLS, "cols", "range_start_m", "range_step_m"),
     ):
         size = levels_db.shape[axis]
         if size > limit:

@@ -17,7 +17,7 @@ _ERROR_BAR_SIGMAS = 2
 _TRAIL_STEP_S = 0.08
 
 
-class MapWidget(pg.GraphicsLayoutWidget):  # type: ignore[misc]
+class MapWidget(pg.GraphicsLayoutWidget):
     """A map with colour bar and read-out, and detections and tracks over it. GUI thread only."""
 
     def __init__(self, *, title: str, trail_s: float) -> None:

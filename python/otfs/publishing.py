@@ -11,15 +11,16 @@ import numpy as np
 import zmq
 
 from . import messages
-from .map_view import shrink
+from .map_view import MAX_COLS, MAX_ROWS, shrink
 from .messages import DEFAULT_ADDRESS, Json, Levels
 
 MAPS_PER_S = 25
 MAP_BURST = 4
 TRACKS_INTERVAL_S = 0.02
-QUEUE_MESSAGES = 2000
-MIN_QUEUE_MESSAGES = 16
-QUEUE_BYTES = 64 << 20
+# ZMQ bounds a queue in messages, so its memory is bounded by shrinking big maps. Do not fit the
+# queue to the map instead: libzmq 4.3.4 can crash if its length changes as a subscriber leaves.
+QUEUE_MESSAGES = 1000
+MAX_WHOLE_MAP_CELLS = MAX_ROWS * MAX_COLS
 FLUSH_MS = 500
 
 
@@ -87,9 +88,8 @@ class Publisher:
         if now_s < self._next_map_s:
             return
         self._next_map_s = max(self._next_map_s, now_s - MAP_BURST / MAPS_PER_S) + 1 / MAPS_PER_S
-        if levels_db.size > messages.MAX_MAP_CELLS:
-            side = math.isqrt(messages.MAX_MAP_CELLS)
-            header, levels_db = shrink(header, levels_db, max_rows=side, max_cols=side)
+        if levels_db.size > MAX_WHOLE_MAP_CELLS:
+            header, levels_db = shrink(header, levels_db)
         payload = np.asarray(levels_db, dtype="<f4").tobytes()
         self._send(b"map", messages.to_text(header), payload)
 
@@ -107,15 +107,7 @@ class Publisher:
         with self._lock:
             self._destroy()
 
-    def _send(self, topic: bytes, json_text: str, payload: bytes | None = None) -> None:
+    def _send(self, topic: bytes, json_text: str, *payload: bytes) -> None:
         with self._lock:
-            if not self._destroy.alive:
-                return
-            parts = [topic, json_text.encode()]
-            if payload:
-                # ZMQ counts messages, not bytes, so big maps need a short queue. Setting it
-                # for every map also reaches the subscribers that have joined since the last.
-                fit = max(QUEUE_BYTES // len(payload), MIN_QUEUE_MESSAGES)
-                self._socket.sndhwm = min(fit, QUEUE_MESSAGES)
-                parts.append(payload)
-            self._socket.send_multipart(parts)
+            if self._destroy.alive:
+                self._socket.send_multipart([topic, json_text.encode(), *payload])

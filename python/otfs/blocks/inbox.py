@@ -11,7 +11,7 @@ from .. import _native, messages
 from ..messages import Json, Levels
 
 
-class Inbox(gr.basic_block):  # type: ignore[misc]
+class Inbox(gr.basic_block):
     """A block whose message ports drop and count what they cannot use."""
 
     def __init__(self, name: str) -> None:
