@@ -1,0 +1,1 @@
+"""What a real radio needs, free of UHD and of the scheduler."""
