@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/otfs/frame.h>
+
+namespace gr::otfs {
+
+/*!
+ * \brief Removes leakage, static returns out to clutter_bins, and DC.
+ *
+ * Inputs: the grids that were sent, and the received frames, aligned.
+ * Output: the frames without their clutter, tagged `otfs_clutter`. The estimator then reports
+ * nothing within one Doppler bin of zero over that span.
+ */
+class OTFS_API clutter_canceller : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<clutter_canceller>;
+
+    static sptr make(const frame& frame, int clutter_bins);
+};
+
+} // namespace gr::otfs

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/correlator.h"
+#include "kernel/modem.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+int whole_cache_lines(int count) { return (count + 7) / 8 * 8; }
+
+} // namespace
+
+correlator::correlator(const window& window, double tolerance_db)
+    : d_window(window),
+      d_basis(fit_doppler_basis(window, tolerance_db)),
+      d_lead(window.circular() ? 0 : window.cols() - 1),
+      d_overhang(whole_cache_lines(d_basis.shifts.back())),
+      // An odd number of lines spreads a column over all the cache's sets.
+      d_stride(whole_cache_lines(d_basis.fft_len + 2 * d_overhang) | 8),
+      d_tx_fft(d_basis.fft_len, direction::forward),
+      d_rx_fft(d_basis.fft_len, direction::forward),
+      d_slot_fft(column_fft(window.frame().doppler_bins(), direction::forward)),
+      d_delay_fft(d_basis.fft_len, direction::inverse),
+      d_tx_spectra(d_stride * window.frame().doppler_bins()),
+      d_rx_spectra(d_tx_spectra.size()),
+      d_map_spectra(d_stride * window.rows())
+{
+    const frame& frame = window.frame();
+    const double slot_middle = (frame.delay_bins() - 1) / 2.0;
+    for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
+        const cdouble phase = turn(d_basis.shifts[tone] * (d_lead + slot_middle) / d_basis.fft_len);
+        auto& weights = d_weights.emplace_back();
+        for (const double weight : d_basis.weights[tone])
+            weights.emplace_back(weight * phase);
+    }
+    for (int row = 0; row < window.rows(); ++row) {
+        const int doppler = window.first_doppler_bin() + row;
+        d_row_slots.push_back(wrap(doppler, frame.doppler_bins()));
+        for (int col = 0; !window.circular() && col < window.cols(); ++col) {
+            const double time = frame.prefix_len() + slot_middle - (window.first_delay_bin() + col);
+            d_phases.emplace_back(turn(-doppler * frame.doppler_bin_cycles() * time));
+        }
+    }
+}
+
+void correlator::set_reference(const cfloat* tx)
+{
+    const frame& frame = d_window.frame();
+    const int segment_len = frame.delay_bins() + d_lead;
+    const int last_delay = d_window.circular() ? 0 : d_window.first_delay_bin() + d_lead;
+    cfloat* segment = d_tx_fft.in();
+    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
+        const int start = frame.body_start(slot) - last_delay;
+        const int first = std::max(start, 0),
+                  last = std::min(start + segment_len, frame.frame_len());
+        if (last - first < segment_len)
+            std::fill_n(segment, segment_len, 0);
+        std::copy(tx + first, tx + last, segment + (first - start));
+        d_tx_fft.run(segment, &d_tx_spectra[slot * d_stride]);
+    }
+    const double energy = body_energy(frame, tx);
+    d_scale = energy == 0 ? 0 : static_cast<float>(1 / (energy * d_basis.fft_len));
+}
+
+void correlator::correlate(const cfloat* rx, cfloat* map)
+{
+    transform_received(rx);
+    transform_across_slots();
+    transform_to_delays(map);
+}
+
+void correlator::transform_received(const cfloat* rx)
+{
+    const frame& frame = d_window.frame();
+    const int len = d_basis.fft_len, shift = d_basis.shifts.back();
+    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
+        cfloat* spectrum = &d_rx_spectra[slot * d_stride + d_overhang];
+        copy_scaled({ d_rx_fft.in() + d_lead, 0 },
+                    { rx + frame.body_start(slot), 0 },
+                    d_scale,
+                    1,
+                    frame.delay_bins());
+        d_rx_fft.run(d_rx_fft.in(), spectrum);
+        std::copy_n(spectrum, shift, spectrum + len);
+        std::copy_n(spectrum + len - shift, shift, spectrum - shift);
+    }
+}
+
+void correlator::transform_across_slots()
+{
+    const int width = d_slot_fft.width();
+    for (int bin = 0; bin < d_basis.fft_len; bin += width) {
+        const int bins = std::min(width, d_basis.fft_len - bin);
+        for (size_t tone = 0; tone < d_weights.size(); ++tone) {
+            multiply_conjugate({ d_slot_fft.in(), width },
+                               { &d_rx_spectra[d_overhang + d_basis.shifts[tone] + bin], d_stride },
+                               { &d_tx_spectra[bin], d_stride },
+                               d_slot_fft.len(),
+                               bins);
+            weigh_rows({ &d_map_spectra[bin], d_stride },
+                       { d_slot_fft.run(), width },
+                       d_row_slots.data(),
+                       d_weights[tone].data(),
+                       tone > 0,
+                       d_window.rows(),
+                       bins);
+        }
+    }
+}
+
+void correlator::transform_to_delays(cfloat* map)
+{
+    const int cols = d_window.cols(), len = d_basis.fft_len;
+    cfloat* lags = d_delay_fft.in();
+    for (std::ptrdiff_t row = 0; row < d_window.rows(); ++row, map += cols) {
+        d_delay_fft.run(&d_map_spectra[row * d_stride], lags);
+        if (!d_window.circular()) {
+            volk_32fc_x2_multiply_32fc(map, lags, &d_phases[row * cols], cols);
+            continue;
+        }
+        for (int col = 0, lag = wrap(d_window.first_delay_bin(), len); col < cols; lag = 0) {
+            const int count = std::min(cols - col, len - lag);
+            std::copy_n(lags + lag, count, map + col);
+            col += count;
+        }
+    }
+}
+
+} // namespace gr::otfs::kernel

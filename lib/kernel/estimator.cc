@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/estimator.h"
+#include "kernel/check.h"
+#include "kernel/matrix_ops.h"
+#include "kernel/phases.h"
+#include "kernel/refiner.h"
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// The paper's method: a sinc's two highest samples are in the inverse ratio of their distances.
+double difference(const cfloat* peak, int step)
+{
+    const double before = std::abs(peak[-step]), after = std::abs(peak[step]);
+    const double second = std::max(before, after);
+    return (after > before ? second : -second) / (std::abs(*peak) + second);
+}
+
+// The exact window with a circular one's extent.
+window exact_twin(const window& window)
+{
+    return otfs::window(window.frame(), "exact", window.max_range_m(), window.max_speed_mps());
+}
+
+} // namespace
+
+estimator::estimator(const window& window,
+                     const std::string& method,
+                     int max_targets,
+                     const std::string& channel,
+                     std::optional<double> pulse_error_db)
+    : d_window(window),
+      d_method(
+          one_of<enum method>("the estimator", method, { "refined", "difference", "integer" })),
+      d_max_targets(within("max_targets", max_targets, 1, 256))
+{
+    enum model { either, air, ideal };
+    const auto wanted = one_of<model>("channel", channel, { "auto", "air", "ideal" });
+    const double error_db = within("pulse_error_db", pulse_error_db.value_or(-70), -200, 0);
+    if (wanted == ideal && !window.circular())
+        refuse("the ideal channel needs the circular map, which is its matched filter");
+    if (needs_frames() && wanted != ideal)
+        d_air = std::make_unique<refiner>(exact_twin(window), max_targets, error_db);
+    if (needs_frames() && wanted != air && window.circular())
+        d_ideal = std::make_unique<refiner>(window, max_targets, error_db);
+}
+
+estimator::~estimator() = default;
+
+std::optional<report> estimator::estimate(const cfloat* map,
+                                          const detections& found,
+                                          const frame_pair& frames,
+                                          const frame_info& info)
+{
+    const int frame_len = d_window.frame().frame_len();
+    double total = energy(map, d_window.map_len());
+    if (needs_frames())
+        total += energy(frames.tx, frame_len) + energy(frames.rx, frame_len);
+    if (!std::isfinite(total))
+        return std::nullopt;
+
+    report result =
+        needs_frames() ? refine(map, found, frames, info) : read_cells(map, found, info);
+    for (auto& target : result.targets)
+        target.delay -= info.offset_bins;
+    std::sort(result.targets.begin(), result.targets.end(), [](const auto& a, const auto& b) {
+        return std::tie(a.delay, a.doppler) < std::tie(b.delay, b.doppler);
+    });
+    return result;
+}
+
+report
+estimator::read_cells(const cfloat* map, const detections& found, const frame_info& info) const
+{
+    const clutter_span clutter(d_window.frame(), info.clutter_bins);
+    const double rounding_std = std::sqrt(1.0 / 12);
+    report result{ info, {}, false };
+    for (size_t i = 0; i < found.cells.size(); ++i) {
+        const cfloat* peak = map + found.cells[i];
+        const auto [row, col] = std::div(found.cells[i], d_window.cols());
+        double delay = d_window.first_delay_bin() + col;
+        double doppler = d_window.first_doppler_bin() + row;
+        if (clutter.hides(delay, doppler))
+            continue;
+
+        cdouble gain = cdouble(*peak) * centring(d_window, delay, doppler);
+        double deviation = rounding_std;
+        if (d_method == method::difference) {
+            const double across = difference(peak, 1), down = difference(peak, d_window.cols());
+            gain /= sinc(across) * sinc(down);
+            delay += across;
+            doppler += down;
+            // An empirical law: the method has no bound of its own.
+            deviation = std::min(1.8 * std::sqrt(found.noise[i] / std::norm(gain)), rounding_std);
+        }
+        gain = uncentre(d_window, gain, delay, doppler);
+        result.targets.push_back(
+            { delay, doppler, gain, std::norm(gain) / found.noise[i], deviation, deviation });
+    }
+
+    if (auto& targets = result.targets; targets.size() > d_max_targets) {
+        std::stable_sort(targets.begin(), targets.end(), [](const auto& a, const auto& b) {
+            return std::norm(a.gain) > std::norm(b.gain);
+        });
+        targets.resize(d_max_targets);
+        result.limit_hit = true;
+    }
+    return result;
+}
+
+report estimator::refine(const cfloat* map,
+                         const detections& found,
+                         const frame_pair& frames,
+                         const frame_info& info)
+{
+    // A circular map says little about the air's echoes, so that refiner makes its own.
+    if (d_air)
+        d_air->begin(frames, info, d_window.circular() ? nullptr : map, found);
+    if (d_ideal)
+        d_ideal->begin(frames, info, map, found);
+    const bool air = !d_ideal || (d_air && d_air->misfit() < d_ideal->misfit());
+    return (air ? d_air : d_ideal)->finish();
+}
+
+} // namespace gr::otfs::kernel

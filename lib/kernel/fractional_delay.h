@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// A full-band signal needs thousands of taps for a fractional delay. So one long filter finds the
+// values half-way between the samples, once; from those, any delay takes twelve taps.
+
+#include "kernel/fft.h"
+#include "kernel/planar.h"
+
+namespace gr::otfs::kernel {
+
+//! Finds s(i + 1/2) from s(i), for a raised-cosine pulse (a sinc at roll-off 0).
+class half_sampler
+{
+public:
+    //! \param sinc_reach taps on each side; a sinc leaves an error power of 0.2 / reach
+    //! \param typical_count how many outputs a call asks for, to size the FFT
+    half_sampler(double rolloff, int sinc_reach, int typical_count);
+
+    //! Samples that must be readable before and after the input.
+    int reach() const { return d_reach; }
+    //! Outputs that one FFT gives.
+    int hop() const { return d_forward.len() - 2 * d_reach; }
+
+    void run(const cfloat* in, int count, cfloat* out);
+
+private:
+    int d_reach;
+    fft d_forward;
+    fft d_inverse;
+    samples d_response;
+};
+
+//! A signal at its samples and half-way to the next.
+struct doubled_ptr {
+    planar_ptr whole;
+    planar_ptr half;
+};
+
+//! The short filter that reads s(i - delay) off a doubled signal.
+class delay_filter
+{
+public:
+    //! Samples that must be readable on each side of i - delay.
+    static constexpr int reach = 4;
+
+    delay_filter() = default;
+    delay_filter(double delay, double rolloff);
+
+    void value(planar_ptr out, doubled_ptr signal, int count) const;
+    //! The value, and its derivative with respect to the delay.
+    void value_and_slope(planar_ptr out, planar_ptr slope, doubled_ptr signal, int count) const;
+
+    static constexpr int length = 12;
+    using taps = std::array<float, length>;
+
+private:
+    std::array<planar_ptr, 2> phases(doubled_ptr signal) const;
+
+    int d_first_half_step = 0;
+    taps d_value{};
+    taps d_slope{};
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,266 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/refiner.h"
+#include "kernel/air_model.h"
+#include "kernel/ideal_model.h"
+#include "kernel/modem.h"
+#include "kernel/phases.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::otfs::kernel {
+namespace {
+
+constexpr int max_rounds = 8;
+// Shares of the threshold that a peak must reach on the half-bin lattice, which loses up to
+// 2.6 dB, and on the patch round it. Only the fit to the samples decides.
+constexpr double lattice_share = 0.42;
+constexpr double patch_share = 0.85;
+// Single precision leaves less than this share of the received power as noise.
+constexpr double rounding_power = 1e-9;
+
+std::unique_ptr<echo_model> model_for(const window& window)
+{
+    if (window.circular())
+        return std::make_unique<ideal_model>(window.frame());
+    return std::make_unique<air_model>(window);
+}
+
+// Between the cells, noise has (pi/6)(2T - 1) e^-T peaks a cell above the level T.
+double off_grid_threshold(double pfa)
+{
+    double level = -std::log(pfa);
+    for (int i = 0; i < 5; ++i)
+        level = std::log(std::max(1.0, pi / 6 * (2 * level - 1)) / pfa);
+    return level;
+}
+
+double squared(double x) { return x * x; }
+
+// Generously, the power that an echo not yet subtracted puts elsewhere in the map.
+double sidelobe_power(const echo& source, const echo& at)
+{
+    const auto fall = [](double bins) { return 1 / std::max(1.0, squared(bins / 2)); };
+    return std::norm(source.gain) * fall(at.delay - source.delay) *
+           fall(at.doppler - source.doppler);
+}
+
+} // namespace
+
+refiner::refiner(const window& window, int max_targets, double pulse_error_db)
+    : d_window(window),
+      d_max_targets(max_targets),
+      d_pulse_error(from_db(pulse_error_db)),
+      d_model(model_for(window)),
+      d_fit(window, *d_model),
+      d_correlator(window),
+      d_search(window),
+      d_residual(window.frame().frame_len()),
+      d_map(window.map_len()),
+      d_clutter(window.frame(), 0)
+{
+}
+
+void refiner::begin(const frame_pair& frames,
+                    const frame_info& info,
+                    const cfloat* map,
+                    const detections& seeds)
+{
+    const frame& frame = d_window.frame();
+    d_frames = frames;
+    d_info = info;
+    d_clutter = clutter_span(frame, info.clutter_bins);
+    d_log_threshold = off_grid_threshold(seeds.pfa);
+    d_tx_energy = body_energy(frame, frames.tx);
+    d_least_noise = rounding_power * body_energy(frame, frames.rx) / frame.grid_len();
+    d_colour = 1;
+    d_reference_set = d_limit_hit = false;
+    d_echoes.clear();
+    d_searching = d_tx_energy > 0 && d_least_noise > 0;
+    if (!d_searching)
+        return;
+
+    d_model->load(frames, d_clutter);
+    std::vector<echo> places;
+    if (map) {
+        d_fit.optimise(d_echoes);
+        d_search.load(map, d_clutter);
+        for (const int cell : seeds.cells) {
+            const auto [row, col] = std::div(cell, d_window.cols());
+            places.push_back({ double(d_window.first_delay_bin() + col),
+                               double(d_window.first_doppler_bin() + row),
+                               map[cell] });
+        }
+    } else {
+        look_at_residual();
+    }
+    if (!admit(places)) {
+        measure_colour();
+        d_searching = admit(search());
+    }
+    if (d_searching)
+        fit_and_prune();
+}
+
+double refiner::misfit() const
+{
+    const double freedom = d_fit.degrees_of_freedom();
+    return d_window.frame().grid_len() * std::log(noise_power() * freedom) +
+           d_log_threshold * double(d_echoes.size());
+}
+
+report refiner::finish()
+{
+    for (int round = 1; d_searching && !d_echoes.empty(); ++round) {
+        look_at_residual();
+        measure_colour();
+        const size_t known = d_echoes.size();
+        if (admit(search())) {
+            fit_and_prune();
+            d_searching = d_echoes.size() > known;
+        } else {
+            d_searching = false;
+            if (prune())
+                fit_and_prune();
+        }
+        if (d_searching && round == max_rounds) {
+            d_limit_hit = true;
+            break;
+        }
+    }
+
+    report found{ d_info, {}, d_limit_hit };
+    if (d_echoes.empty())
+        return found;
+    const auto bounds = d_fit.bounds(d_echoes);
+    const auto deviation = [noise = d_colour * noise_power()](double variance) {
+        return variance > 0 ? std::fmin(std::sqrt(variance * noise), 1) : 1;
+    };
+    for (size_t i = 0; i < d_echoes.size(); ++i) {
+        echo echo = d_echoes[i];
+        const cdouble gain = uncentre(d_window, echo.gain, echo.delay, echo.doppler);
+        if (reported(echo, 0.5) && !d_clutter.hides(echo.delay, echo.doppler))
+            found.targets.push_back({ echo.delay,
+                                      echo.doppler,
+                                      gain,
+                                      std::norm(gain) / cell_noise(),
+                                      deviation(bounds[i].delay),
+                                      deviation(bounds[i].doppler) });
+    }
+    return found;
+}
+
+// The level is raised for the noise power being an estimate, which matters in small frames.
+double refiner::threshold() const
+{
+    const double freedom = d_fit.degrees_of_freedom();
+    return freedom * std::expm1(d_log_threshold / freedom);
+}
+
+// A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
+double refiner::pulse_error_power(const echo& at, const std::vector<echo>& others) const
+{
+    double power = 0;
+    for (const echo& other : others)
+        if (&other != &at && !d_clutter.hides(other.delay, other.doppler))
+            power += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
+                     (1 + squared(at.doppler - other.doppler));
+    return d_pulse_error * power;
+}
+
+// A circular window's last cell also owns the rest of the bin, up to where the axis folds.
+bool refiner::reported(const echo& echo, double spare_bins) const
+{
+    const double spare = spare_bins + (d_window.circular() ? 0.5 : 0);
+    const auto inside = [spare](double cell, int cells) {
+        return cell >= window::margin - spare && cell <= cells - 1 - window::margin + spare;
+    };
+    return inside(echo.delay - d_info.offset_bins - d_window.first_delay_bin(), d_window.cols()) &&
+           inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows());
+}
+
+void refiner::look_at_residual()
+{
+    if (!std::exchange(d_reference_set, true))
+        d_correlator.set_reference(d_frames.tx);
+    d_fit.subtract(d_echoes, d_residual.data());
+    d_correlator.correlate(d_residual.data(), d_map.data());
+    d_search.load(d_map.data(), d_clutter);
+}
+
+void refiner::measure_colour()
+{
+    d_colour = std::max(1.0, d_search.least_floor() * d_tx_energy / noise_power());
+}
+
+std::vector<echo> refiner::search()
+{
+    return d_search.coarse_peaks(lattice_share * threshold() * cell_noise(),
+                                 64 + 8 * d_max_targets);
+}
+
+// Adds an echo for each place that holds one, strongest first. Returns whether any did.
+bool refiner::admit(const std::vector<echo>& places)
+{
+    std::vector<echo> peaks;
+    for (const echo& place : places) {
+        echo peak = d_search.polish(place);
+        peak.notched = !d_window.circular() && d_clutter.covers(peak.delay);
+        const double power = std::norm(peak.gain) - pulse_error_power(peak, d_echoes);
+        if (power > patch_share * threshold() * cell_noise() &&
+            !(d_clutter.covers(peak.delay) && power < threshold() * d_search.ridge_floor(peak)))
+            peaks.push_back(peak);
+    }
+    // A pilot's alias in the margin is as strong as the target in the window, which goes first.
+    const auto priority = [this](const echo& peak) {
+        return std::norm(peak.gain) * (reported(peak, 0.1) ? 1 : 0.5);
+    };
+    std::stable_sort(peaks.begin(), peaks.end(), [&](const echo& a, const echo& b) {
+        return priority(a) > priority(b);
+    });
+
+    const auto known = std::ptrdiff_t(d_echoes.size());
+    for (const echo& peak : peaks) {
+        // What may be a sidelobe waits for the next round, when its source is gone.
+        if (std::any_of(d_echoes.begin() + known, d_echoes.end(), [&](const echo& source) {
+                return std::norm(peak.gain) < 1.2 * sidelobe_power(source, peak);
+            }))
+            continue;
+        if (d_echoes.size() == d_max_targets) {
+            d_limit_hit |= std::norm(peak.gain) > threshold() * cell_noise();
+            break;
+        }
+        d_echoes.push_back(peak);
+    }
+    return std::ptrdiff_t(d_echoes.size()) > known;
+}
+
+void refiner::fit_and_prune()
+{
+    do
+        d_fit.optimise(d_echoes);
+    while (prune());
+}
+
+// Drops the echo that fails the test by most, and returns whether one did. One at a time,
+// because two that share a target both fail until one is gone.
+bool refiner::prune()
+{
+    const auto energies = d_fit.own_energies(d_echoes);
+    auto weakest = d_echoes.end();
+    double lowest = 1;
+    for (auto echo = d_echoes.begin(); echo != d_echoes.end(); ++echo) {
+        const double needed = threshold() * cell_noise() + pulse_error_power(*echo, d_echoes);
+        const double score = energies[echo - d_echoes.begin()] / d_tx_energy / needed;
+        if (!(score >= lowest)) {
+            lowest = score;
+            weakest = echo;
+        }
+    }
+    if (weakest == d_echoes.end())
+        return false;
+    d_echoes.erase(weakest);
+    return true;
+}
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/cfar.h"
+#include "kernel/correlator.h"
+#include "kernel/joint_fit.h"
+#include "kernel/peak_search.h"
+
+#include <memory>
+
+namespace gr::otfs::kernel {
+
+/*!
+ * The refined estimator for one channel model: the air's with an exact window, the ideal one with
+ * a circular window. It fits all echoes together, subtracts them, looks for more in what is left,
+ * and keeps those that pass the likelihood ratio test off the grid.
+ */
+class refiner
+{
+public:
+    refiner(const window& window, int max_targets, double pulse_error_db);
+
+    //! Fits the first echoes. `map` is the frame's in this window, or null to have it made.
+    void begin(const frame_pair& frames,
+               const frame_info& info,
+               const cfloat* map,
+               const detections& seeds);
+    //! After begin(), the lower for the model that explains the frame better.
+    double misfit() const;
+    report finish();
+
+private:
+    double threshold() const;
+    double pulse_error_power(const echo& at, const std::vector<echo>& others) const;
+    double cell_noise() const { return d_colour * noise_power() / d_tx_energy; }
+    double noise_power() const { return std::max(d_fit.noise_power(), d_least_noise); }
+    bool reported(const echo& echo, double spare_bins) const;
+
+    void look_at_residual();
+    void measure_colour();
+    std::vector<echo> search();
+    bool admit(const std::vector<echo>& places);
+    void fit_and_prune();
+    bool prune();
+
+    window d_window;
+    size_t d_max_targets;
+    double d_pulse_error;
+    std::unique_ptr<echo_model> d_model;
+    joint_fit d_fit;
+    correlator d_correlator;
+    peak_search d_search;
+    samples d_residual, d_map;
+
+    // Of the frame in hand.
+    frame_pair d_frames{};
+    frame_info d_info;
+    clutter_span d_clutter;
+    double d_log_threshold = 0;
+    double d_tx_energy = 0;
+    double d_least_noise = 0;
+    double d_colour = 1; // how far the map's floor is over what white noise would give
+    bool d_reference_set = false;
+    bool d_searching = false;
+    bool d_limit_hit = false;
+    std::vector<echo> d_echoes;
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/numbers.h"
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace gr::otfs::kernel {
+
+//! What the stages before the estimator know of a frame.
+struct frame_info {
+    uint64_t index = 0;
+    double offset_bins = 0; //!< the latency left after aligning to whole samples
+    int clutter_bins = 0;   //!< 0 if nothing was cancelled
+    double cancellation_db = 0;
+};
+
+//! One target, in bins.
+struct estimate {
+    double delay;
+    double doppler;
+    cdouble gain;
+    double snr; //!< peak power over the map's floor
+    double delay_std;
+    double doppler_std;
+};
+
+struct report {
+    frame_info info;
+    std::vector<estimate> targets;
+    bool limit_hit = false;
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Compiles a function twice and picks one when the library loads, so that one package is fast
+// with AVX2 and still runs without. ARM needs nothing: NEON is in its baseline.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 &&          \
+    !defined(OTFS_NO_CLONES)
+#define OTFS_CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define OTFS_CLONES
+#endif
