@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/cfar.h"
+#include "kernel/check.h"
+#include "messages.h"
+#include "stream_block.h"
+#include <gnuradio/otfs/cfar.h>
+
+#include <mutex>
+
+namespace gr::otfs {
+namespace {
+
+class cfar_impl : public cfar, frame_block
+{
+public:
+    cfar_impl(const window& window, kernel::cfar detector)
+        : gr::block("otfs_cfar", complex_ports(1), complex_ports(1)),
+          frame_block({ window.map_len() }, window.map_len()),
+          d_map_len(window.map_len()),
+          d_detector(std::move(detector))
+    {
+        message_port_register_in(pmt::mp("command"));
+        set_msg_handler(pmt::mp("command"), [this](const pmt::pmt_t& message) {
+            read_command(*d_logger, message, [this](const auto& key, const auto& value) {
+                kernel::one_of<int>("a command's key", key, { "pfa" });
+                set_pfa(messages::read_number(key, value));
+            });
+        });
+    }
+
+    void set_pfa(double pfa) final
+    {
+        const std::lock_guard lock(d_mutex);
+        d_detector.set_pfa(pfa);
+    }
+
+private:
+    void process(const frames_in& in, gr_complex* out) override
+    {
+        std::copy_n(in[0], d_map_len, out);
+        const std::lock_guard lock(d_mutex);
+        add_frame_tag(messages::detections_tag(d_detector.detect(in[0])));
+    }
+
+    int d_map_len;
+    std::mutex d_mutex;
+    kernel::cfar d_detector;
+};
+
+} // namespace
+
+cfar::sptr cfar::make(const window& window,
+                      double pfa,
+                      const std::string& method,
+                      int guard_cells,
+                      int training_cells)
+{
+    return gnuradio::make_block_sptr<cfar_impl>(
+        window, kernel::cfar(window, pfa, method, guard_cells, training_cells));
+}
+
+} // namespace gr::otfs

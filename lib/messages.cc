@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "messages.h"
+#include "kernel/check.h"
+#include "kernel/clutter_span.h"
+
+#include <volk/volk.h>
+
+#include <array>
+
+namespace gr::otfs::messages {
+namespace {
+
+using kernel::refuse;
+using kernel::within;
+
+constexpr long schema = 1;
+
+// A PMT dict is a list that grows at its head, so the fields go in backwards.
+pmt::pmt_t dict(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields,
+                pmt::pmt_t rest = pmt::make_dict())
+{
+    for (auto field = std::rbegin(fields); field != std::rend(fields); ++field)
+        rest = pmt::dcons(pmt::cons(pmt::intern(field->first), field->second), rest);
+    return rest;
+}
+
+pmt::pmt_t real(double value) { return pmt::from_double(value); }
+
+pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
+{
+    pmt::pmt_t list = pmt::make_vector(report.targets.size(), pmt::PMT_NIL);
+    size_t index = 0;
+    for (const auto& target : report.targets)
+        pmt::vector_set(
+            list,
+            index++,
+            dict({ { "range_m", real(target.delay * frame.range_bin_m()) },
+                   { "velocity_mps", real(target.doppler * frame.velocity_bin_mps()) },
+                   { "delay_bins", real(target.delay) },
+                   { "doppler_bins", real(target.doppler) },
+                   { "snr_db", real(kernel::to_db(target.snr, 1)) },
+                   { "gain_re", real(target.gain.real()) },
+                   { "gain_im", real(target.gain.imag()) },
+                   { "range_std_m", real(target.delay_std * frame.range_bin_m()) },
+                   { "velocity_std_mps", real(target.doppler_std * frame.velocity_bin_mps()) } }));
+    return list;
+}
+
+pmt::pmt_t with_heading(const frame& frame, const kernel::report& report, const pmt::pmt_t& rest)
+{
+    return dict({ { "schema", pmt::from_long(schema) },
+                  { "frame", pmt::from_uint64(report.info.index) },
+                  { "time_s", real(double(report.info.index) * frame.duration_s()) },
+                  { "targets", target_list(frame, report) } },
+                rest);
+}
+
+gr::tag_t make_tag(const char* key, const pmt::pmt_t& value)
+{
+    gr::tag_t tag;
+    tag.key = pmt::intern(key);
+    tag.value = value;
+    return tag;
+}
+
+void read_clutter(const pmt::pmt_t& value, const frame& frame, kernel::frame_info& info)
+{
+    for (const auto& [key, field] : read_entries(value)) {
+        if (key == "bins")
+            info.clutter_bins =
+                static_cast<int>(within(key, read_number(key, field), 0, frame.frame_len() / 4.0));
+        else if (key == "depth_db")
+            info.cancellation_db = within(key, read_number(key, field), -1000, 1000);
+    }
+}
+
+kernel::detections read_detections(const pmt::pmt_t& value, const window& window)
+{
+    kernel::detections found;
+    for (const auto& [key, field] : read_entries(value)) {
+        if (key == "pfa")
+            found.pfa = within(key, read_number(key, field), 1e-30, 0.5);
+        else if (key == "cells" && pmt::is_s32vector(field))
+            found.cells = pmt::s32vector_elements(field);
+        else if (key == "noise" && pmt::is_f32vector(field))
+            found.noise = pmt::f32vector_elements(field);
+    }
+    if (found.cells.size() != found.noise.size())
+        refuse("cells must be an s32vector, and noise an f32vector as long");
+    for (size_t i = 0; i < found.cells.size(); ++i) {
+        const auto [row, col] = std::div(found.cells[i], window.cols());
+        within("a detection's row", row, 1, window.rows() - 2);
+        within("a detection's column", col, 1, window.cols() - 2);
+        within("a detection's noise", found.noise[i], 0, 1e38);
+    }
+    return found;
+}
+
+target read_target(const pmt::pmt_t& fields)
+{
+    target target{ NAN };
+    for (const auto& [key, field] : read_entries(fields)) {
+        constexpr std::array members{ &target::range_m,   &target::velocity_mps, &target::gain_db,
+                                      &target::phase_rad, &target::sway_mps,     &target::sway_hz };
+        const auto index = kernel::one_of<size_t>(
+            "a target's key",
+            key,
+            { "range_m", "velocity_mps", "gain_db", "phase_rad", "sway_mps", "sway_hz", "rcs_m2" });
+        if (index < members.size())
+            target.*members[index] = read_number(key, field);
+        else if (!pmt::is_null(field))
+            target.rcs_m2 = read_number(key, field);
+    }
+    return target;
+}
+
+} // namespace
+
+pmt::pmt_t to_pmt(const frame& frame, const kernel::report& report)
+{
+    pmt::pmt_t rest = pmt::make_dict();
+    if (report.info.clutter_bins > 0)
+        rest = dict({ { "cancellation_db", real(report.info.cancellation_db) } });
+    return with_heading(
+        frame, report, dict({ { "limit_hit", pmt::from_bool(report.limit_hit) } }, rest));
+}
+
+pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const kernel::cfloat* map)
+{
+    constexpr std::ptrdiff_t margin = window::margin;
+    const std::ptrdiff_t rows = window.rows() - 2 * margin, cols = window.cols() - 2 * margin;
+    pmt::pmt_t cells = pmt::make_f32vector(rows * cols, 0);
+    size_t len = 0;
+    float* power = pmt::f32vector_writable_elements(cells, len);
+    for (std::ptrdiff_t row = 0; row < rows; ++row)
+        volk_32fc_magnitude_squared_32f(
+            power + row * cols, map + (row + margin) * window.cols() + margin, cols);
+
+    const frame& frame = window.frame();
+    const auto first_doppler = double(window.first_doppler_bin() + margin);
+    const auto axes =
+        dict({ { "rows", pmt::from_long(rows) },
+               { "cols", pmt::from_long(cols) },
+               { "range_start_m", real(0 - report.info.offset_bins * frame.range_bin_m()) },
+               { "range_step_m", real(frame.range_bin_m()) },
+               { "velocity_start_mps", real(first_doppler * frame.velocity_bin_mps()) },
+               { "velocity_step_mps", real(frame.velocity_bin_mps()) } });
+    return pmt::cons(with_heading(frame, report, axes), cells);
+}
+
+gr::tag_t clutter_tag(int clutter_bins, double depth_db)
+{
+    return make_tag(
+        "otfs_clutter",
+        dict({ { "bins", pmt::from_long(clutter_bins) }, { "depth_db", real(depth_db) } }));
+}
+
+gr::tag_t detections_tag(const kernel::detections& found)
+{
+    return make_tag("otfs_detections",
+                    dict({ { "pfa", real(found.pfa) },
+                           { "cells", pmt::init_s32vector(found.cells.size(), found.cells) },
+                           { "noise", pmt::init_f32vector(found.noise.size(), found.noise) } }));
+}
+
+void read_tag(const gr::tag_t& tag,
+              const window& window,
+              kernel::frame_info& info,
+              kernel::detections& found)
+{
+    const std::string key = pmt::is_symbol(tag.key) ? pmt::symbol_to_string(tag.key) : "";
+    if (key == "otfs_frame")
+        info.index = static_cast<uint64_t>(within(key, read_number(key, tag.value), 0, 0x1p53));
+    else if (key == "otfs_offset")
+        info.offset_bins = within(key, read_number(key, tag.value), -1, 1);
+    else if (key == "otfs_clutter")
+        read_clutter(tag.value, window.frame(), info);
+    else if (key == "otfs_detections")
+        found = read_detections(tag.value, window);
+}
+
+double read_number(const std::string& name, const pmt::pmt_t& value)
+{
+    if (pmt::is_uint64(value))
+        return double(pmt::to_uint64(value));
+    if (!pmt::is_real(value) && !pmt::is_integer(value))
+        refuse(name, " must be a real number");
+    return pmt::to_double(value);
+}
+
+std::vector<target> read_targets(const pmt::pmt_t& list)
+{
+    const bool tuple = pmt::is_tuple(list);
+    if (!tuple && !pmt::is_vector(list) && !pmt::is_null(list))
+        refuse("targets must be a list of dicts");
+    std::vector<target> targets(pmt::length(list));
+    for (size_t i = 0; i < targets.size(); ++i)
+        targets[i] = read_target(tuple ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i));
+    return targets;
+}
+
+std::vector<std::pair<std::string, pmt::pmt_t>> read_entries(const pmt::pmt_t& message)
+{
+    const auto named = [](const pmt::pmt_t& entry) {
+        return pmt::is_pair(entry) && pmt::is_symbol(pmt::car(entry));
+    };
+    std::vector<std::pair<std::string, pmt::pmt_t>> entries;
+    pmt::pmt_t rest = named(message) ? pmt::list1(message) : message;
+    for (; pmt::is_pair(rest) && named(pmt::car(rest)); rest = pmt::cdr(rest))
+        entries.emplace_back(pmt::symbol_to_string(pmt::caar(rest)), pmt::cdar(rest));
+    if (!pmt::is_null(rest))
+        refuse("expected a dict with symbols for keys");
+    return entries;
+}
+
+} // namespace gr::otfs::messages

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// What the blocks share in dealing with the scheduler.
+
+#include "kernel/numbers.h"
+#include <gnuradio/block.h>
+
+#include <array>
+#include <functional>
+
+namespace gr::otfs {
+
+//! Items that a buffer of frames should hold: several frames, and more than the channel delays.
+long buffer_len(int frame_len);
+
+gr::io_signature::sptr complex_ports(int count);
+
+//! True once no more than `available` items will ever come on the block's first input.
+bool input_ends_after(const gr::block& block, int available);
+
+//! Hands each entry of a command to `apply`. If that throws, the block logs why and carries on.
+void read_command(gr::logger& logger,
+                  const pmt::pmt_t& message,
+                  const std::function<void(const std::string&, const pmt::pmt_t&)>& apply);
+
+//! A block that takes one whole frame from each input and gives one on its output.
+class frame_block : virtual public gr::block
+{
+public:
+    void forecast(int noutput_items, gr_vector_int& required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override;
+
+protected:
+    using frames_in = std::array<const kernel::cfloat*, 2>;
+
+    //! The tags of the last input, the received side, move to the output frame's first item.
+    frame_block(std::vector<int> input_lens, int output_len);
+
+    virtual void process(const frames_in& in, kernel::cfloat* out) = 0;
+    //! Frames made before the one that process() is writing.
+    uint64_t frames_done() const { return d_frame_start / d_output_len; }
+    //! Tags the frame that process() is writing.
+    void add_frame_tag(gr::tag_t tag);
+
+private:
+    std::vector<int> d_input_lens;
+    int d_output_len;
+    uint64_t d_frame_start = 0;
+    std::vector<gr::tag_t> d_tags;
+};
+
+} // namespace gr::otfs
