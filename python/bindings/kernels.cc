@@ -1,0 +1,303 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The kernels on NumPy arrays. They run without the GIL, so each thread needs its own objects.
+
+#include "bindings.h"
+#include "json.h"
+#include "kernel/air_channel.h"
+#include "kernel/check.h"
+#include "kernel/clutter_canceller.h"
+#include "kernel/grid_maker.h"
+#include "kernel/ideal_channel.h"
+#include "kernel/receiver.h"
+#include "messages.h"
+
+using namespace gr::otfs;
+using kernel::cfloat;
+
+namespace {
+
+using array = py::array_t<cfloat, py::array::c_style | py::array::forcecast>;
+
+py::ssize_t count_whole(const char* name, const array& data, int len)
+{
+    if (data.size() % len != 0)
+        kernel::refuse(name, " has ", data.size(), " values, which is no multiple of ", len);
+    return data.size() / len;
+}
+
+const cfloat* exactly(const char* name, const array& data, py::ssize_t len)
+{
+    if (data.size() != len)
+        kernel::refuse(name, " has ", data.size(), " values, not ", len);
+    return data.data();
+}
+
+array empty_grids(const frame& frame, py::ssize_t count)
+{
+    return array({ count, py::ssize_t(frame.doppler_bins()), py::ssize_t(frame.delay_bins()) });
+}
+
+//! Calls `fill(index, out)` for each of the `count` equal parts of `result`.
+template <class Fill>
+array fill_frames(array result, py::ssize_t count, Fill fill)
+{
+    cfloat* out = result.mutable_data();
+    const py::ssize_t size = result.size();
+    {
+        const py::gil_scoped_release released;
+        for (py::ssize_t index = 0; index < count; ++index)
+            fill(index, out + index * (size / count));
+    }
+    return result;
+}
+
+array make_grids(const frame& frame,
+                 py::ssize_t count,
+                 const std::string& constellation,
+                 uint64_t seed)
+{
+    kernel::grid_maker maker(frame, constellation);
+    return fill_frames(empty_grids(frame, count), count, [&](auto index, cfloat* out) {
+        maker.make(nullptr, 0, seed, index, out);
+    });
+}
+
+array modulate(const frame& frame, const array& grids)
+{
+    kernel::modem modem(frame);
+    const auto count = count_whole("grids", grids, frame.grid_len());
+    return fill_frames(array(count * frame.frame_len()), count, [&](auto index, cfloat* out) {
+        modem.modulate(grids.data() + index * frame.grid_len(), out);
+    });
+}
+
+array demodulate(const frame& frame, const array& signal)
+{
+    kernel::modem modem(frame);
+    const auto count = count_whole("samples", signal, frame.frame_len());
+    return fill_frames(empty_grids(frame, count), count, [&](auto index, cfloat* out) {
+        modem.demodulate(signal.data() + index * frame.frame_len(), out);
+    });
+}
+
+array ideal_channel(const frame& frame, kernel::scene& scene, const array& grids)
+{
+    kernel::ideal_channel channel(frame);
+    const auto count = count_whole("grids", grids, frame.grid_len());
+    return fill_frames(empty_grids(frame, count), count, [&](auto index, cfloat* out) {
+        channel.apply(scene, index, grids.data() + index * frame.grid_len(), out);
+    });
+}
+
+array air_channel(const frame& frame, kernel::scene& scene, const array& signal)
+{
+    return fill_frames(array(signal.size()), 1, [&](auto, cfloat* out) {
+        kernel::air_channel channel(frame);
+        for (py::ssize_t used = 0, left = signal.size(); left > 0;) {
+            const auto count = static_cast<int>(std::min<py::ssize_t>(left, channel.room()));
+            channel.push(signal.data() + used, count);
+            used += count;
+            left -= count;
+            if (left == 0)
+                channel.finish();
+            out += channel.pull(scene, out, INT_MAX);
+        }
+    });
+}
+
+py::tuple unpack_map(const pmt::pmt_t& message)
+{
+    if (!message || !pmt::is_pair(message) || !pmt::is_f32vector(pmt::cdr(message)))
+        kernel::refuse("a map must be a pair of a header and an f32vector");
+    const py::object header = py::module_::import("json").attr("loads")(to_json(pmt::car(message)));
+    if (!py::isinstance<py::dict>(header) || !header.contains("rows") || !header.contains("cols") ||
+        !py::isinstance<py::int_>(header["rows"]) || !py::isinstance<py::int_>(header["cols"]))
+        kernel::refuse("a map's header must be a dict with integer rows and cols");
+    size_t len = 0;
+    const float* power = pmt::f32vector_elements(pmt::cdr(message), len);
+    py::array_t<float> db(static_cast<py::ssize_t>(len));
+    std::transform(power, power + len, db.mutable_data(), [](float cell) {
+        return 10 * std::log10(std::fmin(std::fmax(cell, 1e-30F), 1e30F));
+    });
+    return py::make_tuple(header, db.attr("reshape")(header["rows"], header["cols"]));
+}
+
+//! A kernel, with the window that gives its arrays their shapes.
+template <class Kernel>
+struct windowed {
+    template <class... Arguments>
+    explicit windowed(const window& window, Arguments... arguments)
+        : shape(window), kernel(window, arguments...)
+    {
+    }
+
+    window shape;
+    Kernel kernel;
+};
+
+void bind_stages(py::module_& module)
+{
+    using correlator = windowed<kernel::correlator>;
+    py::class_<correlator>(module, "Correlator")
+        .def(py::init<const window&, double>(), "window"_a, "tolerance_db"_a = -30)
+        .def("correlate", [](correlator& self, const array& tx, const array& rx) {
+            const int len = self.shape.frame().frame_len();
+            const cfloat *sent = exactly("tx", tx, len), *received = exactly("rx", rx, len);
+            return fill_frames(
+                array({ self.shape.rows(), self.shape.cols() }), 1, [&](auto, cfloat* out) {
+                    self.kernel.set_reference(sent);
+                    self.kernel.correlate(received, out);
+                });
+        });
+
+    using cfar = windowed<kernel::cfar>;
+    py::class_<cfar>(module, "Cfar")
+        .def(py::init<const window&, double, std::string, int, int>(),
+             "window"_a,
+             py::kw_only(),
+             "pfa"_a = 1e-6,
+             "method"_a = "ca",
+             "guard_cells"_a = 2,
+             "training_cells"_a = 4)
+        .def("detect",
+             [](cfar& self, const array& map) {
+                 const cfloat* cells = exactly("map", map, self.shape.map_len());
+                 const py::gil_scoped_release released;
+                 const auto found = self.kernel.detect(cells);
+                 std::vector<std::tuple<int, int, float>> peaks;
+                 for (size_t i = 0; i < found.cells.size(); ++i) {
+                     const auto [row, col] = std::div(found.cells[i], self.shape.cols());
+                     peaks.emplace_back(row, col, found.noise[i]);
+                 }
+                 return peaks;
+             })
+        .def("exceeds", [](cfar& self, const array& map) {
+            py::array_t<bool> mask({ self.shape.rows(), self.shape.cols() });
+            const cfloat* cells = exactly("map", map, self.shape.map_len());
+            bool* out = mask.mutable_data();
+            {
+                const py::gil_scoped_release released;
+                self.kernel.exceeds(cells, out);
+            }
+            return mask;
+        });
+
+    module.def("cancel_clutter",
+               [](const frame& frame, int clutter_bins, const array& tx, const array& rx) {
+                   kernel::clutter_canceller canceller(frame, clutter_bins);
+                   const cfloat* sent = exactly("tx", tx, rx.size());
+                   const int len = frame.frame_len();
+                   return fill_frames(
+                       array(rx.size()), count_whole("rx", rx, len), [&](auto index, cfloat* out) {
+                           canceller.cancel(sent + index * len, rx.data() + index * len, out);
+                       });
+               });
+}
+
+//! Runs a receiver over many frames, and remembers the last for its map.
+struct batch_receiver {
+    batch_receiver(const window& window, const kernel::receiver::options& options)
+        : receiver(window, options)
+    {
+    }
+
+    std::vector<std::optional<std::string>> run(const array& tx,
+                                                const array& rx,
+                                                uint64_t first_frame,
+                                                double offset_bins,
+                                                const std::optional<array>& previous_tx)
+    {
+        const frame& frame = receiver.window().frame();
+        const int len = frame.frame_len();
+        kernel::within("offset_bins", offset_bins, -1, 1);
+        std::vector<std::optional<std::string>> lines(count_whole("rx", rx, len));
+        kernel::frame_pair frames{ exactly("tx", tx, rx.size()),
+                                   rx.data(),
+                                   previous_tx ? exactly("previous_tx", *previous_tx, len)
+                                               : nullptr };
+        const py::gil_scoped_release released;
+        for (auto& line : lines) {
+            if (auto report = receiver.process(frames, first_frame++, offset_bins)) {
+                line = to_json(messages::to_pmt(frame, *report));
+                last = std::move(*report);
+            }
+            frames = { frames.tx + len, frames.rx + len, frames.tx };
+        }
+        return lines;
+    }
+
+    kernel::receiver receiver;
+    kernel::report last;
+};
+
+void bind_receiver(py::module_& module)
+{
+    const kernel::receiver::options defaults;
+    py::class_<batch_receiver>(module, "Receiver")
+        .def(py::init([](const window& window,
+                         double pfa,
+                         const std::string& cfar,
+                         int guard_cells,
+                         int training_cells,
+                         const std::string& estimator,
+                         int max_targets,
+                         const std::string& channel,
+                         std::optional<double> pulse_error_db,
+                         int clutter_bins) {
+                 return std::make_unique<batch_receiver>(window,
+                                                         kernel::receiver::options{ pfa,
+                                                                                    cfar,
+                                                                                    guard_cells,
+                                                                                    training_cells,
+                                                                                    estimator,
+                                                                                    max_targets,
+                                                                                    channel,
+                                                                                    pulse_error_db,
+                                                                                    clutter_bins });
+             }),
+             "window"_a,
+             py::kw_only(),
+             "pfa"_a = defaults.pfa,
+             "cfar"_a = defaults.cfar,
+             "guard_cells"_a = defaults.guard_cells,
+             "training_cells"_a = defaults.training_cells,
+             "estimator"_a = defaults.estimator,
+             "max_targets"_a = defaults.max_targets,
+             "channel"_a = defaults.channel,
+             "pulse_error_db"_a = py::none(),
+             "clutter_bins"_a = defaults.clutter_bins)
+        .def("run",
+             &batch_receiver::run,
+             "tx"_a,
+             "rx"_a,
+             py::kw_only(),
+             "first_frame"_a = 0,
+             "offset_bins"_a = 0.0,
+             "previous_tx"_a = py::none())
+        .def("last_map", [](const batch_receiver& self) {
+            return unpack_map(
+                messages::map_to_pmt(self.receiver.window(), self.last, self.receiver.map()));
+        });
+}
+
+} // namespace
+
+void bind_kernels(py::module_& module)
+{
+    py::class_<kernel::scene>(module, "Scene")
+        .def(py::init<const frame&,
+                      const std::vector<target>&,
+                      std::optional<double>,
+                      bool,
+                      double,
+                      uint64_t>());
+    module.def("make_grids", &make_grids);
+    module.def("modulate", &modulate);
+    module.def("demodulate", &demodulate);
+    module.def("air_channel", &air_channel);
+    module.def("ideal_channel", &ideal_channel);
+    module.def("to_json", &to_json, py::arg("message").none(false));
+    module.def("unpack_map", &unpack_map);
+    bind_stages(module);
+    bind_receiver(module);
+}

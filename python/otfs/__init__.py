@@ -1,0 +1,57 @@
+"""Radar sensing with OTFS signals.
+
+Blocks for flowgraphs are lower-case, as in GNU Radio. For notebooks:
+
+    frame = otfs.Frame()
+    grids = otfs.make_grids(frame, frames=2)
+    targets = [otfs.Target(range_m=428.4, velocity_mps=44.7)]
+    echo = otfs.apply_channel(frame, otfs.modulate(frame, grids), targets=targets, snr_db=0)
+    reports = otfs.Receiver(otfs.Window(frame)).process(grids, echo)
+
+The names in `__all__` are public. Every other module and name is private.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Each name loads on first use, so that nobody pays for Qt, SciPy or ZMQ without asking.
+_NAMES_BY_MODULE = {
+    "_native": (
+        "Frame",
+        "Target",
+        "Window",
+        "cfar",
+        "channel",
+        "clutter_canceller",
+        "correlator",
+        "demodulator",
+        "estimator",
+        "grid_source",
+        "modulator",
+    ),
+    "arrays": ("Receiver", "apply_channel", "correlate", "demodulate", "make_grids", "modulate"),
+    "blocks.aligner": ("aligner",),
+    "blocks.publisher": ("zmq_publisher",),
+    "blocks.qt_sink": ("qt_sink",),
+    "blocks.radar": ("radar",),
+    "blocks.recorder": ("recorder",),
+    "blocks.tracker": ("tracker",),
+    "bounds": ("crlb",),
+    "tracking": ("Tracker",),
+}
+_MODULES = {"python_blocks": "blocks.python", "reference": "reference"}
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+__all__ = sorted([*_HOMES, *_MODULES])  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{_MODULES[name]}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
