@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 
 set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type")
 project(gr-otfs VERSION 1.0.0 DESCRIPTION "OTFS radar sensing for GNU Radio" LANGUAGES CXX C)
@@ -33,7 +33,6 @@ target_link_libraries(kernels
   INTERFACE gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Eigen3::Eigen)
 
 file(GLOB sources CONFIGURE_DEPENDS lib/*.cc lib/kernel/*.cc)
-if(sources) # WAIT
 add_library(gnuradio-otfs SHARED ${sources})
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
 target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)
@@ -41,9 +40,6 @@ target_include_directories(gnuradio-otfs
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime $<BUILD_INTERFACE:kernels>)
-else()
-add_library(gnuradio-otfs INTERFACE)
-endif()
 
 if(OTFS_BUILD_PYTHON)
   include(cmake/Python.cmake)
@@ -52,3 +48,4 @@ if(OTFS_BUILD_TESTS)
   enable_testing()
   include(cmake/Tests.cmake)
 endif()
+include(cmake/Install.cmake)

@@ -9,14 +9,10 @@ find_package(pybind11 REQUIRED CONFIG)
 set(stage ${PROJECT_BINARY_DIR}/python/gnuradio/otfs)
 
 file(GLOB bindings CONFIGURE_DEPENDS python/bindings/*.cc)
-if(bindings AND sources) # WAIT
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 target_link_libraries(_native PRIVATE gnuradio-otfs)
 target_compile_options(_native PRIVATE -O1) # No hot loop is here, and it compiles sooner.
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${stage})
-else()
-add_custom_target(_native)
-endif()
 
 file(MAKE_DIRECTORY ${stage})
 file(GLOB staged ${stage}/*)

@@ -1,16 +1,13 @@
-# What gr-otfs needs, and how to get it. Sourced by ./run and .ci/run.
+# What gr-otfs needs, and how to get it. Sourced by ./run and .ci/run, which set $root.
 
-apt_packages=(
-    cmake g++ ninja-build gnuradio gnuradio-dev libeigen3-dev libfftw3-dev pybind11-dev
-    python3-venv python3-aiohttp python3-click python3-jsonschema python3-matplotlib
-    python3-numpy python3-pyqt5 python3-pyqtgraph python3-rich python3-scipy python3-zmq
-)
+mapfile -t apt_packages <"$root/cmake/debian/depends"
+apt_packages+=(cmake g++ gnuradio-dev libeigen3-dev ninja-build python3-venv)
 apt_test_packages=(
     chromium gir1.2-gtk-3.0 iproute2 libuhd-dev xauth xvfb
     python3-hypothesis python3-pytest python3-pytest-xdist
 )
 pypi_packages=('sigmf>=1.2,<2')
-pypi_test_packages=('ruff~=0.17.0' 'mypy~=2.4.0')
+pypi_lint_packages=('ruff~=0.17.0' 'mypy~=2.4.0')
 
 say() { echo "run: $*" >&2; }
 

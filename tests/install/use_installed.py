@@ -1,0 +1,42 @@
+"""Uses an installed gr-otfs from outside the checkout. routes.sh runs it, with the prefix."""
+
+import json
+import re
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+from gnuradio import otfs
+
+prefix = Path(sys.argv[1])
+package = Path(otfs.__file__).parent
+assert package.is_relative_to(prefix), package
+assert otfs.Frame().frame_len == 8320
+
+# The command finds targets.
+lines = subprocess.check_output(["otfs", "simulate", "--frames", "3", "--json"], timeout=120)
+reports = [json.loads(line) for line in lines.splitlines()]
+assert [report["frame"] for report in reports] == [0, 1, 2], reports
+assert all(report["targets"] for report in reports), reports
+
+# The dashboard starts as a child process, and serves its page and all that the page names.
+with subprocess.Popen(
+    ["otfs", "simulate", "--dashboard"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+) as radar:
+    try:
+        urls = (re.search(r"http://(127\.0\.0\.1|localhost):\d+", line) for line in radar.stderr)
+        url = next(filter(None, urls))[0]
+        browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        page = browser.open(url, timeout=60).read().decode()
+        assets = re.findall(r'(?:src|href)="/?([\w./-]+)"', page)
+        assert assets, page
+        for asset in assets:
+            assert browser.open(f"{url}/{asset}", timeout=60).read(), asset
+    finally:
+        radar.terminate()
+
+# GRC finds the blocks, and its interpreter finds the package.
+example = prefix / "share/gnuradio/examples/otfs/loopback_zmq.grc"
+subprocess.run(["grcc", "-o", "grc", example], check=True, stdout=subprocess.DEVNULL, timeout=120)
+assert "otfs.radar(" in Path("grc/loopback_zmq.py").read_text()
