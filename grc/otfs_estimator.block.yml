@@ -75,6 +75,7 @@ outputs:
 asserts:
 - ${ isinstance(window, otfs.Window) }
 - ${ max_targets >= 1 }
+- ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or pulse_error_db <= 0 }
 
 templates:
@@ -104,7 +105,7 @@ documentation: |-
         Window: the ID of an OTFS Map Window.
         Method: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
-        Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one.
+        Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
         Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not believed. None suits a simulation, and about -20 a radio.
         Report Stream: shows the stream output.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.

@@ -92,6 +92,7 @@ asserts:
 - ${ 0 <= guard_cells <= 32 }
 - ${ 1 <= training_cells <= 64 }
 - ${ max_targets >= 1 }
+- ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or pulse_error_db <= 0 }
 - ${ clutter_bins >= 0 }
 
@@ -134,7 +135,7 @@ documentation: |-
         Guard Cells, Training Cells: on each side of the cell under test.
         Estimator: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
-        Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one.
+        Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
         Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not believed. None suits a simulation, and about -20 a radio.
         Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
         Report Stream: shows the stream output.

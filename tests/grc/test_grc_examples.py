@@ -1,0 +1,131 @@
+"""The example flowgraphs compile, and the loopbacks find their targets."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+import yaml
+import zmq
+
+from support.grc import ROOT, compile_flowgraph, virtual_display
+
+EXAMPLES = ROOT / "examples"
+PATIENCE_S = 120
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("programs")
+    return {path.stem: compile_flowgraph(path, folder) for path in EXAMPLES.glob("*.grc")}
+
+
+@pytest.fixture
+def display(tmp_path):
+    with virtual_display() as environment:
+        yield environment | {"XDG_CONFIG_HOME": str(tmp_path)}
+
+
+@contextlib.contextmanager
+def running(*arguments, env=os.environ):
+    """Run a Python program, which must then stop cleanly when asked."""
+    pipes = dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, *arguments], env=env, text=True, **pipes) as process:
+        watchdog = threading.Timer(PATIENCE_S, process.kill)
+        watchdog.start()
+        try:
+            yield process
+            process.terminate()
+            process.communicate()
+            assert process.returncode == 0
+        finally:
+            watchdog.cancel()
+            process.kill()
+
+
+def driven(program, block, env):
+    return running(Path(__file__).with_name("drive_flowgraph.py"), program, block, env=env)
+
+
+def near(found, truth):
+    """Whether these targets are those, to a tenth of a bin."""
+    return len(found) == len(truth) and all(
+        abs(target["range_m"] - range_m) < 3 and abs(target["velocity_mps"] - velocity_mps) < 0.4
+        for target, (range_m, velocity_mps) in zip(found, sorted(truth), strict=True)
+    )
+
+
+def wait_for(process, truth):
+    for line in process.stdout:
+        if line.startswith("{") and near(targets := json.loads(line)["targets"], truth):
+            return targets
+    pytest.fail(f"no report held {truth}")
+
+
+def move_slider(process, name, value):
+    print(name, value, file=process.stdin, flush=True)
+
+
+def test_every_example_compiles_to_valid_python(programs):
+    assert {"first_radar", "loopback_qt", "loopback_zmq"} <= programs.keys()
+    for path in programs.values():
+        assert "otfs." in path.read_text()
+        compile(path.read_text(), path, "exec")
+
+
+def test_the_qt_loopback_follows_its_sliders(programs, display):
+    with driven(programs["loopback_qt"], "estimator", display) as process:
+        before = wait_for(process, [(1200, 35), (2600, -60)])
+        move_slider(process, "snr_db", 10)
+        move_slider(process, "range_m", 512)
+        move_slider(process, "velocity_mps", -87.3)
+        after = wait_for(process, [(512, -87.3), (2600, -60)])
+    assert after[1]["snr_db"] - before[1]["snr_db"] == pytest.approx(20, abs=2)
+
+
+def test_the_qt_loopback_runs_on_the_python_blocks(tmp_path, display):
+    flowgraph = yaml.safe_load((EXAMPLES / "loopback_qt.grc").read_text())
+    for block in flowgraph["blocks"]:
+        if "implementation" in block["parameters"]:
+            block["parameters"]["implementation"] = "python"
+    (tmp_path / "python.grc").write_text(yaml.safe_dump(flowgraph))
+    program = compile_flowgraph(tmp_path / "python.grc", tmp_path)
+    assert program.read_text().count("otfs.python_blocks.") == 6
+    with driven(program, "estimator", display) as process:
+        wait_for(process, [(1200, 35), (2600, -60)])
+        move_slider(process, "range_m", 512)
+        wait_for(process, [(512, 35), (2600, -60)])
+
+
+def test_the_tutorials_flowgraph_follows_its_slider(programs, display):
+    with driven(programs["first_radar"], "radar", display) as process:
+        wait_for(process, [(1200, 35)])
+        move_slider(process, "range_m", 3000)
+        wait_for(process, [(3000, 35)])
+
+
+def test_the_headless_loopback_publishes_its_moving_targets(programs, tmp_path):
+    address = f"ipc://{tmp_path}/radar"
+    starts = [(2400, 20), (900, -12), (1600, 5)]
+    waiting = {b"report": "targets", b"map": "targets", b"tracks": "tracks"}
+    with (
+        running(programs["loopback_zmq"], "--address", address) as process,
+        zmq.Context() as context,
+        context.socket(zmq.SUB) as socket,
+    ):
+        socket.subscribe(b"")
+        socket.connect(address)
+        while waiting and process.poll() is None:
+            if not socket.poll(1000):
+                continue
+            topic, body, *_ = socket.recv_multipart()
+            if topic in waiting:
+                message = json.loads(body)
+                truth = [(r - v * message["time_s"], v) for r, v in starts]
+                if near(sorted(message[waiting[topic]], key=lambda t: t["range_m"]), truth):
+                    del waiting[topic]
+    assert not waiting
