@@ -65,7 +65,7 @@ outputs:
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
 - ${ set(map(type, targets)) <= {otfs.Target} }
-- ${ snr_db is None or abs(snr_db) <= 200 }
+- ${ snr_db is None or -200 <= snr_db <= 300 }
 - ${ reference_range_m > 0 }
 - ${ seed >= 0 }
 

@@ -74,9 +74,9 @@ outputs:
 
 asserts:
 - ${ isinstance(window, otfs.Window) }
-- ${ max_targets >= 1 }
+- ${ 1 <= max_targets <= 256 }
 - ${ channel != 'ideal' or window.map == 'circular' }
-- ${ pulse_error_db is None or pulse_error_db <= 0 }
+- ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
 
 templates:
     imports: from gnuradio import otfs

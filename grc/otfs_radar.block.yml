@@ -91,9 +91,9 @@ asserts:
 - ${ 0 < pfa <= 0.5 }
 - ${ 0 <= guard_cells <= 32 }
 - ${ 1 <= training_cells <= 64 }
-- ${ max_targets >= 1 }
+- ${ 1 <= max_targets <= 256 }
 - ${ channel != 'ideal' or window.map == 'circular' }
-- ${ pulse_error_db is None or pulse_error_db <= 0 }
+- ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
 - ${ clutter_bins >= 0 }
 
 templates:

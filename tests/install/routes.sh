@@ -7,10 +7,12 @@ set -euo pipefail
 here=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 root=${here%/tests/install}
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+build=$root/build-route # Beside build/, so that ccache sees the same compiler commands.
+trap 'rm -rf "$work" "$build"' EXIT
 prefix=$work/prefix
 cd "$work"
 unset PYTHONPATH GRC_BLOCKS_PATH
+export SKBUILD_BUILD_DIR=${build##*/}
 
 # As a user would, with only what the command says to set.
 use() (
@@ -19,17 +21,17 @@ use() (
 )
 
 by_cmake() {
-    cmake -S "$root" -B build --log-level=WARNING -DCMAKE_INSTALL_PREFIX="$prefix" \
+    cmake -S "$root" -B "$build" --log-level=WARNING -DCMAKE_INSTALL_PREFIX="$prefix" \
         -DCMAKE_INSTALL_MESSAGE=NEVER
-    cmake --build build
-    cmake --install build
-    mv build hidden # Nothing installed may lean on the build tree.
+    cmake --build "$build"
+    cmake --install "$build"
+    mv "$build" hidden # Nothing installed may lean on the build tree.
     use /usr/bin/python3
     cmake -S "$here/consumer" -B consumer --log-level=WARNING -DCMAKE_PREFIX_PATH="$prefix"
     cmake --build consumer
     consumer/loopback
-    mv hidden build
-    cmake --build build --target uninstall
+    mv hidden "$build"
+    cmake --build "$build" --target uninstall
 }
 
 by_pip() {
