@@ -42,7 +42,7 @@ def main() -> None:
         try:
             socket.connect(address)
         except zmq.ZMQError as error:
-            parser.error(f"cannot subscribe to {address}: {zmq.strerror(error.errno)}")
+            parser.error(f"cannot subscribe to {address}: {error}")
         with contextlib.suppress(KeyboardInterrupt):
             while True:
                 print(describe(*socket.recv_multipart()), flush=True)

@@ -12,6 +12,8 @@ No one process noise suits both an airliner and a swinging arm, so each axis run
 filters from steady to agile, and the one that has lately predicted best speaks for the track.
 """
 
+import functools
+
 import numpy as np
 import numpy.typing as npt
 
@@ -23,71 +25,82 @@ _PROCESS_NOISE = np.array([np.logspace(-3, 4.5, 6), np.logspace(-2, 5.5, 6)]).T[
 # An agile filter must beat a steadier one by this much in score, or noise would often pick it.
 _HANDICAP = 2.0 * np.arange(len(_PROCESS_NOISE))[:, None, None]
 _SCORE_MEMORY = 0.97
-_AXES = np.array([[RANGE], [VELOCITY]])
+
+# What one filter holds. The score is a fading sum of -2 log likelihood: lower is better.
+_VALUE, _RATE, _VALUE_VARIANCE, _COVARIANCE, _RATE_VARIANCE, _NOISE, _SCORE = _QUANTITIES = range(7)
 
 
 class FilterBank:
     """The filters of all tracks. Arrays in and out have the shape (axis, track)."""
 
     def __init__(self) -> None:
-        # Axes: quantity, filter, axis, track. The quantities are the value, the rate, the three
-        # distinct terms of their covariance, and the score (a fading -2 log likelihood).
-        self._state = np.zeros((6, len(_PROCESS_NOISE), 2, 0))
-        self._choose()
+        self._set(np.zeros((len(_QUANTITIES), len(_PROCESS_NOISE), 2, 0)))
 
     def add(self, *, values: Array, variances: Array, acceleration_mps2: float) -> None:
         """Start a track at each measurement; `acceleration_mps2` is the prior's deviation."""
         born = np.zeros((*self._state.shape[:-1], values.shape[1]))
-        value, _, value_variance, _, rate_variance, _ = born
-        value[:] = values
-        value_variance[:] = variances
-        rate_variance[:, RANGE] = values[VELOCITY] ** 2 + variances[VELOCITY]
-        rate_variance[:, VELOCITY] = acceleration_mps2**2
-        self._state = np.concatenate((self._state, born), axis=-1)
-        self._choose()
+        born[_VALUE] = values
+        born[_VALUE_VARIANCE] = variances
+        born[_RATE_VARIANCE, :, RANGE] = values[VELOCITY] ** 2 + variances[VELOCITY]
+        born[_RATE_VARIANCE, :, VELOCITY] = acceleration_mps2**2
+        born[_NOISE] = _PROCESS_NOISE
+        self._set(np.concatenate((self._state, born), axis=-1))
 
     def keep(self, mask: npt.NDArray[np.bool_]) -> None:
         """Drop the tracks for which `mask` is false."""
-        self._state = np.compress(mask, self._state, axis=-1)
-        self._choose()
+        self._set(np.compress(mask, self._state, axis=-1))
 
     def estimate(self) -> tuple[Array, Array]:
         """Each track's values and their variances."""
-        return self._state[0].take(self._best), self._state[2].take(self._best)
+        return self._state[_VALUE].take(self._best), self._state[_VALUE_VARIANCE].take(self._best)
 
     def predict(self, step_s: float) -> None:
         """Move every track on by `step_s`."""
-        value, rate, value_variance, covariance, rate_variance, _ = self._state
+        flat = self._state.reshape(len(_QUANTITIES), -1)
+        moved = _transition(round(step_s, 12)).dot(flat)
         best = self._best[VELOCITY]
-        travel_m = (value.take(best) + rate.take(best) * (step_s / 2)) * step_s
-        value += rate * step_s
-        value[:, RANGE] -= travel_m  # A positive velocity approaches.
-        noise = _PROCESS_NOISE * step_s
-        value_variance += step_s * (2 * covariance + step_s * (rate_variance + noise / 3))
-        covariance += step_s * (rate_variance + noise / 2)
-        rate_variance += noise
+        travel_m = (flat[_VALUE][best] + moved[_VALUE][best]) * (step_s / 2)
+        self._state = moved.reshape(self._state.shape)
+        self._state[_VALUE, :, RANGE] -= travel_m  # A positive velocity approaches.
 
-    def correct(self, *, values: Array, variances: Array, measured: npt.NDArray[np.bool_]) -> None:
-        """Take in one measurement a track; where `measured` is false it is ignored."""
-        value, rate, value_variance, covariance, rate_variance, score = self._state
+    def correct(self, *, values: Array, variances: Array, missed: list[int]) -> None:
+        """Take in one measurement a track, but for the tracks in `missed`."""
+        untouched = self._state[..., missed] if missed else None
+        value, rate, value_variance, covariance, rate_variance, _, score = self._state
         innovation = values - value
         spread = value_variance + variances
-        weight = measured / spread
-        value_gain, rate_gain = value_variance * weight, covariance * weight
-        value += value_gain * innovation
-        rate += rate_gain * innovation
-        rate_variance -= rate_gain * covariance
-        # 1 - value_gain, in a form that does not round to zero after a very sharp measurement.
-        remainder = np.where(measured, variances / spread, 1.0)
+        pull = innovation / spread
+        value += value_variance * pull
+        rate += covariance * pull
+        rate_variance -= covariance * covariance / spread
+        np.abs(rate_variance, out=rate_variance)  # Rounding can leave it just under zero.
+        remainder = variances / spread
         covariance *= remainder
         value_variance *= remainder
-        np.maximum(rate_variance, 0.0, out=rate_variance)
-        faded = _SCORE_MEMORY * score + innovation * innovation * weight + np.log(spread)
-        np.copyto(score, faded, where=measured)
+        score *= _SCORE_MEMORY
+        score += innovation * pull + np.log(spread)
+        if missed:
+            self._state[..., missed] = untouched
+        self._choose()
+
+    def _set(self, state: Array) -> None:
+        """`state` has the shape (quantity, filter, axis, track)."""
+        self._state = state
+        self._places = np.arange(state[0, 0].size).reshape(state.shape[2:])
         self._choose()
 
     def _choose(self) -> None:
         """Find each axis's best filter, as an index into a flattened quantity."""
-        count = self._state.shape[-1]
-        best = (self._state[5] + _HANDICAP).argmin(axis=0)
-        self._best = (2 * best + _AXES) * count + np.arange(count)
+        best = (self._state[_SCORE] + _HANDICAP).argmin(axis=0)
+        self._best = best * self._places.size + self._places
+
+
+@functools.lru_cache(maxsize=16)
+def _transition(step_s: float) -> Array:
+    """x <- F x and P <- F P F' + Q are both linear in what a filter holds: one matrix does all."""
+    matrix = np.eye(len(_QUANTITIES))
+    matrix[_VALUE, _RATE] = step_s
+    matrix[_VALUE_VARIANCE, _COVARIANCE:_SCORE] = 2 * step_s, step_s**2, step_s**3 / 3
+    matrix[_COVARIANCE, _RATE_VARIANCE:_SCORE] = step_s, step_s**2 / 2
+    matrix[_RATE_VARIANCE, _NOISE] = step_s
+    return matrix

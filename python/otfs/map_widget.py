@@ -15,6 +15,7 @@ from .messages import Json, Levels
 _THEME = json.loads((Path(__file__).parent / "dashboard/static/theme.json").read_text())
 _ERROR_BAR_SIGMAS = 2
 _TRAIL_STEP_S = 0.08
+_HOLLOW = pg.mkBrush(None)
 
 
 class MapWidget(pg.GraphicsLayoutWidget):
@@ -31,6 +32,8 @@ class MapWidget(pg.GraphicsLayoutWidget):
         self._tracks_time_s = 0.0
 
         heading = self.addLayout(row=0, col=0)
+        heading.setFixedHeight(24)
+        heading.setContentsMargins(0, 0, 0, 0)
         heading.addLabel(html.escape(title), color=_THEME["text"], bold=True, justify="left")
         self._readout = heading.addLabel("Waiting for data", color=_THEME["muted"], justify="right")
         self._plot = self.addPlot(row=1, col=0, enableMenu=False)
@@ -48,9 +51,7 @@ class MapWidget(pg.GraphicsLayoutWidget):
         _style(self._bar.getAxis("right"), "Power (dB)")
 
         self._error_bars = pg.ErrorBarItem(x=np.empty(0), y=np.empty(0), pen=_THEME["detection"])
-        self._detections = pg.ScatterPlotItem(
-            size=6, brush=_THEME["detection"], pen=pg.mkPen(_THEME["levels"][0], width=1.5)
-        )
+        self._detections = pg.ScatterPlotItem(size=12, pen=_THEME["detection"], brush=_HOLLOW)
         for item in (self._error_bars, self._detections):
             item.setZValue(2)
             self._plot.addItem(item, ignoreBounds=True)
@@ -118,8 +119,8 @@ class _TrackMark:
         self._solid = pg.mkPen(colour, width=1.6)
         self._dashed = pg.mkPen(colour, width=1.6, style=QtCore.Qt.PenStyle.DotLine)
         self._trail = pg.PlotCurveItem(pen=self._solid, antialias=True)
-        self._ring = pg.ScatterPlotItem(size=18, brush=pg.mkBrush(None))
-        self._label = pg.TextItem(str(number), color=colour, anchor=(-0.3, 1.1))
+        self._ring = pg.ScatterPlotItem(size=22, brush=_HOLLOW)
+        self._label = pg.TextItem(str(number), color=colour, anchor=(-0.4, 1.2))
         self.items = (self._trail, self._ring, self._label)
 
     def move(self, track: Json, time_s: float) -> None:

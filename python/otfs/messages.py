@@ -22,6 +22,7 @@ MAX_MAGNITUDE = 1e15  # Counts stay exact in JavaScript, and squares stay finite
 Json = dict[str, Any]
 Levels = npt.NDArray[np.float32]
 
+_MIN_STEP = 1e-9
 _POSITION = ("range_m", "velocity_mps")
 _QUALITY = ("range_std_m", "velocity_std_mps", "snr_db")
 _STATUS_NUMBERS = (
@@ -157,7 +158,7 @@ def _map(document: Json) -> Json:
         raise OversizedError(f"a map of {rows} x {cols} cells; the limit is {MAX_MAP_CELLS}")
     starts = _numbers(document, ("range_start_m", "velocity_start_mps"))
     steps = _numbers(document, ("range_step_m", "velocity_step_mps"))
-    if rows * cols == 0 or min(steps.values()) <= 0:
+    if rows * cols == 0 or min(steps.values()) < _MIN_STEP:
         raise MessageError("a map's rows, cols and steps must be positive")
     return {**_report({"targets": [], **document}), "rows": rows, "cols": cols, **starts, **steps}
 

@@ -1,6 +1,8 @@
 """The radar's ZMQ PUB socket."""
 
+import errno
 import math
+import os
 import threading
 import time
 import weakref
@@ -26,15 +28,21 @@ FLUSH_MS = 500
 
 def address_error(action: str, address: str, error: zmq.ZMQError) -> Exception:
     """What to raise when a bind or connect fails: ValueError if the address itself is wrong."""
-    if error.errno in (zmq.EINVAL, zmq.EPROTONOSUPPORT, zmq.ENOCOMPATPROTO, zmq.ENODEV):
-        return ValueError(f"cannot {action} {address!r}: expected an address like {DEFAULT_ADDRESS}")
-    return OSError(f"cannot {action} {address}: {zmq.strerror(error.errno)}")
+    if error.errno in (zmq.EINVAL, zmq.EPROTONOSUPPORT, zmq.ENOCOMPATPROTO, errno.ENODEV):
+        return ValueError(
+            f"cannot {action} {address!r}: expected an address like {DEFAULT_ADDRESS}"
+        )
+    return OSError(f"cannot {action} {address}: {os.strerror(error.errno or 0)}")
 
 
 def check_port(address: str) -> None:
     """Refuse a TCP port that libzmq would silently turn into another one."""
     port = address.rpartition(":")[2]
-    if address.startswith("tcp://") and port != "*" and not (port.isdecimal() and int(port) < 2**16):
+    if (
+        address.startswith("tcp://")
+        and port != "*"
+        and not (port.isdecimal() and int(port) < 2**16)
+    ):
         raise ValueError(f"{address!r} needs a port up to 65535, as in {DEFAULT_ADDRESS}")
 
 

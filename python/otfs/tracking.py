@@ -95,27 +95,33 @@ class Tracker:
     def _assign(self, values: Array, variances: Array) -> dict[int, int]:
         """The likeliest pairing inside the gates, as {track: detection}."""
         predicted, uncertainty = self._filters.estimate()
-        unseen_s = np.array([self._time_s - life.seen_s for life in self._lives])
         # The filters trust the past; the gate must also admit a manoeuvre that has just begun.
-        swerve_mps = unseen_s * (self._max_acceleration_mps2 / self._gate_sigma)
-        uncertainty += np.array((swerve_mps * unseen_s / 2, swerve_mps)) ** 2
-        spread = uncertainty[:, :, None] + variances[:, None, :]
-        squares = (predicted[:, :, None] - values[:, None, :]) ** 2 / spread
+        swerve_mps2 = self._max_acceleration_mps2 / self._gate_sigma
+        unseen_s = [self._time_s - life.seen_s for life in self._lives]
+        uncertainty += (
+            [(swerve_mps2 * each**2 / 2) ** 2 for each in unseen_s],
+            [(swerve_mps2 * each) ** 2 for each in unseen_s],
+        )
+        # Axes: range and velocity, detection, track.
+        spread = variances[:, :, None] + uncertainty[:, None]
+        squares = np.square(values[:, :, None] - predicted[:, None]) / spread
         distance = squares[0] + squares[1]
         cost = distance + np.log(spread[0] * spread[1])
-        cost += np.array([0.0 if life.id else _TENTATIVE_COST for life in self._lives])[:, None]
+        if not all(life.id for life in self._lives):
+            cost += [0.0 if life.id else _TENTATIVE_COST for life in self._lives]
         outside = distance > self._gate_sigma**2
         cost[outside] = _FORBIDDEN_COST
-        tracks, detections = linear_sum_assignment(cost)
+        detections, tracks = linear_sum_assignment(cost)
         paired = zip(tracks.tolist(), detections.tolist(), strict=True)
-        return {track: detection for track, detection in paired if not outside[track, detection]}
+        return {track: detection for track, detection in paired if not outside[detection, track]}
 
     def _correct(self, pairs: dict[int, int], values: Array, variances: Array) -> None:
-        chosen = np.array([pairs.get(track, -1) for track in range(len(self._lives))])
+        tracks = range(len(self._lives))
+        chosen = np.array([pairs.get(track, 0) for track in tracks])
         self._filters.correct(
             values=values.take(chosen, axis=1),
             variances=variances.take(chosen, axis=1),
-            measured=chosen >= 0,
+            missed=[track for track in tracks if track not in pairs],
         )
 
     def _age(self, pairs: dict[int, int], snrs_db: list[float]) -> None:

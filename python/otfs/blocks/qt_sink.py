@@ -24,7 +24,9 @@ class qt_sink(Inbox):
         if not 0 <= trail_s <= MAX_TRAIL_S:
             raise ValueError(f"trail_s must be from 0 to {MAX_TRAIL_S}, not {trail_s}")
         if QtWidgets.QApplication.instance() is None:
-            raise RuntimeError("qt_sink needs a QApplication: in GRC, set Generate Options to QT GUI")
+            raise RuntimeError(
+                "qt_sink needs a QApplication: in GRC, set Generate Options to QT GUI"
+            )
         super().__init__("otfs_qt_sink")
         # Only the newest of each waits for the GUI thread, so a busy window holds nothing up.
         self._new_map: list[tuple[Json, Levels]] = []

@@ -4,23 +4,18 @@ import { theme, trackColour } from "./theme.js";
 
 const ERROR_BAR_SIGMAS = 2;
 const CAP_PX = 3;
-const RING_PX = 9;
+const DETECTION_PX = 6;
+const RING_PX = 11;
 const TRAIL_SHADES = 8;
 
 export function drawDetections({ context, toX, toY }, detections) {
-  Object.assign(context, { fillStyle: theme.detection, strokeStyle: theme.detection, lineWidth: 1 });
+  Object.assign(context, { strokeStyle: theme.detection, lineWidth: 1 });
   for (const { range_m, velocity_mps, range_std_m = 0, velocity_std_mps = 0 } of detections) {
     const [x, y] = [toX(range_m), toY(velocity_mps)];
     const dx = toX(range_m + ERROR_BAR_SIGMAS * range_std_m) - x;
     const dy = y - toY(velocity_mps + ERROR_BAR_SIGMAS * velocity_std_mps);
-    // The dark rim keeps a white mark visible on a bright peak.
-    for (const [radius, colour] of [[3.2, theme.levels[0]], [2, theme.detection]]) {
-      context.beginPath();
-      context.arc(x, y, radius, 0, 2 * Math.PI);
-      context.fillStyle = colour;
-      context.fill();
-    }
     context.beginPath();
+    context.arc(x, y, DETECTION_PX, 0, 2 * Math.PI); // Hollow, so that the peak shows.
     const line = (x0, y0, x1, y1) => {
       context.moveTo(x0, y0);
       context.lineTo(x1, y1);
@@ -49,7 +44,7 @@ export function drawTracks(plot, tracks, trails) {
     context.setLineDash([]);
     const side = x > plot.left + plot.width - 40 ? -1 : 1;
     context.textAlign = side > 0 ? "left" : "right";
-    context.fillText(track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 14 : y - 13);
+    context.fillText(track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 15 : y - 14);
   }
 }
 

@@ -3,6 +3,7 @@
 import { digitsFor, fixed } from "./format.js";
 import { levelGradient, theme } from "./theme.js";
 
+const MAX_SMOOTH_CELL_PX = 16; // Larger cells would be a blur, so they are drawn as they are.
 const WIDE = { left: 62, right: 72, top: 6, bottom: 42, bar: 10 };
 const NARROW = { left: 52, right: 54, top: 6, bottom: 42, bar: 6 };
 
@@ -59,7 +60,9 @@ export class Plot {
     Object.assign(this.#image, { width: cols, height: rows });
     this.#image.getContext("2d").putImageData(pixels, 0, 0);
     const [left, top] = [this.toX(x[0]), this.toY(y[1])];
-    this.context.drawImage(this.#image, left, top, this.toX(x[1]) - left, this.toY(y[0]) - top);
+    const [width, height] = [this.toX(x[1]) - left, this.toY(y[0]) - top];
+    this.context.imageSmoothingEnabled = width / cols < MAX_SMOOTH_CELL_PX;
+    this.context.drawImage(this.#image, left, top, width, height);
   }
 
   #layOut() {

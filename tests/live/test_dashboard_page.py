@@ -1,0 +1,178 @@
+"""The page, in headless Chromium."""
+
+import contextlib
+import csv
+import io
+import subprocess
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from support import live
+from support.browser import chromium
+
+CELLS = "[...document.querySelectorAll('tbody span')].map(e => e.innerText.replace('−', '-'))"
+HOSTILE = '=1+1,"<img src=x onerror=window.ran=1>\n<b>bold</b>'
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as tab:
+        yield tab
+
+
+@pytest.fixture
+def page(browser):
+    yield browser
+    browser.open("about:blank")
+    assert browser.errors == []
+
+
+@pytest.fixture
+def radar(page):
+    """A publisher whose dashboard is open in the page."""
+    with live.raw_publisher() as server, live.dashboard(server.last_endpoint.decode()) as (_, url):
+        server.recv()
+        page.open(url)
+        yield server
+
+
+def wait_for_state(page, state):
+    page.wait_for(f"document.body.dataset.state == '{state}'")
+
+
+def wait_for_range(page, range_m, tolerance_m=0.1):
+    page.wait_for(f"Math.abs({CELLS}[1] - {range_m}) < {tolerance_m}")
+
+
+def simulate(address, directory, range_m, velocity_mps):
+    scene = directory / "scene.toml"
+    scene.write_text(f"[[scene.targets]]\nrange_m = {range_m}\nvelocity_mps = {velocity_mps}\n")
+    command = [*live.OTFS, "simulate", "--config", scene, "--zmq", address, "--tracks"]
+    return live.running([*command, "--frames", "10000000"], stdout=subprocess.DEVNULL)
+
+
+def read_out_brightest(page):
+    """Points at the brightest spot of the drawn map, and returns the numbers shown there."""
+    box = page.box("#map")
+    top, left = int(box["top"]), int(box["left"])
+    pixels = imread(io.BytesIO(page.screenshot()))
+    # Leave out the axes' labels and the colour bar. Only a peak or its mark is this green.
+    green = pixels[top + 8 : int(box["bottom"]) - 44, left + 64 : int(box["right"]) - 74, 1]
+    rows, cols = np.nonzero(green > 0.93)
+    page.mouse("Moved", left + 64 + cols.mean() + 0.5, top + 8 + rows.mean() + 0.5)
+    text = page.wait_for("!readout.hidden && readout.textContent")
+    page.mouse("Moved", 0, 0)
+    page.wait_for("readout.hidden")
+    return [float(word) for word in text.replace("−", "-").split()[::2]]
+
+
+def test_sees_a_simulated_target_and_recovers_from_a_killed_radar(page, tmp_path):
+    address = f"tcp://127.0.0.1:{live.free_port()}"
+    with live.dashboard(address) as (_, url):
+        page.open(url)
+        wait_for_state(page, "waiting")
+        assert f"No data yet from {address}" in page.text("#notice")
+        for range_m, velocity_mps in ((900, 46), (2700, -80)):
+            with simulate(address, tmp_path, range_m, velocity_mps):
+                wait_for_range(page, range_m, 1)
+                page.wait_for(f"{CELLS}[0] == '1' && document.body.dataset.state == 'live'")
+                _, _, shown_mps, _ = page.evaluate(CELLS)[:4]
+                assert float(shown_mps) == pytest.approx(velocity_mps, abs=0.2)
+                at_m, at_mps, level_db = read_out_brightest(page)
+                assert at_m == pytest.approx(range_m, abs=15)
+                assert at_mps == pytest.approx(velocity_mps, abs=2)
+                assert level_db == pytest.approx(0, abs=1.5)
+            wait_for_state(page, "stale")
+            assert "No data for" in page.text("#notice")
+        assert page.text("#status > :last-child dd") == "0"
+
+
+def test_reconnects_to_a_restarted_server(page):
+    port = live.free_port()
+    with live.raw_publisher() as server:
+        for range_m in (100, 200):
+            with live.dashboard(server.last_endpoint.decode(), port=port) as (_, url):
+                while server.recv() != b"\1":
+                    pass
+                if range_m == 100:
+                    page.open(url)
+                server.send_multipart(live.encode("report", live.report(0, [live.target(range_m)])))
+                wait_for_range(page, range_m)
+            wait_for_state(page, "offline")
+
+
+@pytest.mark.parametrize(
+    ("rows", "cols", "step_m", "step_mps"), [(41, 21, 15.0, 0.5), (1024, 2048, 3.0, 0.1)]
+)
+def test_a_lab_sized_and_a_big_map_are_drawn_in_place(page, radar, rows, cols, step_m, step_mps):
+    axes = {"range_step_m": step_m, "velocity_step_mps": step_mps, "velocity_start_mps": -10.0}
+    header, levels = live.flat_map(0, rows, cols, **axes)
+    row, col, size = rows // 4, cols // 4, max(1, cols // 64)
+    levels[row : row + size, col : col + size] = 0
+    radar.send_multipart(live.encode("map", header, levels))
+    page.wait_for("document.getElementById('span-to').value && notice.hidden")
+    page.evaluate("notice.style.visibility = 'hidden'; map.style.opacity = 1")
+    at_m, at_mps, level_db = read_out_brightest(page)
+    assert at_m == pytest.approx((col + (size - 1) / 2) * step_m, abs=0.003 * cols * step_m)
+    assert at_mps == pytest.approx(
+        -10 + (row + (size - 1) / 2) * step_mps, abs=0.005 * rows * step_mps
+    )
+    assert level_db == 0
+
+
+def test_micro_doppler_shows_only_the_chosen_span(page, radar):
+    def bright_bands():
+        """Whether the upper and the lower half of the view hold an echo."""
+        return page.evaluate("""[0, 1].map(half => doppler.getContext('2d')
+            .getImageData(70, half * (doppler.height - 36) / 2, doppler.width - 142, 80)
+            .data.some((value, i) => i % 4 == 1 && value > 220))""")
+
+    for frame in (0, 200):
+        header, levels = live.flat_map(frame, targets=[live.target(90, 8)])
+        levels[6, 3] = levels[1, 12] = 0
+        radar.send_multipart(live.encode("map", header, levels))
+        page.wait_for(f"document.querySelector('dd')?.innerText == '{frame}'")
+    live.until(lambda: bright_bands() == [True, True])
+    page.click("tbody tr")
+    live.until(lambda: bright_bands() == [True, False])
+    page.evaluate("""for (const [id, value] of [['span-from', 300], ['span-to', 400]])
+        Object.assign(document.getElementById(id), {value}).dispatchEvent(new Event('input'))""")
+    live.until(lambda: bright_bands() == [False, True])
+
+
+def test_pause_export_and_text_that_stays_text(page, radar, tmp_path):
+    radar.send_multipart([b"news", b"<b>"])
+    radar.send_multipart(live.encode("status", live.status(message=HOSTILE)))
+    radar.send_multipart(live.encode("report", live.report(1, [live.target(100, -7.5)])))
+    wait_for_range(page, 100)
+    assert page.evaluate("[message.textContent, message.children.length]") == [HOSTILE, 0]
+
+    page.click("#pause")
+    radar.send_multipart(live.encode("report", live.report(2, [live.target(200)])))
+    radar.send_multipart([b"report", b"{"])
+    page.wait_for("document.body.innerText.includes('1 malformed, 1 unknown')")
+    assert (page.text("#state"), page.evaluate(CELLS)[1]) == ("Paused", "100.0")
+
+    page.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
+    page.click("#export")
+    (path,) = live.until(lambda: [p for p in tmp_path.glob("*.csv") if p.stat().st_size])
+    with contextlib.closing(path.open(newline="")) as file:
+        (row,) = csv.DictReader(file)
+    assert (row["kind"], row["range_m"], row["velocity_mps"]) == ("detection", "100", "-7.5")
+    assert row["status"] == "'" + HOSTILE
+
+    page.click("#pause")
+    radar.send_multipart(live.encode("report", live.report(3, [live.target(300)])))
+    wait_for_range(page, 300)
+
+
+def test_fits_a_phone(page, radar):
+    page.open(page.evaluate("location.href"), width=360, height=740, scale=2, mobile=True)
+    radar.send_multipart(live.encode("status", live.status(message="x" * 500)))
+    radar.send_multipart(live.encode("report", live.report(1, [live.target(3777.7, -111.1)])))
+    wait_for_range(page, 3777.7)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.box("#map")["width"] > 320
+    assert page.evaluate("map.width == 2 * map.clientWidth")
