@@ -25,6 +25,9 @@ class MapWidget(pg.GraphicsLayoutWidget):
         super().__init__()
         self.setBackground(_THEME["panel"])
         self.setMinimumSize(480, 320)
+        policy = self.sizePolicy()
+        policy.setVerticalStretch(1)  # The map, not the sliders beside it, takes the spare room.
+        self.setSizePolicy(policy)
         self._trail_s = trail_s
         self._scale = ColourScale()
         self._extent = QtCore.QRectF()
@@ -48,7 +51,10 @@ class MapWidget(pg.GraphicsLayoutWidget):
         colours = pg.ColorMap(None, [pg.mkColor(name) for name in _THEME["levels"]])
         self._bar = pg.ColorBarItem(values=(-40, 0), width=12, colorMap=colours, interactive=False)
         self._bar.setImageItem(self._image, insert_in=self._plot)
+        for side in ("left", "top", "bottom"):
+            self._bar.getAxis(side).setPen(_THEME["frame"])
         _style(self._bar.getAxis("right"), "Power (dB)")
+        self._bar.getAxis("right").setWidth(None)  # Fit the labels, whatever the font.
 
         self._error_bars = pg.ErrorBarItem(x=np.empty(0), y=np.empty(0), pen=_THEME["detection"])
         self._detections = pg.ScatterPlotItem(size=12, pen=_THEME["detection"], brush=_HOLLOW)

@@ -87,6 +87,19 @@ def test_wrong_messages_are_dropped_and_counted():
         assert first_of_each(top.publisher.address())["tracks"]["tracks"][0]["id"] == 1
 
 
+def test_a_backlog_is_bounded(monkeypatch):
+    monkeypatch.setattr("gnuradio.otfs.blocks.inbox.MAX_BACKLOG", 10)
+    tracker, store, top = otfs.tracker(interval_s=0), blocks.message_debug(), gr.top_block()
+    top.msg_connect(tracker, "tracks", store, "store")
+    for frame in range(25):
+        tracker.to_basic_block()._post(pmt.intern("reports"), pmt.to_pmt(live.report(frame)))
+    top.start()
+    live.until(lambda: store.num_messages() + tracker.messages_dropped() == 25)
+    top.stop()
+    top.wait()
+    assert [pmt.to_python(store.get_message(i))["frame"] for i in range(10)] == [*range(15, 25)]
+
+
 def test_a_port_in_use():
     with Loopback() as top, pytest.raises(OSError, match="already in use"):
         otfs.zmq_publisher(address=top.publisher.address())

@@ -10,6 +10,8 @@ from gnuradio import gr
 from .. import _native, messages
 from ..messages import Json, Levels
 
+MAX_BACKLOG = 10_000
+
 
 class Inbox(gr.basic_block):
     """A block whose message ports drop and count what they cannot use."""
@@ -20,23 +22,32 @@ class Inbox(gr.basic_block):
         self._dropped = 0
 
     def messages_dropped(self) -> int:
-        """How many messages were of the wrong type or shape."""
+        """How many messages were of the wrong type or shape, or came faster than it works."""
         return self._dropped
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        symbol = pmt.intern(port)
+
         def guarded(message: Any) -> None:
+            # Nothing holds back a sender, so a radar that outruns this block would fill memory.
+            if self.to_basic_block().nmsgs(symbol) >= MAX_BACKLOG:
+                self._drop(port, f"{MAX_BACKLOG} are waiting")
+                return
             try:
                 handler(message)
             except ValueError as error:
-                self._dropped += 1
-                if self._dropped == 1:
-                    gr.logger(self._name).warn(f"dropping bad messages on '{port}': {error}")
+                self._drop(port, str(error))
 
         # GNU Radio finds a Python handler by its name, as an attribute of the block.
         guarded.__name__ = f"_guarded_{port}"
         setattr(self, guarded.__name__, guarded)
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+        self.message_port_register_in(symbol)
+        self.set_msg_handler(symbol, guarded)
+
+    def _drop(self, port: str, reason: str) -> None:
+        self._dropped += 1
+        if self._dropped == 1:
+            gr.logger(self._name).warn(f"dropping messages on '{port}': {reason}")
 
 
 def text_of(message: Any) -> str:
