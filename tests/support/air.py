@@ -85,14 +85,13 @@ class Link:
         longest = max((abs(echo.delay + latency) for echo in echoes), default=0)
         size = scipy.fft.next_fast_len(len(tx) + int(longest) + 8192)
         spectrum = scipy.fft.fft(np.asarray(tx, complex), size)
-        frequency = scipy.fft.fftfreq(size)
-        time = np.arange(len(tx))
         rx = np.zeros(len(tx), complex)
         for echo in echoes:
             delay = echo.delay + latency
-            delayed = scipy.fft.ifft(spectrum * np.exp(-2j * np.pi * frequency * delay))[: len(tx)]
+            response = scipy.fft.ifftshift(_tone(-delay / size, -(size // 2), size))
+            delayed = scipy.fft.ifft(spectrum * response)[: len(tx)]
             cycles_a_sample = echo.doppler / (self.doppler_bins * self.slot_len)
-            rx += echo.gain * delayed * np.exp(2j * np.pi * cycles_a_sample * (time - delay))
+            rx += echo.gain * delayed * _tone(cycles_a_sample, -delay, len(tx))
         if snr_db is not None:
             rx += noise(rng, len(tx), snr_db=snr_db)
         return rx.astype(np.complex64)
@@ -111,3 +110,10 @@ class Link:
 def noise(rng, count, *, snr_db):
     """White complex Gaussian noise, `snr_db` under unit power."""
     return rng.normal(scale=10 ** (-snr_db / 20) / np.sqrt(2), size=2 * count).view(complex)
+
+
+def _tone(cycles_a_step, first, count):
+    """e^(j2π cycles n) for `count` steps from n = first, from two short tables for speed."""
+    coarse, fine = first + np.arange(0, count, 256), np.arange(256)
+    rate = 2j * np.pi * cycles_a_step
+    return np.outer(np.exp(rate * coarse), np.exp(rate * fine)).ravel()[:count]

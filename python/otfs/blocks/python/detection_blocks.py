@@ -1,0 +1,61 @@
+"""The correlator and the CFAR detector."""
+
+from typing import Any
+
+import pmt
+
+from ... import Window, _native, reference
+from ...reference.common import Array
+from .common import FrameBlock, accept_commands
+
+
+class correlator(FrameBlock):
+    """The grids sent and the grids received in, delay-Doppler maps out."""
+
+    def __init__(self, window: Window) -> None:
+        grid_len = window.frame.grid_len
+        super().__init__("otfs_python_correlator", [grid_len, grid_len], window.rows * window.cols)
+        self._window = window
+
+    def process(self, *frames: Array) -> Array:
+        tx, rx = (reference.modulate(self._window.frame, grid) for grid in frames)
+        return reference.correlate(self._window, tx, rx)
+
+
+class cfar(FrameBlock):
+    """Maps in, the same maps out, each tagged `otfs_detections`."""
+
+    def __init__(
+        self,
+        window: Window,
+        *,
+        pfa: float = 1e-6,
+        method: str = "ca",
+        guard_cells: int = 2,
+        training_cells: int = 4,
+    ) -> None:
+        self._options: dict[str, Any] = {
+            "method": method,
+            "guard_cells": guard_cells,
+            "training_cells": training_cells,
+        }
+        self._checker = _native.cfar(window, pfa=pfa, **self._options)
+        map_len = window.rows * window.cols
+        super().__init__("otfs_python_cfar", [map_len], map_len)
+        self._window, self._pfa = window, pfa
+        accept_commands(self, {"pfa": self.set_pfa})
+
+    def set_pfa(self, pfa: float) -> None:
+        """Sets the false alarm probability of a cell, from the next map on."""
+        self._checker.set_pfa(pfa)
+        self._pfa = pfa
+
+    def process(self, *frames: Array) -> Array:
+        (cells,), pfa = frames, self._pfa
+        peaks = reference.detect(self._window, cells, pfa=pfa, **self._options)
+        places = [row * self._window.cols + col for row, col, _ in peaks]
+        found = pmt.to_pmt({"pfa": float(pfa)})
+        found = pmt.dict_add(found, pmt.intern("cells"), pmt.init_s32vector(len(peaks), places))
+        noise = pmt.init_f32vector(len(peaks), [power for _, _, power in peaks])
+        self.tag_frame("otfs_detections", pmt.dict_add(found, pmt.intern("noise"), noise))
+        return cells

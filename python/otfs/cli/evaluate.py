@@ -1,0 +1,159 @@
+"""`otfs evaluate`: measure accuracy by Monte Carlo, and reproduce the paper."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import click
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+from .. import Receiver, Window
+from ..config import Config, load
+from ..evaluation.plan import CURVES, ROC_SNR_DB, SNRS_DB, Settings
+from ..evaluation.results import Results
+from ..evaluation.run import evaluate
+from .options import config_options
+
+_RECEIVER_KEYS = ("pfa", "cfar", "guard_cells", "training_cells", "max_targets")
+_MAX_SNRS = 100
+
+
+def _read_snrs(context: click.Context, parameter: click.Parameter, text: str) -> tuple[float, ...]:
+    try:
+        snrs_db = tuple(sorted({float(word) for word in text.split(",")}))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of numbers, as in -20,0,20") from None
+    if len(snrs_db) > _MAX_SNRS:
+        raise click.BadParameter(f"give {_MAX_SNRS} values at most")
+    return snrs_db
+
+
+@click.command("evaluate", context_settings={"show_default": True})
+@config_options
+@click.option(
+    "--frames",
+    type=click.IntRange(1, 10**7),
+    default=200,
+    help="Frames at each point. The paper has 10000.",
+)
+@click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=0, help="Seeds everything.")
+@click.option(
+    "--snr-db",
+    "snrs_db",
+    default=",".join(f"{snr_db:g}" for snr_db in SNRS_DB),
+    callback=_read_snrs,
+    metavar="LIST",
+    help="The SNRs of the sweep.",
+)
+@click.option("--roc-snr-db", type=float, default=ROC_SNR_DB, help="The SNR of the ROC.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="otfs-evaluation",
+    metavar="DIRECTORY",
+    help="Where the tables, the plots and the checkpoint go.",
+)
+@click.option("--workers", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
+@click.option("--restart", is_flag=True, help="Discard what --out holds of an earlier run.")
+def command(
+    config_path: Path | None,
+    overrides: Sequence[str],
+    frames: int,
+    seed: int,
+    snrs_db: tuple[float, ...],
+    roc_snr_db: float,
+    out: Path,
+    workers: int | None,
+    restart: bool,
+) -> None:
+    """Measure accuracy by Monte Carlo, and reproduce the paper.
+
+    Writes CSV tables and plots of detection, false alarms, the ROC, RMSE and NMSE against the
+    Cramér-Rao bound, on the ideal and the air channel. Run it again to carry on after an
+    interruption, or with more --frames to add to a finished run.
+
+    Of the settings it reads [frame] and the receiver's pfa, cfar, guard_cells, training_cells and
+    max_targets. It chooses the scenes, the maps and the estimators itself.
+    """
+    config = load(config_path, overrides)
+    receiver = {key: getattr(config.receiver, key) for key in _RECEIVER_KEYS}
+    Receiver(Window(config.frame), **receiver)  # Refuses bad values before anything is written.
+    settings = Settings(
+        frame=config.frame,
+        constellation=config.constellation,
+        snrs_db=snrs_db,
+        roc_snr_db=roc_snr_db,
+        seed=seed,
+        **receiver,
+    )
+    console = Console(stderr=True, markup=False, highlight=False)
+    if unused := _unused_keys(config):
+        console.print(f"Note: evaluate does not use {', '.join(unused)}.")
+
+    with _progress(console, frames) as show:
+        results = evaluate(
+            settings,
+            out,
+            frames=frames,
+            worker_count=workers or len(os.sched_getaffinity(0)),
+            restart=restart,
+            on_progress=show,
+        )
+    Console().print(_summary(results))
+    click.echo(f"Tables and plots are in {click.format_filename(out)}")
+
+
+@contextlib.contextmanager
+def _progress(console: Console, frames: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to tell the frames done: a bar on a terminal, and ten lines in a log."""
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    bar = progress.Progress("Frames", *columns, console=console, disable=not console.is_terminal)
+
+    def show(done: int) -> None:
+        if not bar.task_ids:
+            console.print(f"Carrying on after {done} frames." if done else "Starting.")
+            bar.add_task("", total=frames, completed=done)
+        elif bar.disable and done % math.ceil(frames / 10) == 0:
+            console.print(f"{done} of {frames} frames")
+        bar.update(bar.task_ids[0], completed=done)
+
+    with contextlib.nullcontext() if bar.disable else bar:
+        yield show
+
+
+def _unused_keys(config: Config) -> list[str]:
+    """The settings that were changed and have no effect here."""
+    given, defaults = config.settings(), load(None, []).settings()
+    return [
+        f"{table}.{key}"
+        for table in sorted(given.keys() - {"frame"})
+        for key in sorted(given[table].keys() - {"targets", *_RECEIVER_KEYS})
+        if given[table][key] != defaults[table][key]
+    ]
+
+
+def _summary(results: Results) -> Table:
+    """Detection rate and range RMSE of the main receivers, at a few of the SNRs."""
+    snrs_db = results.settings.snrs_db
+    shown = sorted({min(snrs_db, key=lambda snr_db: abs(snr_db - near)) for near in (-25, 0, 20)})
+    title = f"Detection rate and range RMSE: 4 targets, {results.frames} frames a point"
+    table = Table("Channel", "Receiver", title=title, box=box.SIMPLE_HEAD, pad_edge=False)
+    for snr_db in shown:
+        table.add_column(f"{snr_db:g} dB", justify="right")
+    for curve in CURVES:
+        if (curve.waveform, curve.targets, curve.placement) == ("otfs", 4, "distinct"):
+            cells = [
+                f"{row['detection_rate']:.2f} {_metres(row['range_rmse_m'])}"
+                for row in results.rows[curve]
+                if row["snr_db"] in shown
+            ]
+            table.add_row(curve.channel, f"{curve.map} {curve.estimator}", *cells)
+    return table
+
+
+def _metres(value: float) -> str:
+    return f"{value:6.3f} m" if math.isfinite(value) else f"{'-':>8}"

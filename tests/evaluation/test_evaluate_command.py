@@ -1,0 +1,155 @@
+"""`otfs evaluate` as a user runs it, on a small frame."""
+
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+from gnuradio import otfs
+from gnuradio.otfs.cli.evaluate import command
+from gnuradio.otfs.evaluation.checkpoint import Checkpoint, claimed
+from gnuradio.otfs.evaluation.plan import Settings
+from gnuradio.otfs.evaluation.trial import Trials
+
+FRAMES = 40
+SMALL = [f"--set=frame.{key}=32" for key in ("delay_bins", "doppler_bins", "prefix_len")]
+COMMAND = [sys.executable, "-m", "gnuradio.otfs", "evaluate", *SMALL, "--snr-db=10,-30"]
+COMMAND += ["--roc-snr-db=-20", f"--frames={FRAMES}"]
+FRAME = otfs.Frame(delay_bins=32, doppler_bins=32, prefix_len=32)
+SETTINGS = {"frame": FRAME, "snrs_db": (-30.0, 10.0), "roc_snr_db": -20.0}
+
+
+def evaluate(out, *arguments):
+    command = [*COMMAND, f"--out={out}", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=280)
+
+
+def rows(path, **wanted):
+    with path.open() as file:
+        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    out = tmp_path_factory.mktemp("evaluation")
+    done = evaluate(out, "--workers=2", "--set=receiver.estimator=integer")
+    assert done.returncode == 0, done.stderr
+    assert "exact refined" in done.stdout
+    assert "does not use receiver.estimator" in done.stderr
+    assert "Warning" not in done.stderr
+    return out
+
+
+def test_every_plot_is_drawn(finished):
+    names = {"maps", "detection", "roc", "rmse_4", "rmse_6", "nmse", "ofdm"}
+    assert {path.stem for path in finished.glob("*.png") if path.stat().st_size > 20_000} == names
+
+
+@pytest.mark.parametrize("channel", ["ideal", "air"])
+def test_the_tables_agree_with_theory(finished, channel):
+    case = {"channel": channel, "waveform": "otfs", "targets": "6", "placement": "distinct"}
+    (refined,) = rows(finished / "reports.csv", estimator="refined", snr_db="10", **case)
+    assert float(refined["detection_rate"]) == 1
+    assert float(refined["range_rmse_m"]) == pytest.approx(float(refined["range_crlb_m"]), rel=0.2)
+    textbook_m = FRAME.range_bin_m * 0.3898 / (10 * FRAME.grid_len) ** 0.5  # √6 / 2π
+    assert float(refined["range_crlb_m"]) == pytest.approx(textbook_m, rel=0.05)
+
+    (integer,) = rows(finished / "reports.csv", estimator="integer", snr_db="10", **case)
+    assert float(integer["range_rmse_m"]) == pytest.approx(FRAME.range_bin_m / 12**0.5, rel=0.15)
+    assert float(integer["velocity_nmse"]) == pytest.approx(1, abs=0.1)
+
+    for row in rows(finished / "cells.csv", channel=channel, snr_db="-20", pfa="0.1"):
+        assert float(row["false_alarm_rate"]) == pytest.approx(0.1, rel=0.2)
+
+
+def test_what_was_not_measured_is_left_empty(finished):
+    unseen = rows(finished / "reports.csv", found="0")
+    assert unseen
+    assert {row["range_rmse_m"] for row in unseen} == {""}
+
+
+def test_an_interrupted_run_with_other_workers_ends_in_the_same_bits(finished, tmp_path):
+    arguments = [*COMMAND, f"--out={tmp_path}", "--workers=3", "--frames=100000"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # Too many frames to finish; SIGINT goes to the whole group, as a terminal sends it.
+    with subprocess.Popen(arguments, start_new_session=True, **pipes) as process:
+        try:
+            assert "Starting" in process.stderr.readline()
+            os.killpg(process.pid, signal.SIGINT)
+            _, errors = process.communicate(timeout=200)
+        finally:
+            process.kill()
+    assert process.returncode == 1
+    assert "run it again" in errors
+    assert "Traceback" not in errors
+    done = json.loads((tmp_path / "checkpoint.json").read_text())["frames"]
+    assert 0 < done < FRAMES
+
+    resumed = evaluate(tmp_path, "--workers=1")
+    assert f"Carrying on after {done} frames" in resumed.stderr
+    for name in ("checkpoint.json", "reports.csv", "cells.csv"):
+        assert (tmp_path / name).read_bytes() == (finished / name).read_bytes()
+
+
+def test_a_changed_setting_is_refused_and_nothing_is_lost(finished, tmp_path):
+    out = shutil.copytree(finished, tmp_path / "copy")
+    refused = evaluate(out, "--set=receiver.pfa=1e-4")
+    assert refused.returncode == 2
+    assert "pfa = 1e-06, not 0.0001" in refused.stderr
+    assert all((out / old.name).read_bytes() == old.read_bytes() for old in finished.iterdir())
+
+    assert evaluate(out, "--restart", "--seed=1", "--frames=1", "--snr-db=-60").returncode == 0
+    assert {row["frames"] for row in rows(out / "reports.csv")} == {"1"}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "max_frames", "reason"),
+    [
+        (lambda text: text, 3, "already holds 40 frames"),
+        (lambda text: text[:999], FRAMES, "damaged"),
+        (lambda text: "[]", FRAMES, "damaged"),
+        (lambda text: text.replace('"frames": 40', '"frames": 39'), FRAMES, "damaged"),
+        (lambda text: text.replace('"schema": 1', '"schema": 2'), FRAMES, "schema 2"),
+        (lambda text: text.replace('"fingerprint": "', '"fingerprint": "0'), FRAMES, "a build"),
+        (lambda text: text.replace('"seed": 0', '"seed": 5'), FRAMES, "seed = 5"),
+    ],
+)
+def test_an_unusable_checkpoint_is_named(finished, tmp_path, spoil, max_frames, reason):
+    stored = json.loads((finished / "checkpoint.json").read_text())
+    settings = Settings(**SETTINGS)
+    first_trial = Trials(settings).run(0)
+    checkpoint = Checkpoint(tmp_path, settings, first_trial)
+    checkpoint.save(first_trial)
+    stored["fingerprint"] = json.loads((tmp_path / "checkpoint.json").read_text())["fingerprint"]
+    (tmp_path / "checkpoint.json").write_text(spoil(json.dumps(stored)))
+    with pytest.raises(ValueError, match=f"{reason}.*--restart"):
+        checkpoint.load(max_frames=max_frames)
+
+
+def test_two_runs_cannot_share_a_directory(tmp_path):
+    with claimed(tmp_path), pytest.raises(RuntimeError, match="another"), claimed(tmp_path):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [
+        ("--snr-db=1,,2", "list of numbers"),
+        ("--snr-db=nan", "SNR must be"),
+        ("--frames=0", "--frames"),
+        ("--set=frame.doppler_bins=16", "24 or more"),
+        ("--set=frame.constellation=pilot", "data constellation"),
+        ("--set=receiver.pfa=2", "pfa"),
+        (f"--out={__file__}", "cannot make the directory"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(tmp_path, argument, cause):
+    result = CliRunner().invoke(command, [f"--out={tmp_path / 'out'}", argument])
+    assert result.exit_code == 2 or isinstance(result.exception, ValueError)
+    assert cause in result.output + str(result.exception)
+    assert not (tmp_path / "out").exists()
