@@ -1,6 +1,11 @@
 """Settings that every test shares."""
 
+import os
+
 import hypothesis
+
+# Before NumPy loads: idle BLAS threads spin, and take a core from the other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The same examples on every run, however slow or busy the machine.
 hypothesis.settings.register_profile(
