@@ -53,10 +53,10 @@ def draw_map(
 
     figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
     axes = figure.add_subplot(
-        title=f"Frame {header['frame']}, at {header['time_s']:.3f} s",
         xlabel="Range (m)",
         ylabel="Velocity (m/s), positive approaching",
     )
+    axes.set_title(f"Frame {header['frame']}, at {header['time_s']:.3f} s", loc="left")
     image = axes.imshow(
         levels_db,
         extent=(left, right, bottom, top),

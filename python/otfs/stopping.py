@@ -46,3 +46,9 @@ def deferred() -> Iterator[None]:
         for number, handler in zip(_SIGNALS, previous, strict=True):
             signal.signal(number, handler)
         _requested_at_s = math.inf
+
+
+def sleep_until(time_s: float) -> None:
+    """Sleep until this time of the monotonic clock, or until the run should stop."""
+    while not requested() and (left_s := time_s - time.monotonic()) > 0:
+        time.sleep(min(left_s, 0.1))

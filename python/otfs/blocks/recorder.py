@@ -73,6 +73,7 @@ class _FrameSink(gr.sync_block):
         return _WORK_DONE if self.error else count
 
     def _read_tags(self, index: int) -> None:
+        self._offset_samples = 0.0
         for tag in self.get_tags_in_window(1, index, index + 1):
             if pmt.eq(tag.key, _FRAME) and (pmt.is_uint64(tag.value) or pmt.is_integer(tag.value)):
                 self._number = max(pmt.to_python(tag.value), 0)

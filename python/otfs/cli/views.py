@@ -85,7 +85,7 @@ class TableView(View):
 
 
 class LiveView(View):
-    """The newest report and the status: redrawn in place on a terminal, else logged now and then."""
+    """The newest report and the status: redrawn on a terminal, else logged now and then."""
 
     _newest: str | None = None
     _display: Any = None

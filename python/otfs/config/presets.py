@@ -19,6 +19,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "snr_db": -5,
             "targets": [{"range_m": 25, "velocity_mps": 1.2}, {"range_m": 40, "gain_db": 20}],
         },
+        "impairments": {"leakage_db": 50},
     },
 }
 

@@ -6,7 +6,7 @@ import stat
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import numpy.typing as npt
@@ -19,6 +19,18 @@ _SUFFIX_FORMATS = {
     **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
 }
 _OTHER_SUFFIXES = (".npy", ".npz", ".mat", ".wav", ".csv", ".cf64", ".fc64", ".cu8", ".gz", ".zip")
+
+
+class Signal(Protocol):
+    """Complex samples, with gaps perhaps, that any thread may read."""
+
+    path: Path
+
+    def spans(self) -> list[range]:
+        """The stretches that are there, in rising order."""
+
+    def read(self, start: int, out: Samples) -> Samples:
+        """Fill `out` from sample `start` on, with zeros outside the spans."""
 
 
 class Run(NamedTuple):
@@ -43,7 +55,7 @@ def file_size(path: Path) -> int:
 
 
 class SampleFile:
-    """A signal on disk, as runs in rising order. Any thread may read it."""
+    """A Signal on disk, as runs in rising order."""
 
     def __init__(self, path: Path, *, component: np.dtype[Any], runs: Sequence[Run]) -> None:
         try:
@@ -56,7 +68,6 @@ class SampleFile:
         self._runs = runs
 
     def spans(self) -> list[range]:
-        """The stretches of the signal that the file holds with no gap."""
         spans: list[range] = []
         for start, stop, _ in self._runs:
             joins = spans and spans[-1].stop == start
@@ -64,7 +75,6 @@ class SampleFile:
         return spans
 
     def read(self, start: int, out: Samples) -> Samples:
-        """Fill `out` from sample `start` on, with zeros where the file has nothing."""
         stop, done = start + len(out), 0
         index = bisect.bisect_right(self._runs, start, key=lambda run: run.stop)
         while index < len(self._runs) and (run := self._runs[index]).start < stop:

@@ -1,0 +1,82 @@
+"""`otfs simulate`: run the radar on a simulated scene."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from ..config import Config, load
+from ..flowgraphs.run import run
+from ..flowgraphs.simulate import Simulation, check_scene
+from .options import OutputOptions, config_options, output_options, record_options
+from .output import Output
+
+_SHORT_RUN_FRAMES = 5
+_CROSSING_SCENE = Path(__file__).parents[1] / "dashboard" / "crossing.toml"
+
+
+@click.command()
+@config_options
+@click.option(
+    "--frames",
+    type=click.IntRange(0, 2**53),
+    metavar="N",
+    help=f"Frames to run; 0 is endless.  [default: {_SHORT_RUN_FRAMES}, or 0 with --zmq, "
+    "--dashboard or --realtime]",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    metavar="S",
+    help="Seed of the data and the noise.  [default: 0]",
+)
+@click.option(
+    "--realtime/--no-realtime",
+    default=None,
+    help="Keep to the pace of the signal.  [default: only when endless]",
+)
+@output_options
+@record_options
+def command(
+    config_path: Path | None,
+    overrides: Sequence[str],
+    frames: int | None,
+    seed: int,
+    realtime: bool | None,
+    outputs: OutputOptions,
+    record: str | None,
+    overwrite: bool,
+) -> None:
+    """Run the radar on a simulated scene, and compare its reports with the truth."""
+    config = load(config_path, overrides)
+    if outputs.dashboard and config_path is None:
+        config = _crossing_scene(overrides) or config
+    check_scene(config)
+    if frames is None:
+        frames = 0 if outputs.publishes or realtime else _SHORT_RUN_FRAMES
+    paced = frames == 0 if realtime is None else realtime
+
+    with Output(outputs, config, live=paced or frames == 0, truth=True) as output:
+        simulation = Simulation(
+            config,
+            frames=frames,
+            seed=seed,
+            paced=paced,
+            maps=output.wants_maps,
+            record=record,
+            overwrite=overwrite,
+        )
+        run(simulation, simulation.sink, output, status=simulation.status)
+
+
+def _crossing_scene(overrides: Sequence[str]) -> Config | None:
+    """The dashboard's own scene, unless the user brings targets or a window that it outgrows."""
+    if any(each.lstrip().startswith(("preset", "scene.targets")) for each in overrides):
+        return None
+    config = load(_CROSSING_SCENE, overrides)
+    try:
+        check_scene(config)
+    except ValueError:
+        return None
+    return config

@@ -1,0 +1,96 @@
+"""The loopback behind `otfs simulate`: source, channel and radar."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from .. import channel, grid_source, modulator
+from ..blocks.radar import radar
+from ..blocks.report_sink import report_sink
+from ..config import Config
+
+Port = tuple[Any, int]
+
+
+def check_scene(config: Config) -> None:
+    """Raise ValueError for a scene that cannot be simulated, or a target outside the window."""
+    if config.scene.channel == "ideal" and _needs_radio(config):
+        raise ValueError('[impairments] and receiver.offset_samples need scene.channel = "air"')
+    window = config.window
+    for index, target in enumerate(config.scene.targets):
+        if not window.contains(target.range_m, target.velocity_mps):
+            raise ValueError(
+                f"scene.targets.{index}, at {target.range_m:g} m and {target.velocity_mps:g} m/s, "
+                f"is outside the window of {window.max_range_m:.6g} m and "
+                f"+/-{window.max_speed_mps:.6g} m/s: move it, or raise receiver.max_range_m or "
+                "receiver.max_speed_mps"
+            )
+
+
+def _needs_radio(config: Config) -> bool:
+    return config.impairments.active or config.receiver.offset_samples != 0
+
+
+class Simulation(gr.top_block):
+    """Sends `frames` frames, or with 0 no end of them, through the scene. Reports reach `sink`."""
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        frames: int,
+        seed: int,
+        paced: bool,
+        maps: bool,
+        record: str | None,
+        overwrite: bool,
+    ) -> None:
+        super().__init__("simulation")
+        frame = config.frame
+        self._rehearsal: Any = None
+        self._recorder: Any = None
+        self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self.sink = report_sink(maps=maps)
+        self.connect(self._radar, self.sink)
+
+        source = grid_source(frame, constellation=config.constellation, seed=seed, frames=frames)
+        if paced:
+            throttle = blocks.throttle(gr.sizeof_gr_complex, frame.grid_len / frame.duration_s)
+            self.connect(source, throttle)
+            source = throttle
+        grids, received = self._link(config, source, seed=seed)
+
+        consumers = [self._radar]
+        if record is not None:
+            from ..blocks.recorder import recorder
+
+            settings = config.settings()
+            self._recorder = recorder(frame, name=record, overwrite=overwrite, settings=settings)
+            consumers.append(self._recorder)
+        for consumer in consumers:
+            self.connect(grids, (consumer, 0))
+            self.connect(received, (consumer, 1))
+
+    def status(self) -> Mapping[str, Any]:
+        """The counts so far. Raises OSError once the recording has failed."""
+        if self._recorder:
+            self._recorder.check()
+        status = dict(self._rehearsal.status()) if self._rehearsal else {}
+        status["frames_skipped"] = status.get("frames_skipped", 0) + self._radar.frames_skipped()
+        return status
+
+    def _link(self, config: Config, source: Any, *, seed: int) -> tuple[Port, Port]:
+        """Connect what lies between the two ends. Returns the grids and their received frames."""
+        frame = config.frame
+        if _needs_radio(config):
+            from .rehearsal import rehearsal
+
+            self._rehearsal = rehearsal(config, seed=seed)
+            self.connect(source, self._rehearsal)
+            return (self._rehearsal, 0), (self._rehearsal, 1)
+        stages = [modulator(frame), channel(frame, **config.scene.keywords(), seed=seed)]
+        if config.scene.channel == "ideal":
+            stages.reverse()
+        self.connect(source, *stages)
+        return (source, 0), (stages[-1], 0)

@@ -1,0 +1,105 @@
+"""Runs recorded frames through the receiver on all cores, in order and in constant memory."""
+
+import collections
+import os
+import queue
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import Window, _native
+from .pairing import Pairing, Stretch
+
+# Enough work to hide Python's share, and little enough to stay in the cache.
+_BATCH_SAMPLES = 1 << 17
+_MAX_BATCH_FRAMES = 256
+_MAX_WORKERS = 8
+
+
+class Batch(NamedTuple):
+    """What became of consecutive frames."""
+
+    first_frame: int
+    frames: int
+    reports: list[str]  # One for each frame with no NaN or Inf.
+    map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None
+
+
+class _Worker:
+    """A receiver and its buffers, for one thread at a time."""
+
+    def __init__(self, window: Window, keywords: Mapping[str, Any], *, frames: int) -> None:
+        self._receiver = _native.Receiver(window, **keywords)
+        self._frame_len = window.frame.frame_len
+        self._tx = np.empty((frames + 1) * self._frame_len, np.complex64)
+        self._rx = np.empty(frames * self._frame_len, np.complex64)
+
+    def run(self, pairing: Pairing, part: Stretch, *, maps: bool) -> Batch:
+        count = part.frames * self._frame_len
+        before = self._frame_len if part.follows_frame else 0
+        tx = pairing.tx.read(part.tx_start - before, self._tx[: before + count])
+        rx = pairing.rx.read(part.rx_start, self._rx[:count])
+        results = self._receiver.run(
+            tx[before:],
+            rx,
+            first_frame=part.first_frame,
+            offset_bins=part.offset_bins,
+            previous_tx=tx[:before] if before else None,
+        )
+        reports = [report for report in results if report is not None]
+        last_map = self._receiver.last_map() if maps and reports else None
+        return Batch(part.first_frame, part.frames, reports, last_map)
+
+
+class Replay:
+    """The receiver, set up for files. Raises ValueError at once for a bad keyword."""
+
+    def __init__(self, window: Window, keywords: Mapping[str, Any]) -> None:
+        self._window = window
+        self._keywords = keywords
+        self._frames = min(max(_BATCH_SAMPLES // window.frame.frame_len, 1), _MAX_BATCH_FRAMES)
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        self._idle.put(self._new_worker())
+
+    def batches(self, pairing: Pairing, *, maps: bool) -> Generator[Batch, None, None]:
+        """The results for every frame of `pairing`, with each batch's last map if wanted."""
+        threads = min(len(os.sched_getaffinity(0)), _MAX_WORKERS)
+        pending: collections.deque[Future[Batch]] = collections.deque()
+        pool = ThreadPoolExecutor(threads)
+        try:
+            for part in self._parts(pairing):
+                pending.append(pool.submit(self._run, pairing, part, maps=maps))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _parts(self, pairing: Pairing) -> Iterator[Stretch]:
+        frame_len = self._window.frame.frame_len
+        for stretch in pairing.stretches:
+            for done in range(0, stretch.frames, self._frames):
+                yield stretch._replace(
+                    first_frame=stretch.first_frame + done,
+                    frames=min(self._frames, stretch.frames - done),
+                    tx_start=stretch.tx_start + done * frame_len,
+                    rx_start=stretch.rx_start + done * frame_len,
+                    follows_frame=stretch.follows_frame or done > 0,
+                )
+
+    def _run(self, pairing: Pairing, part: Stretch, *, maps: bool) -> Batch:
+        try:
+            worker = self._idle.get_nowait()
+        except queue.Empty:
+            worker = self._new_worker()
+        try:
+            return worker.run(pairing, part, maps=maps)
+        finally:
+            self._idle.put(worker)
+
+    def _new_worker(self) -> _Worker:
+        return _Worker(self._window, self._keywords, frames=self._frames)
