@@ -35,7 +35,8 @@ def crlb(
 
     All the targets' ranges, velocities and complex gains are unknown together. The receiver sees
     the slots and not the prefixes, and the frame is sent alone. The other keywords are those of
-    `apply_channel`. A bound is infinite where the frame cannot tell, as for two targets in one place.
+    `apply_channel`. A bound is infinite where the frame cannot tell, as for two targets in one
+    place.
     """
     grid = np.asarray(grid, complex)
     shape = (frame.doppler_bins, frame.delay_bins)

@@ -100,7 +100,7 @@ def finish(figure: Figure, grid: Array, x_label: str) -> None:
     """Labels the x axes, and puts one legend under the chart."""
     for axes in grid[-1]:
         axes.set_xlabel(x_label)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes in grid.flat[::-1]:
         lines, labels = axes.get_legend_handles_labels()
         handles |= dict(zip(labels, lines, strict=True))

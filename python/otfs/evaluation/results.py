@@ -60,7 +60,7 @@ def _columns(name: str, interval: Sequence[float]) -> Row:
 
 
 def _figures(tally: Tally, frames: int) -> Row:
-    row = {"found": round(tally.found)}
+    row: Row = {"found": round(tally.found)}
     row |= _columns("detection_rate", proportion(tally.found, tally.sent))
     row |= _columns("false_per_frame", rate(tally.false, frames))
     for axis, unit in (("range", "m"), ("velocity", "mps")):

@@ -1,6 +1,7 @@
 """The pulse that joins the samples, transmit and receive filters together."""
 
 import numpy as np
+import scipy.fft
 
 from .. import Frame
 from .common import Array, turn
@@ -24,7 +25,7 @@ def delay_taps(frame: Frame, fraction: float) -> Array:
 
 def delay_response(frame: Frame, size: int, delay: float) -> Array:
     """A delay's response on an FFT's bins, and its derivative with respect to the delay."""
-    frequency, rolloff = np.fft.fftfreq(size)[np.newaxis], _rolloff(frame)
+    frequency, rolloff = scipy.fft.fftfreq(size)[np.newaxis], _rolloff(frame)
     response = turn(-frequency * delay)
     if rolloff > 0:
         # The skirt beyond half the sample rate folds back into the band.

@@ -10,7 +10,7 @@ DATA, NOISE = 1, 2  # One seed gives unrelated words for each purpose.
 def _mix(z: Array) -> Array:
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
-    return z ^ (z >> 31)
+    return np.asarray(z ^ (z >> 31))
 
 
 def random_words(seed: int, purpose: int, first: int, count: int) -> Array:

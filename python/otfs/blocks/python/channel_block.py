@@ -15,7 +15,7 @@ from .common import FrameBlock, accept_commands, buffer_len
 _MAX_DELAY = 1 << 16  # Samples; the longest that the C++ block accepts.
 
 
-class channel(gr.hier_block2):  # type: ignore[misc]
+class channel(gr.hier_block2):
     """The targets' echoes plus noise: of samples for model "air", of grids for "ideal"."""
 
     def __init__(
@@ -97,7 +97,7 @@ class _Ideal(FrameBlock):
         return np.asarray(echoes.ravel() + self._scene.noise(len(grid), first=first))
 
 
-class _Air(gr.basic_block):  # type: ignore[misc]
+class _Air(gr.basic_block):
     """A band-limited delay looks ahead, so the last REACH items stay in the input unconsumed."""
 
     def __init__(self, frame: Frame, scene: _LiveScene) -> None:

@@ -12,7 +12,7 @@ from ... import _native
 from ...reference.common import Array
 
 
-class FrameBlock(gr.basic_block):  # type: ignore[misc]
+class FrameBlock(gr.basic_block):
     """A block that takes one whole frame from each input and gives one on its output.
 
     The tags of the last input, the received side, move to the output frame's first item.

@@ -15,7 +15,7 @@ from .common import from_pmt
 _MAPS_PER_S = 20
 
 
-class estimator(gr.basic_block):  # type: ignore[misc]
+class estimator(gr.basic_block):
     """Tagged maps in, and for `refined` the grids sent and received; `reports` and `maps` out.
 
     The optional stream output has one byte a report, tagged with the same messages.
