@@ -10,6 +10,9 @@
 #include "kernel/ideal_channel.h"
 #include "kernel/receiver.h"
 #include "messages.h"
+#include <gnuradio/fft/fft.h>
+
+#include <chrono>
 
 using namespace gr::otfs;
 using kernel::cfloat;
@@ -120,6 +123,19 @@ py::tuple unpack_map(const pmt::pmt_t& message)
         return 10 * std::log10(std::fmin(std::fmax(cell, 1e-30F), 1e30F));
     });
     return py::make_tuple(header, db.attr("reshape")(header["rows"], header["cols"]));
+}
+
+// The benchmark's floor, on GNU Radio's own measured plan.
+double time_fft_us(int len, int repeats)
+{
+    gr::fft::fft_complex_fwd transform(len);
+    std::fill_n(transform.get_inbuf(), len, 1);
+    const auto start = std::chrono::steady_clock::now();
+    for (int i = 0; i < repeats; ++i)
+        transform.execute();
+    return std::chrono::duration<double, std::micro>(std::chrono::steady_clock::now() - start)
+               .count() /
+           repeats;
 }
 
 //! A kernel, with the window that gives its arrays their shapes.
@@ -298,6 +314,7 @@ void bind_kernels(py::module_& module)
     module.def("ideal_channel", &ideal_channel);
     module.def("to_json", &to_json, py::arg("message").none(false));
     module.def("unpack_map", &unpack_map);
+    module.def("time_fft_us", &time_fft_us);
     bind_stages(module);
     bind_receiver(module);
 }

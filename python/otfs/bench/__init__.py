@@ -1,0 +1,1 @@
+"""What `otfs bench` measures. Private."""

@@ -1,0 +1,120 @@
+"""The flowgraphs that are timed: whole receivers, and each stage alone."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import Frame, Window, _native
+from ..arrays import Samples, correlate, demodulate, modulate
+from ..blocks.aligner import aligner
+from ..blocks.radar import radar
+from ..config import load
+from .signals import echoes, lab_echoes, player, spread_targets
+from .timing import Builder, Rig
+
+PAPER = Frame()
+
+# The settings of each chain, as keys of a config's [receiver].
+CHAINS: dict[str, dict[str, Any]] = {
+    "circular + CA + difference": {"map": "circular", "estimator": "difference"},
+    "exact + CA + difference": {"map": "exact", "estimator": "difference"},
+    "exact + CA + refined": {"map": "exact", "estimator": "refined"},
+    "circular + OS + difference": {"map": "circular", "estimator": "difference", "cfar": "os"},
+}
+
+
+def receiver(frames: int, *, map: str, frame: Frame = PAPER, targets: int = 4, **keys: Any) -> Rig:
+    """Samples in memory to reports."""
+    loop = echoes(frame, targets=targets, model=channel_for(map))
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    block = radar(Window(frame, map=map), report_stream=True, **keys)
+    top.connect(player(top, loop.grids, frames * frame.grid_len), block, sink)
+    top.connect(player(top, loop.received), (block, 1))
+    return Rig(top, partial(_reports, sink, targets))
+
+
+def channel_for(map: str) -> str:
+    """The channel that a map is matched to, so that every chain has its targets to report."""
+    return "ideal" if map == "circular" else "air"
+
+
+def lab(frames: int, *, paced: bool = False) -> Rig:
+    """Preset `lab` from the device's samples on. Paced, it skips frames as it would on a radio."""
+    config = load(preset="lab")
+    frame, loop = config.frame, lab_echoes(config.frame)
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    align = aligner(frame, offset_samples=0, wait=not paced, frames=frames)
+    block = radar(config.window, report_stream=True, **config.receiver.keywords())
+    rates_hz = (frame.grid_len / frame.duration_s, frame.device_rate_hz)
+    for port, (data, rate_hz) in enumerate(zip(loop, rates_hz, strict=True)):
+        throttle = [blocks.throttle(gr.sizeof_gr_complex, rate_hz)] if paced else []
+        top.connect(player(top, data), *throttle, (align, port))
+        top.connect((align, port), (block, port))
+    top.connect(block, sink)
+    return Rig(top, partial(_reports, sink, 1))
+
+
+def loopback(frames: int) -> Rig:
+    """Source, modulator, emulator and the default receiver."""
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    source = _native.grid_source(PAPER, frames=frames)
+    block = radar(Window(PAPER), report_stream=True)
+    top.connect(source, _native.modulator(PAPER), _emulator(), (block, 1))
+    top.connect(source, block, sink)
+    return Rig(top, partial(_reports, sink, 4))
+
+
+def stages() -> dict[str, Builder]:
+    """Each block between memory and a null sink. The estimators need the CFAR in front."""
+    grids, received = echoes(PAPER)
+    tx, grids_back = modulate(PAPER, grids), demodulate(PAPER, received)
+    exact, circular = Window(PAPER), Window(PAPER, map="circular")
+    maps = np.array([correlate(exact, x, y) for x, y in zip(grids, grids_back, strict=True)])
+
+    def stage(make: Callable[[], Any], *inputs: Samples) -> Builder:
+        return partial(_stage, make, inputs, len(grids))
+
+    def estimate(method: str) -> Any:
+        return _native.cfar(exact), _native.estimator(exact, method=method)
+
+    return {
+        "playing from memory": stage(lambda: blocks.copy(gr.sizeof_gr_complex), grids),
+        "modulator": stage(lambda: _native.modulator(PAPER), grids),
+        "emulator": stage(_emulator, tx),
+        "clutter canceller, 8 bins": stage(
+            lambda: _native.clutter_canceller(PAPER, clutter_bins=8), grids, received
+        ),
+        "demodulator": stage(lambda: _native.demodulator(PAPER), received),
+        "circular correlator": stage(lambda: _native.correlator(circular), grids, grids_back),
+        "exact correlator": stage(lambda: _native.correlator(exact), grids, grids_back),
+        "CA-CFAR": stage(lambda: _native.cfar(exact), maps),
+        "OS-CFAR": stage(lambda: _native.cfar(exact, method="os"), maps),
+        "CA-CFAR + difference": stage(lambda: estimate("difference"), maps),
+        "CA-CFAR + refined": stage(lambda: estimate("refined"), maps, grids, grids_back),
+    }
+
+
+def _emulator() -> Any:
+    return _native.channel(PAPER, targets=spread_targets(PAPER, 4), snr_db=0)
+
+
+def _stage(make: Callable[[], Any], inputs: tuple[Samples, ...], period: int, frames: int) -> Rig:
+    top, made = gr.top_block(), make()
+    chain = made if isinstance(made, tuple) else (made,)
+    frame_len = inputs[0].size // period
+    sink = blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0))
+    top.connect(player(top, inputs[0], frames * frame_len), *chain, sink)
+    for port, data in enumerate(inputs[1:], start=1):
+        top.connect(player(top, data), (chain[-1], port))
+    return Rig(top, lambda: int(chain[0].nitems_read(0) // frame_len))
+
+
+def _reports(sink: Any, targets: int) -> int:
+    """How many reports came. A chain that does not find its targets has not done the work."""
+    counts = sink.data()
+    if counts and np.median(counts) < 0.75 * targets:
+        raise RuntimeError(f"a benchmark found {np.median(counts):g} of its {targets} targets")
+    return len(counts)

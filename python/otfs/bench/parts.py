@@ -1,0 +1,134 @@
+"""The parts of the benchmark, each a table of figures by row and column."""
+
+import functools
+import math
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .. import Frame, _native
+from ..config import load
+from . import chains, commands, latency, peer
+from .chains import CHAINS, PAPER
+from .timing import Builder, Rate, median_rates
+
+Table = dict[str, dict[str, float]]
+
+_FFT_LEN = 8192
+_MAX_FILE_FRAMES = 8192  # 1.1 GB in the temporary folder.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long each timed run lasts, how many there are, and how long memory is watched."""
+
+    run_s: float
+    rounds: int
+    soak_s: float
+
+    def rates(self, builders: dict[str, Builder]) -> dict[str, Rate]:
+        return median_rates(builders, run_s=self.run_s, rounds=self.rounds)
+
+
+@functools.cache
+def fft_us() -> float:
+    """The floor: one transform of 8,192 points with a measured FFTW plan."""
+    return float(statistics.median(_native.time_fft_us(_FFT_LEN, 200) for _ in range(15)))
+
+
+def _speed(rate: Rate, frame: Frame = PAPER) -> dict[str, float]:
+    return {
+        "frames_per_s": rate.frames_per_s,
+        "msamples_per_s": rate.frames_per_s * frame.frame_len * frame.oversampling / 1e6,
+        "cpu_us": rate.cpu_us,
+        "cpu_ffts": rate.cpu_us / fft_us(),
+    }
+
+
+def _receivers() -> dict[str, Builder]:
+    return {name: functools.partial(chains.receiver, **keys) for name, keys in CHAINS.items()}
+
+
+def _chains(effort: Effort) -> Table:
+    rates = effort.rates({**_receivers(), "simulated loopback": chains.loopback, **peer.builders()})
+    table = {name: _speed(rate) for name, rate in rates.items()}
+    for column, name in (("x_peer_maps", peer.MAPS), ("x_peer_cfar", peer.WITH_CFAR)):
+        for chain in CHAINS if name in rates else ():
+            table[chain][column] = rates[chain].frames_per_s / rates[name].frames_per_s
+    return {**table, "one 8,192-point FFT": {"cpu_us": fft_us()}}
+
+
+def _stages(effort: Effort) -> Table:
+    return {name: _speed(rate) for name, rate in effort.rates(chains.stages()).items()}
+
+
+def _lab(effort: Effort) -> Table:
+    frame = load(preset="lab").frame
+    rate = median_rates({"lab": chains.lab}, run_s=3 * effort.run_s, rounds=effort.rounds)["lab"]
+    frames = max(round(effort.run_s * effort.rounds * 2 / frame.duration_s), 4)
+    rig = chains.lab(frames, paced=True)
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    rig.top.run()
+    cores = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
+    return {
+        "as fast as it goes": {
+            **_speed(rate, frame),
+            "x_real_time": rate.frames_per_s * frame.duration_s,
+        },
+        "at real time": {"frames": frames, "skipped": frames - rig.count(), "cores": cores},
+    }
+
+
+def _process(effort: Effort) -> Table:
+    table = {}
+    for name, build in _receivers().items():
+        flowgraph = effort.rates({name: build})[name].frames_per_s
+        frames = min(round(2 * flowgraph * effort.run_s), _MAX_FILE_FRAMES)
+        row = commands.process_rate(CHAINS[name], frames=frames, rounds=effort.rounds)
+        table[name] = {**row, "x_flowgraph": row["frames_per_s"] / flowgraph}
+    return table
+
+
+def _cpu_us(effort: Effort, estimator: str, **scene: object) -> float:
+    build = functools.partial(chains.receiver, map="exact", estimator=estimator, **scene)
+    return effort.rates({estimator: build})[estimator].cpu_us
+
+
+def _sizes(effort: Effort) -> Table:
+    table: Table = {}
+    for side in (32, 64, 128, 256, 512, 1024):
+        frame = Frame(delay_bins=side, doppler_bins=side, prefix_len=side)
+        row = table[f"{side} x {side}"] = {}
+        for estimator in ("difference", "refined"):
+            cpu_us = row[f"{estimator}_cpu_us"] = _cpu_us(effort, estimator, frame=frame)
+            row[f"{estimator}_ns_per_mn_log_mn"] = 1e3 * cpu_us / side**2 / math.log2(side**2)
+    return table
+
+
+def _targets(effort: Effort) -> Table:
+    return {
+        f"{count} targets": {"refined_cpu_us": _cpu_us(effort, "refined", targets=count)}
+        for count in (1, 2, 4, 8, 16)
+    }
+
+
+def _latency(effort: Effort) -> Table:
+    duration_s = 2 * effort.run_s * effort.rounds
+    return {"exact + CA + refined": latency.latency_ms(duration_s=duration_s)}
+
+
+def _memory(effort: Effort) -> Table:
+    return {f"simulate for {effort.soak_s:g} s": commands.memory_mb(duration_s=effort.soak_s)}
+
+
+PARTS: dict[str, Callable[[Effort], Table]] = {
+    "chains": _chains,
+    "stages": _stages,
+    "lab": _lab,
+    "process": _process,
+    "sizes": _sizes,
+    "targets": _targets,
+    "latency": _latency,
+    "memory": _memory,
+}
