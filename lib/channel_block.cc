@@ -8,6 +8,7 @@
 
 #include <deque>
 #include <mutex>
+#include <utility>
 
 namespace gr::otfs {
 namespace {
@@ -84,10 +85,9 @@ public:
     bool start() override
     {
         // A restart begins a new stream, but unlock() carries on with the old one.
-        if (nitems_read(0) == 0) {
+        if (std::exchange(d_buffers, detail()).lock() != detail())
             d_channel = kernel::air_channel(d_frame);
-            d_waiting_tags.clear();
-        }
+        d_waiting_tags.clear();
         return true;
     }
 
@@ -133,6 +133,7 @@ private:
 
     frame d_frame;
     kernel::air_channel d_channel;
+    std::weak_ptr<gr::block_detail> d_buffers;
     std::deque<gr::tag_t> d_waiting_tags;
 };
 

@@ -81,7 +81,7 @@ double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out
     // Fitting DC as well is the same as taking every column's mean out.
     const Eigen::VectorXcd sums = column_sums(tx);
     const cdouble mean = sum(kept, d_count) / double(d_count);
-    normal.diagonal().array() += loading * normal(0, 0).real() + 1e-300;
+    normal.diagonal().array() += loading * normal(0, 0).real() + 1e-60;
     normal -= sums.conjugate() * sums.transpose() / d_count;
     const Eigen::VectorXcd weights = normal.ldlt().solve(matches - sums.conjugate() * mean);
     synthesise(tx, weights);

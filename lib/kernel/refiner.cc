@@ -18,6 +18,7 @@ constexpr double lattice_share = 0.42;
 constexpr double patch_share = 0.85;
 // Single precision leaves less than this share of the received power as noise.
 constexpr double rounding_power = 1e-9;
+constexpr double uncancelled_share = 1e-5;
 
 std::unique_ptr<echo_model> model_for(const window& window)
 {
@@ -72,7 +73,8 @@ void refiner::begin(const frame_pair& frames,
     d_clutter = clutter_span(frame, info.clutter_bins);
     d_log_threshold = off_grid_threshold(seeds.pfa);
     d_tx_energy = body_energy(frame, frames.tx);
-    d_least_noise = rounding_power * body_energy(frame, frames.rx) / frame.grid_len();
+    const double rx_energy = body_energy(frame, frames.rx);
+    d_least_noise = rounding_power * rx_energy / frame.grid_len();
     d_colour = 1;
     d_reference_set = d_limit_hit = false;
     d_echoes.clear();
@@ -80,6 +82,7 @@ void refiner::begin(const frame_pair& frames,
     if (!d_searching)
         return;
 
+    d_clutter_power = rx_energy / d_tx_energy * (from_db(info.cancellation_db) - 1);
     d_model->load(frames, d_clutter);
     std::vector<echo> places;
     if (map) {
@@ -157,15 +160,26 @@ double refiner::threshold() const
     return freedom * std::expm1(d_log_threshold / freedom);
 }
 
-// A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
-double refiner::pulse_error_power(const echo& at, const std::vector<echo>& others) const
+// How much power the model's own errors could put at a place.
+double refiner::error_power(const echo& at) const
 {
-    double power = 0;
-    for (const echo& other : others)
-        if (&other != &at && !d_clutter.hides(other.delay, other.doppler))
-            power += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
-                     (1 + squared(at.doppler - other.doppler));
-    return d_pulse_error * power;
+    double trails = 0, total = 0;
+    for (const echo& other : d_echoes) {
+        if (&other == &at || d_clutter.hides(other.delay, other.doppler))
+            continue;
+        total += std::norm(other.gain);
+        // A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
+        trails += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
+                  (1 + squared(at.doppler - other.doppler));
+    }
+    if (!d_clutter.active || std::abs(at.doppler) > 1)
+        return d_pulse_error * trails;
+
+    // The canceller's static fit also took a little of every moving echo, and missed a little of
+    // the clutter. Both trail off beyond its span.
+    const double leftover =
+        threshold() * total / d_window.frame().grid_len() + uncancelled_share * d_clutter_power;
+    return d_pulse_error * trails + leftover / std::max(1.0, at.delay - d_clutter.last_lag);
 }
 
 // A circular window's last cell also owns the rest of the bin, up to where the axis folds.
@@ -206,7 +220,7 @@ bool refiner::admit(const std::vector<echo>& places)
     for (const echo& place : places) {
         echo peak = d_search.polish(place);
         peak.notched = !d_window.circular() && d_clutter.covers(peak.delay);
-        const double power = std::norm(peak.gain) - pulse_error_power(peak, d_echoes);
+        const double power = std::norm(peak.gain) - error_power(peak);
         if (power > patch_share * threshold() * cell_noise() &&
             !(d_clutter.covers(peak.delay) && power < threshold() * d_search.ridge_floor(peak)))
             peaks.push_back(peak);
@@ -250,7 +264,7 @@ bool refiner::prune()
     auto weakest = d_echoes.end();
     double lowest = 1;
     for (auto echo = d_echoes.begin(); echo != d_echoes.end(); ++echo) {
-        const double needed = threshold() * cell_noise() + pulse_error_power(*echo, d_echoes);
+        const double needed = threshold() * cell_noise() + error_power(*echo);
         const double score = energies[echo - d_echoes.begin()] / d_tx_energy / needed;
         if (!(score >= lowest)) {
             lowest = score;

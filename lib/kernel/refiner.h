@@ -31,7 +31,7 @@ public:
 
 private:
     double threshold() const;
-    double pulse_error_power(const echo& at, const std::vector<echo>& others) const;
+    double error_power(const echo& at) const;
     double cell_noise() const { return d_colour * noise_power() / d_tx_energy; }
     double noise_power() const { return std::max(d_fit.noise_power(), d_least_noise); }
     bool reported(const echo& echo, double spare_bins) const;
@@ -59,7 +59,8 @@ private:
     double d_log_threshold = 0;
     double d_tx_energy = 0;
     double d_least_noise = 0;
-    double d_colour = 1; // how far the map's floor is over what white noise would give
+    double d_clutter_power = 0; // that was cancelled, on the map's scale
+    double d_colour = 1;        // how far the map's floor is over what white noise would give
     bool d_reference_set = false;
     bool d_searching = false;
     bool d_limit_hit = false;

@@ -32,11 +32,13 @@ _NAMES_BY_MODULE = {
     "arrays": ("Receiver", "apply_channel", "correlate", "demodulate", "make_grids", "modulate"),
     "blocks.aligner": ("aligner",),
     "blocks.publisher": ("zmq_publisher",),
+    "blocks.pulse": ("pulse_shaper",),
     "blocks.qt_sink": ("qt_sink",),
     "blocks.radar": ("radar",),
     "blocks.recorder": ("recorder",),
     "blocks.tracker": ("tracker",),
     "bounds": ("crlb",),
+    "radio.device": ("start_together",),
     "tracking": ("Tracker",),
 }
 _MODULES = {"python_blocks": "blocks.python", "reference": "reference"}

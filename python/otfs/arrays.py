@@ -164,5 +164,7 @@ def _grids(frame: Frame, name: str, value: ArrayLike) -> Samples:
     grids = _complex(name, value)
     n, m = frame.doppler_bins, frame.delay_bins
     if grids.ndim > 3 or grids.shape[-2:] != (n, m) or grids.size == 0:
-        raise ValueError(f"{name} must have shape ({n}, {m}) or (frames, {n}, {m}), not {grids.shape}")
+        raise ValueError(
+            f"{name} must have shape ({n}, {m}) or (frames, {n}, {m}), not {grids.shape}"
+        )
     return grids

@@ -1,0 +1,73 @@
+import functools
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs import _native
+
+from support.air import Link, noise
+
+WINDOW = otfs.Window(otfs.Frame())
+TESTED_CELLS = (WINDOW.rows - 6) * (WINDOW.cols - 6)
+
+
+@functools.cache
+def noise_maps(scale):
+    link, rng = Link(), np.random.default_rng(7)
+    correlator = _native.Correlator(WINDOW)
+    tx = link.modulate(link.grids(rng, frames=1))
+    return [correlator.correlate(tx, scale * noise(rng, len(tx), snr_db=0)) for _ in range(400)]
+
+
+@pytest.mark.parametrize("method", ["ca", "os"])
+@pytest.mark.parametrize("pfa", [1e-3, 1e-4])
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e4])
+def test_noise_passes_the_threshold_at_the_rate_asked(method, pfa, scale):
+    cfar = _native.Cfar(WINDOW, pfa=pfa, method=method)
+    rate = np.mean([cfar.exceeds(cells).sum() for cells in noise_maps(scale)]) / TESTED_CELLS
+    assert rate == pytest.approx(pfa, rel=0.2)
+
+
+@pytest.mark.parametrize("method", ["ca", "os"])
+def test_the_rate_holds_where_the_edge_cuts_the_ring_short(method):
+    window = otfs.Window(otfs.Frame(), max_range_m=30, max_speed_mps=4)
+    maps = noise(np.random.default_rng(1), 20000 * window.rows * window.cols, snr_db=0)
+    cfar = _native.Cfar(window, pfa=0.01, method=method)
+    rate = np.mean([cfar.exceeds(cells)[3:-3, 3:-3] for cells in maps.reshape(20000, -1)])
+    assert rate == pytest.approx(0.01, rel=0.06)
+
+
+@pytest.mark.parametrize(("excess", "found"), [(1.001, True), (0.999, False)])
+def test_the_threshold_is_the_papers(excess, found):
+    training = 13**2 - 5**2
+    cells = np.ones((WINDOW.rows, WINDOW.cols))
+    cells[30, 40] = np.sqrt(excess * training * (1e-6 ** (-1 / training) - 1))
+    assert _native.Cfar(WINDOW).detect(cells) == ([(30, 40, 1.0)] if found else [])
+
+
+@pytest.mark.parametrize("method", ["ca", "os"])
+def test_a_flat_topped_peak_is_one_detection(method):
+    cells = np.ones((WINDOW.rows, WINDOW.cols))
+    cells[30:32, 40:42] = 50
+    assert [peak[:2] for peak in _native.Cfar(WINDOW, method=method).detect(cells)] == [(30, 40)]
+
+
+def test_only_the_ordered_statistic_sees_past_a_strong_neighbour():
+    cells = np.ones((WINDOW.rows, WINDOW.cols))
+    cells[30, 40], cells[30, 45] = 1000, 10
+    assert len(_native.Cfar(WINDOW, method="ca").detect(cells)) == 1
+    assert len(_native.Cfar(WINDOW, method="os").detect(cells)) == 2
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"pfa": 0}, "pfa"),
+        ({"method": "go"}, "CFAR method"),
+        ({"training_cells": 0}, "training_cells"),
+        ({"guard_cells": 9}, "guard_cells"),
+    ],
+)
+def test_an_impossible_detector_is_refused_by_name(keywords, cause):
+    with pytest.raises(ValueError, match=cause):
+        otfs.cfar(otfs.Window(otfs.Frame(), max_range_m=30, max_speed_mps=4), **keywords)

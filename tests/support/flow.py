@@ -1,0 +1,51 @@
+"""Small flowgraphs round the blocks under test."""
+
+import json
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from gnuradio.otfs import _native
+
+
+def source(data, tags=()):
+    return blocks.vector_source_c(np.ravel(data).astype(np.complex64), False, 1, list(tags))
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value))
+
+
+def run(block, *inputs, chunk=None, tags=()):
+    """Feed arrays to a block, the last with `tags`, at most `chunk` items a call; return its sink."""
+    top = gr.top_block()
+    for port, data in enumerate(inputs):
+        feed = source(data, tags if port == len(inputs) - 1 else ())
+        cutter = blocks.copy(gr.sizeof_gr_complex)
+        if chunk:
+            cutter.set_max_noutput_items(chunk)
+        top.connect(feed, cutter, (block, port))
+    is_bytes = block.output_signature().sizeof_stream_item(0) == 1
+    sink = blocks.vector_sink_b() if is_bytes else blocks.vector_sink_c()
+    top.connect(block, sink)
+    top.run()
+    return sink
+
+
+def output(block, *inputs, **options):
+    return np.array(run(block, *inputs, **options).data(), np.complex64)
+
+
+def reports(sink):
+    """The reports on an estimator's byte stream."""
+    return [json.loads(_native.to_json(t.value)) for t in sink.tags() if str(t.key) == "report"]
+
+
+def places(report):
+    """A report's targets as rows of (delay, Doppler) in bins."""
+    return np.reshape([(t["delay_bins"], t["doppler_bins"]) for t in report["targets"]], (-1, 2))
+
+
+def error_db(actual, expected):
+    error = np.sum(np.abs(np.ravel(actual) - np.ravel(expected)) ** 2)
+    return 10 * np.log10(error / np.sum(np.abs(expected) ** 2) + 1e-30)
