@@ -12,3 +12,4 @@ using namespace pybind11::literals;
 void bind_values(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_kernels(py::module_& module);
+void bind_radio(py::module_& module);

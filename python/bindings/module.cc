@@ -9,4 +9,5 @@ PYBIND11_MODULE(_native, module)
     bind_values(module);
     bind_blocks(module);
     bind_kernels(module);
+    bind_radio(module);
 }

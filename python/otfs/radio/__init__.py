@@ -1,1 +1,1 @@
-"""What a real radio needs, free of UHD and of the scheduler."""
+"""What a real radio needs. Only device.py knows UHD, and nothing here knows the scheduler."""

@@ -1,14 +1,12 @@
 """Finds a radio's latency from the strongest static return."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
+from .._native import Frame
 from .pulse import raised_cosine
-
-if TYPE_CHECKING:
-    from .._native import Frame
 
 Signal = npt.NDArray[np.complexfloating[Any, Any]]
 Powers = npt.NDArray[np.floating[Any]]
@@ -19,22 +17,22 @@ _TIE = 0.9  # Of returns this close in power, as repeated frames give, the earli
 _MAX_MOVING = 16  # Peaks that may turn out to be moving before the search gives up.
 
 
-def max_latency(frame: "Frame") -> int:
+def max_latency(frame: Frame) -> int:
     """The longest latency that is looked for, in samples."""
     return int(max(4 * frame.frame_len, 1 << 16)) + 1024
 
 
-def integration_len(frame: "Frame") -> int:
+def integration_len(frame: Frame) -> int:
     """Samples that are summed coherently: enough for moving targets to average away."""
     return int(max(frame.frame_len, 1 << 17))
 
 
-def search_len(frame: "Frame") -> int:
+def search_len(frame: Frame) -> int:
     """How many samples of each signal find_latency can use. Fewer will do."""
     return integration_len(frame) + max_latency(frame)
 
 
-def find_latency(frame: "Frame", tx: Signal, rx: Signal) -> float:
+def find_latency(frame: Frame, tx: Signal, rx: Signal) -> float:
     """The delay of the strongest static return of `tx` in `rx`, in samples.
 
     Both are at the frame's rate and start at the same instant.
@@ -43,7 +41,7 @@ def find_latency(frame: "Frame", tx: Signal, rx: Signal) -> float:
     return find_lag(frame, tx, rx[: search_len(frame)], max_lag=max_latency(frame))
 
 
-def find_lag(frame: "Frame", tx: Signal, rx: Signal, *, max_lag: int) -> float:
+def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
     """As find_latency, for any span of delays."""
     tx = _finite(tx[: min(integration_len(frame), len(rx))])
     rx = _finite(rx)
@@ -118,7 +116,7 @@ def _is_static(product: Signal) -> bool:
     return bool(spectrum[0] >= max(spectrum[1], spectrum[-1]))
 
 
-def _fraction(frame: "Frame", template: Signal, tx: Signal, rx: Signal, peak: int) -> float:
+def _fraction(frame: Frame, template: Signal, tx: Signal, rx: Signal, peak: int) -> float:
     """The delay from the peak's lag at which one pulse best explains the correlation round it."""
 
     def correlate(signal: Signal, centre: int, reach: int) -> Signal:

@@ -1,38 +1,32 @@
 """The pulse that keeps an oversampled signal inside a radio's flat passband."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import numpy.typing as npt
 
-if TYPE_CHECKING:
-    from .._native import Frame
+from .._native import Decimator, Frame
 
 Reals = npt.NDArray[np.float64]
+Samples = npt.NDArray[np.complex64]
 
 REACH_SAMPLES = 16  # On each side of the pulse's centre, at the frame's rate.
 _TAPER_SAMPLES = 4
+_MAX_EQUALIZER_TAPS = 1025
 
 
-def rolloff(frame: "Frame") -> float:
-    """The excess bandwidth of the frame's pulse; 0 is a sinc."""
-    return 0.25 if frame.oversampling > 1 else 0.0
-
-
-def raised_cosine(frame: "Frame", time_samples: Reals) -> Reals:
+def raised_cosine(frame: Frame, time_samples: Reals) -> Reals:
     """The pulse after both ends have filtered it, with a peak of 1."""
-    scaled = rolloff(frame) * time_samples
+    scaled = frame.rolloff * time_samples
     taper = np.pi / 4 * (np.sinc(scaled + 0.5) + np.sinc(scaled - 0.5))
     return np.asarray(np.sinc(time_samples) * taper)
 
 
-def taps(frame: "Frame") -> npt.NDArray[np.float32]:
+def taps(frame: Frame) -> npt.NDArray[np.float32]:
     """The root-raised-cosine at the device rate: an odd number of taps, which sum to 1.
 
     That is the receive filter. The transmit filter is `oversampling` times it, so that the two
     have unit gain together. Without oversampling it is the single tap 1.
     """
-    factor, excess = frame.oversampling, rolloff(frame)
+    factor, excess = frame.oversampling, frame.rolloff
     if factor == 1:
         return np.ones(1, np.float32)
     time = np.arange(-REACH_SAMPLES * factor, REACH_SAMPLES * factor + 1) / factor
@@ -43,3 +37,35 @@ def taps(frame: "Frame") -> npt.NDArray[np.float32]:
     edge = np.clip((REACH_SAMPLES + 1 - np.abs(time)) / _TAPER_SAMPLES, 0, 1)
     pulse *= np.sin(np.pi / 2 * edge) ** 2
     return np.asarray(pulse / pulse.sum(), np.float32)
+
+
+class ReceiveFilter:
+    """The matched filter, with an equalizer, from the device rate to the frame's.
+
+    The equalizer is a centred FIR at the device rate.
+    """
+
+    def __init__(self, frame: Frame, equalizer: npt.ArrayLike = (1,)) -> None:
+        extra = np.asarray(equalizer, np.complex128)
+        if extra.ndim != 1 or len(extra) % 2 == 0 or len(extra) > _MAX_EQUALIZER_TAPS:
+            raise ValueError(
+                f"equalizer must be an odd number of taps, up to {_MAX_EQUALIZER_TAPS}"
+            )
+        if not (np.abs(extra) < 1e30).all() or not extra.any():
+            raise ValueError("equalizer must be finite, and not all zero")
+        combined = np.convolve(taps(frame), extra)
+        self.reach = len(combined) // 2
+        self._factor: int = frame.oversampling
+        self._decimator = Decimator(combined.tolist(), self._factor)
+
+    def span(self, count: int) -> int:
+        """The input that `count` outputs take."""
+        return (count - 1) * self._factor + 2 * self.reach + 1
+
+    def __call__(self, samples: Samples, out: Samples | None = None) -> Samples:
+        """Filter samples that have `reach` to spare at each end."""
+        if out is None:
+            count = (len(samples) - self.span(1)) // self._factor + 1
+            out = np.empty(max(count, 0), np.complex64)
+        self._decimator.run(samples, out)
+        return out

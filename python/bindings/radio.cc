@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the aligner, the pulse shaper and the rehearsal need of C++.
+
+#include "bindings.h"
+#include "interpolator_block.h"
+#include "kernel/check.h"
+#include "kernel/impairments.h"
+#include "kernel/probes.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <climits>
+
+using namespace gr::otfs;
+using kernel::cfloat;
+
+namespace {
+
+using array = py::array_t<cfloat, py::array::c_style | py::array::forcecast>;
+using writable = py::array_t<cfloat, py::array::c_style>;
+
+void decimate(const kernel::decimator& filter, const array& in, writable out)
+{
+    if (in.size() < (out.size() - 1) * filter.factor() + filter.history() + 1)
+        kernel::refuse(in.size(), " samples are too few for ", out.size(), " outputs");
+    cfloat* result = out.mutable_data();
+    const py::gil_scoped_release released;
+    filter.run(in.data(), out.size(), result);
+}
+
+std::pair<double, float> measure_level(const array& signal)
+{
+    const py::gil_scoped_release released;
+    const auto level = kernel::measure_level(signal.data(), signal.size());
+    return { level.energy, level.peak };
+}
+
+struct sized_probe {
+    explicit sized_probe(const frame& frame) : shape(frame), probe(frame) {}
+
+    py::tuple run(const array& grid, const array& received, float fraction)
+    {
+        if (grid.size() != shape.grid_len() || received.size() != shape.frame_len())
+            kernel::refuse("the probe takes one grid and one frame");
+        array correlations(probe.stretches());
+        py::array_t<float> energies(probe.stretches());
+        const auto results = std::pair(correlations.mutable_data(), energies.mutable_data());
+        {
+            const py::gil_scoped_release released;
+            probe.run(grid.data(), received.data(), fraction, results.first, results.second);
+        }
+        return py::make_tuple(correlations, energies);
+    }
+
+    frame shape;
+    kernel::direct_path_probe probe;
+};
+
+void bind_impairments(py::module_& module)
+{
+    using kernel::impaired_radio, kernel::impairments;
+    py::class_<impairments>(module, "Impairments")
+        .def(py::init())
+        .def_readwrite("latency_samples", &impairments::latency_samples)
+        .def_readwrite("rolloff_db", &impairments::rolloff_db)
+        .def_readwrite("noise_power", &impairments::noise_power)
+        .def_readwrite("dc_power", &impairments::dc_power)
+        .def_readwrite("iq_gain_db", &impairments::iq_gain_db)
+        .def_readwrite("iq_phase_deg", &impairments::iq_phase_deg)
+        .def_readwrite("phase_noise_deg", &impairments::phase_noise_deg)
+        .def_readwrite("phase_noise_corner_hz", &impairments::phase_noise_corner_hz)
+        .def_readwrite("gain_db", &impairments::gain_db)
+        .def_readwrite("adc_bits", &impairments::adc_bits)
+        .def_readwrite("overflow_period", &impairments::overflow_period)
+        .def_readwrite("underflow_period", &impairments::underflow_period)
+        .def_readwrite("gap_samples", &impairments::gap_samples)
+        .def_readwrite("seed", &impairments::seed);
+
+    py::class_<impaired_radio>(module, "ImpairedRadio")
+        .def(py::init<const frame&, kernel::scene, const impairments&>())
+        .def_readonly_static("look_ahead", &impaired_radio::look_ahead)
+        .def_property_readonly("position", &impaired_radio::position)
+        .def("push",
+             [](impaired_radio& radio, const array& sent) { radio.push(sent.data(), sent.size()); })
+        .def(
+            "pull",
+            [](impaired_radio& radio, writable received) {
+                cfloat* out = received.mutable_data();
+                const py::gil_scoped_release released;
+                return radio.pull(out, int(std::min<py::ssize_t>(received.size(), INT_MAX)));
+            },
+            "received"_a.noconvert());
+}
+
+// GNU Radio does not tell a Python block that a neighbour has ended.
+void bind_stream_ends(py::module_& module)
+{
+    module.def("input_is_final", [](const gr::block& block, unsigned port, int available) {
+        const auto reader = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        return reader->done() && reader->items_available() <= available;
+    });
+    module.def("output_is_abandoned", [](const gr::block& block, unsigned port) {
+        const auto buffer = block.detail()->output(port);
+        const gr::thread::scoped_lock lock(*buffer->mutex());
+        return buffer->done();
+    });
+}
+
+} // namespace
+
+void bind_radio(py::module_& module)
+{
+    py::class_<interpolator_block, gr::block, gr::basic_block, std::shared_ptr<interpolator_block>>(
+        module, "interpolator")
+        .def(py::init(&gnuradio::make_block_sptr<interpolator_block,
+                                                 const std::vector<float>&,
+                                                 const int&,
+                                                 const long&>));
+    py::class_<kernel::decimator>(module, "Decimator")
+        .def(py::init<const std::vector<cfloat>&, int>())
+        .def("run", &decimate, "samples"_a, "out"_a.noconvert());
+    py::class_<sized_probe>(module, "DirectPathProbe")
+        .def(py::init<const frame&>())
+        .def("run", &sized_probe::run);
+    module.def("measure_level", &measure_level);
+    bind_impairments(module);
+    bind_stream_ends(module);
+}

@@ -1,0 +1,181 @@
+"""The aligner block: GNU Radio's side of radio/alignment.py."""
+
+import contextlib
+import functools
+import time
+from typing import Any, Literal
+
+import numpy as np
+import numpy.typing as npt
+import pmt
+from gnuradio import gr
+
+from .. import _native
+from ..radio import tags
+from ..radio.alignment import Alignment
+from ..radio.clock import Time
+from ..radio.pulse import Samples
+
+_FRAME = pmt.intern("otfs_frame")
+_OFFSET = pmt.intern("otfs_offset")
+_STATUS = pmt.intern("status")
+_CUSHION_S = 0.1  # Upstream buffers hold this much while Python is busy elsewhere.
+_POLL_S = 0.002
+_TURN_S = 0.01  # The inputs are emptied at least this often.
+_STATUS_INTERVAL_S = 0.25
+
+
+class aligner(gr.basic_block):
+    """Pairs each received frame with the grid that was sent, and drops those that are spoilt.
+
+    Inputs: the grids, and the received samples at `frame.device_rate_hz`, with or without
+    `rx_time` tags. Outputs: the grids, and the filtered frames tagged otfs_frame and otfs_offset.
+    Message inputs: `async_msgs` from a USRP sink, and the radar's `reports`. Output: `status`.
+
+    offset_samples: the latency at the frame's rate, or "auto" for the strongest static return's.
+    equalizer: centred FIR taps at the device rate, added to the matched filter.
+    wait: hold the inputs back rather than skip frames. For files and simulations, never a radio.
+    frames: end after this many transmitted frames; 0 never does.
+    """
+
+    def __init__(
+        self,
+        frame: _native.Frame,
+        *,
+        offset_samples: float | Literal["auto"] = "auto",
+        equalizer: npt.ArrayLike = (1,),
+        wait: bool = False,
+        frames: int = 0,
+    ) -> None:
+        super().__init__("otfs_aligner", [np.complex64] * 2, [np.complex64] * 2)
+        self._lens: tuple[int, int] = (frame.grid_len, frame.frame_len)
+        self._wait = wait
+        self._begin = functools.partial(
+            Alignment,
+            frame,
+            offset_samples=offset_samples,
+            equalizer=equalizer,
+            wait=wait,
+            frames=frames,
+        )
+        self._alignment = self._begin()
+        self._has_run = False
+        self._start: tuple[Time, float] | None = None
+        self._status_due_s = 0.0
+
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_output_multiple(1)  # Turns the scheduler's own rounding off.
+        for port in range(2):
+            self.set_min_output_buffer(port, max(4 * frame.frame_len, 1 << 18))
+        # The scheduler gives each input a buffer of twice this rate's inverse.
+        cushion = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
+        self.set_relative_rate(1, max(cushion, 4 * frame.frame_len, 1 << 17) // 2)
+        self.message_port_register_out(_STATUS)
+        for name, handler in (("async_msgs", self._on_event), ("reports", self._on_report)):
+            self.message_port_register_in(pmt.intern(name))
+            self.set_msg_handler(pmt.intern(name), handler)
+
+    def status(self) -> dict[str, Any]:
+        """The counts of frames, the level, the offset, and a message if something is wrong."""
+        return self._alignment.health.status()
+
+    def set_start_time(self, whole_s: int, fraction_s: float, *, margin_s: float = 0.0) -> None:
+        """Say when the transmission will begin, in device time, and how long that is from now.
+
+        Without this, it begins at the first received sample.
+        """
+        self._start = (whole_s, fraction_s), margin_s
+
+    def start(self) -> bool:
+        # A restart begins a new stream, but unlock() carries on with the old one.
+        if self._has_run and self.nitems_read(0) == self.nitems_read(1) == 0:
+            self._alignment = self._begin()
+        self._has_run = True
+        start, self._start = self._start, None
+        if start:
+            self._alignment.set_start_time(start[0])
+        if not self._wait:
+            self._alignment.health.await_samples(start[1] if start else 0.0)
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # The scheduler can wait for all inputs but not for any, so this block polls.
+        return [0, 0]
+
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        self._take_grids(input_items[0])
+        self._take_samples(input_items[1])
+        given = self._give(output_items)
+        is_done = self._alignment.is_finished or all(
+            _native.output_is_abandoned(self.gateway, port) for port in range(2)
+        )
+        if is_done or time.monotonic() >= self._status_due_s:
+            self._status_due_s = time.monotonic() + _STATUS_INTERVAL_S
+            self.message_port_pub(_STATUS, pmt.to_pmt(self.status()))
+        if not given:
+            if is_done:
+                return int(gr.WORK_DONE)
+            time.sleep(_POLL_S)
+        return int(gr.WORK_CALLED_PRODUCE)
+
+    def _take_grids(self, available: Samples) -> None:
+        grid_len = self._lens[0]
+        count = whole = len(available) // grid_len
+        if self._wait:
+            count = min(whole, self._alignment.grid_room)
+        if count == whole and _native.input_is_final(self.gateway, 0, len(available)):
+            self._alignment.end_grids()
+        self._alignment.push_grids(available[: count * grid_len])
+        self.consume(0, count * grid_len)
+
+    def _take_samples(self, available: Samples) -> None:
+        alignment = self._alignment
+        count = min(len(available), alignment.sample_room) if self._wait else len(available)
+        used, first = 0, self.nitems_read(1)
+        for tag in sorted(self.get_tags_in_window(1, 0, count), key=lambda tag: tag.offset):
+            alignment.push_samples(available[used : tag.offset - first])
+            used = tag.offset - first
+            with contextlib.suppress(ValueError):
+                self._read_tag(str(tag.key), tag.value)
+        alignment.push_samples(available[used:count])
+        if _native.input_is_final(self.gateway, 1, count):
+            alignment.end_samples()
+        self.consume(1, count)
+
+    def _read_tag(self, key: str, value: Any) -> None:
+        if key == "rx_time":
+            self._alignment.mark_time(tags.read_time(value))
+        elif key == "rx_rate":
+            self._alignment.mark_rate(tags.read_hertz(value))
+        elif key == "rx_freq":
+            self._alignment.mark_frequency(tags.read_hertz(value))
+
+    def _give(self, outputs: list[Samples]) -> int:
+        grid_len, frame_len = self._lens
+        # A block whose output is full is not called at all, so one item always stays free.
+        room = (len(outputs[1]) - 1) // frame_len
+        deadline_s = time.monotonic() + _TURN_S
+        given = 0
+        while given < room and (not given or time.monotonic() < deadline_s):
+            pair = self._alignment.pull(outputs[1][given * frame_len :][:frame_len])
+            if pair is None:
+                break
+            outputs[0][given * grid_len :][:grid_len] = pair.grid
+            at = self.nitems_written(1) + given * frame_len
+            self.add_item_tag(1, at, _FRAME, pmt.from_uint64(pair.number))
+            self.add_item_tag(1, at, _OFFSET, pmt.from_double(pair.fraction))
+            given += 1
+        self.produce(0, given * grid_len)
+        self.produce(1, given * frame_len)
+        return given
+
+    def _on_event(self, message: Any) -> None:
+        with contextlib.suppress(ValueError):
+            is_fault, when = tags.read_transmit_event(message)
+            if is_fault:
+                self._alignment.mark_underflow(when)
+
+    def _on_report(self, message: Any) -> None:
+        with contextlib.suppress(ValueError):
+            targets, cancellation_db = tags.read_report(message)
+            self._alignment.health.take_report(targets=targets, cancellation_db=cancellation_db)

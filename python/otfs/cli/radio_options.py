@@ -1,0 +1,95 @@
+"""What `otfs usrp` and `otfs calibrate` share: the radio's flags, and opening it."""
+
+import contextlib
+import functools
+import json
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..config import Config, load
+from ..radio.device import Usrp
+from .options import Command, config_options
+from .output import note
+
+# Each flag is short for a config key.
+_FLAGS: tuple[tuple[str, str, type, str, str], ...] = (
+    ("--frequency", "frame.carrier_hz", float, "HZ", "Where to transmit, as in 5.8e9. Required."),
+    ("--args", "radio.args", str, "TEXT", "UHD's device arguments, as in type=b200."),
+    ("--subdev", "radio.subdev", str, "SPEC", "Subdevice, as in A:0."),
+    ("--tx-channel", "radio.tx_channel", int, "N", "Transmit channel.  [default: 0]"),
+    ("--rx-channel", "radio.rx_channel", int, "N", "Receive channel.  [default: 0]"),
+    ("--tx-antenna", "radio.tx_antenna", str, "NAME", "Transmit port, as in TX/RX."),
+    ("--rx-antenna", "radio.rx_antenna", str, "NAME", "Receive port, as in RX2."),
+    ("--tx-gain", "radio.tx_gain_db", float, "DB", "Transmit gain.  [default: the lowest]"),
+    ("--rx-gain", "radio.rx_gain_db", float, "DB", "Receive gain.  [default: the lowest]"),
+    ("--clock-source", "radio.clock_source", str, "NAME", "Frequency reference, as in external."),
+    ("--time-source", "radio.time_source", str, "NAME", "Time reference, as in gpsdo."),
+    ("--start-margin", "radio.start_margin_s", float, "S", "Wait to start.  [default: 0.5]"),
+    ("--lo-offset", "radio.lo_offset_hz", float, "HZ", "Move the LO this far from the carrier."),
+)
+
+
+def radio_options(command: Command) -> Command:
+    """Add the config's flags and the radio's. Passes `config` and `calibration_path`."""
+
+    @functools.wraps(command)
+    def gather(config_path: Path | None, overrides: Sequence[str], **arguments: Any) -> Any:
+        values = {key: arguments.pop(key.replace(".", "_")) for _, key, *_ in _FLAGS}
+        flags = [
+            f"{key}={json.dumps(value) if isinstance(value, str) else value}"
+            for key, value in values.items()
+            if value is not None
+        ]
+        config = load(config_path, [*overrides, *flags], preset="lab")
+        if "frame.carrier_hz" not in config.given:
+            raise ValueError(
+                "this transmits, so say where: --frequency HZ, or frame.carrier_hz in your config. "
+                "Use a frequency that you may transmit on, or a cable (see docs/usrp.md)"
+            )
+        return command(config=config, **arguments)
+
+    decorated = click.option(
+        "--calibration",
+        "calibration_path",
+        type=click.Path(path_type=Path),
+        metavar="FILE.json",
+        help="The calibration file.  [default: ~/.local/share/gr-otfs/calibration.json]",
+    )(gather)
+    for flag, key, kind, metavar, text in reversed(_FLAGS):
+        name = key.replace(".", "_")
+        decorated = click.option(flag, name, type=kind, metavar=metavar, help=text)(decorated)
+    return config_options(decorated)
+
+
+def open_usrp(config: Config) -> tuple[Usrp, Config]:
+    """The device, and the config with the rate that the device chose."""
+    frame = config.frame
+    with _stdout_to_stderr():
+        usrp = Usrp(config.radio, rate_hz=frame.device_rate_hz, frequency_hz=frame.carrier_hz)
+    if math.isclose(usrp.rate_hz, frame.device_rate_hz, rel_tol=1e-12):
+        return usrp, config
+    spacing_hz = usrp.rate_hz / frame.oversampling / frame.delay_bins
+    note(
+        f"The device has no rate of {frame.device_rate_hz / 1e6:.9g} MS/s. Using its "
+        f"{usrp.rate_hz / 1e6:.9g} MS/s, so the subcarrier spacing is {spacing_hz:.9g} Hz."
+    )
+    return usrp, load(
+        None, [f"frame.subcarrier_spacing_hz={spacing_hz}"], recorded=config.settings()
+    )
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """GNU Radio logs to standard output, which belongs to the reports."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,142 @@
+"""A simulated radio with a real one's faults, and the aligner that copes with them."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import _native
+from ..blocks.aligner import aligner
+from ..blocks.pulse import pulse_shaper
+from ..config import Config
+from ..config.tables import frame_keys
+from ..radio.pulse import Samples
+
+_RX_TIME = pmt.intern("rx_time")
+_CHUNK_LEN = 1 << 16
+
+
+class rehearsal(gr.hier_block2):
+    """The config's scene, seen through its impairments. It loses no frame to a slow host.
+
+    Input: grids. Outputs: the grids, and the aligned received frames, where a 0 dB target is 0 dB.
+    """
+
+    def __init__(self, config: Config, *, seed: int = 0) -> None:
+        super().__init__(
+            "otfs_rehearsal",
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(2, 2, gr.sizeof_gr_complex),
+        )
+        if config.scene.channel != "air":
+            raise ValueError('[impairments] and an offset need scene.channel = "air"')
+        frame, offset = config.frame, config.receiver.offset_samples
+        gain_db = config.impairments.level_dbfs - 10 * math.log10(_received_power(config))
+        self._aligner = aligner(
+            frame, offset_samples=offset, equalizer=[10 ** (-gain_db / 20)], wait=True
+        )
+        # The last frame needs silence behind it to push it through.
+        lag = max(config.impairments.latency_samples, 0 if offset == "auto" else offset)
+        padding = _native.pad_end(math.ceil(lag) + _native.ImpairedRadio.look_ahead)
+        padding.set_min_output_buffer(0, 2 * _CHUNK_LEN)
+        self._radio = _radio_block(
+            lambda: _impaired_radio(config, gain_db=gain_db, seed=seed), frame.device_rate_hz
+        )
+        shaper = pulse_shaper(frame, backoff_db=0)
+        self.connect(
+            self, _native.modulator(frame), padding, shaper, self._radio, (self._aligner, 1)
+        )
+        self.connect(self, (self._aligner, 0))
+        for port in range(2):
+            self.connect((self._aligner, port), (self, port))
+
+    def status(self) -> dict[str, Any]:
+        """The aligner's status."""
+        return self._aligner.status()
+
+
+def _power(level_db: float | None) -> float:
+    return 0.0 if level_db is None else 10 ** (level_db / 10)
+
+
+def _noise_power(config: Config) -> float:
+    """At the device rate, of which the matched filter passes one part in `oversampling`."""
+    snr_db = config.scene.snr_db
+    return 0.0 if snr_db is None else float(config.frame.oversampling * _power(-snr_db))
+
+
+def _received_power(config: Config) -> float:
+    scene, impairments = config.scene, config.impairments
+    power = _noise_power(config) + _power(impairments.leakage_db) + _power(impairments.dc_db)
+    for target in scene.targets:
+        spread = target.rcs_m2 and target.rcs_m2 * (scene.reference_range_m / target.range_m) ** 4
+        power += _power(target.gain_db) * (spread or 1)
+    return power or 1.0
+
+
+def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
+    frame, scene, table = config.frame, config.scene, config.impairments
+    factor = frame.oversampling
+    # As long as the frame, so that moving targets are where the truth has them.
+    oversampled = {"delay_bins": frame.delay_bins * factor, "prefix_len": frame.prefix_len * factor}
+    device_frame = _native.Frame(**frame_keys(frame) | oversampled | {"oversampling": 1})
+    targets = [target.build() for target in scene.targets]
+    if table.leakage_db is not None:
+        targets.append(_native.Target(range_m=0, gain_db=table.leakage_db))
+
+    settings = _native.Impairments()
+    for key, value in dataclasses.asdict(table).items():
+        if hasattr(settings, key):
+            setattr(settings, key, value)
+    settings.latency_samples *= factor
+    settings.gap_samples *= factor
+    settings.overflow_period = math.ceil(table.overflow_every_s * frame.device_rate_hz)
+    settings.underflow_period = math.ceil(table.underflow_every_s * frame.device_rate_hz)
+    settings.noise_power = _noise_power(config)
+    settings.dc_power = _power(table.dc_db)
+    settings.gain_db = gain_db
+    settings.seed = seed
+    echoes = _native.Scene(device_frame, targets, None, scene.moving, scene.reference_range_m, 0)
+    return _native.ImpairedRadio(device_frame, echoes, settings)
+
+
+class _radio_block(gr.basic_block):
+    """Transmitted samples in, received ones out, with rx_time at the start and after each gap."""
+
+    def __init__(self, make_radio: Callable[[], Any], rate_hz: float) -> None:
+        super().__init__("otfs_impairments", [np.complex64], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._make_radio = make_radio
+        self._rate_hz = rate_hz
+        self._reset()
+
+    def _reset(self) -> None:
+        self._radio = self._make_radio()
+        self._expected: int | None = None
+        self._is_starved = True
+
+    def start(self) -> bool:
+        if self.nitems_read(0) == 0:
+            self._reset()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [int(self._is_starved)]
+
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        if self._is_starved:
+            self._radio.push(input_items[0][:_CHUNK_LEN])
+            self.consume(0, min(len(input_items[0]), _CHUNK_LEN))
+        count: int = self._radio.pull(output_items[0])
+        self._is_starved = count == 0
+        if count:
+            if (first := self._radio.position - count) != self._expected:
+                whole_s, fraction_s = divmod(first / self._rate_hz, 1)
+                stamp = pmt.make_tuple(pmt.from_uint64(int(whole_s)), pmt.from_double(fraction_s))
+                self.add_item_tag(0, self.nitems_written(0), _RX_TIME, stamp)
+            self._expected = self._radio.position
+        return count

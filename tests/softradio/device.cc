@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Presents the software radio to UHD as a USRP with one channel, found by `type=softradio`.
+
+#include "radio.h"
+
+#include <uhd/device.hpp>
+#include <uhd/exception.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/dboard_eeprom.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+#include <uhd/version.hpp>
+
+#include <algorithm>
+
+namespace softradio {
+namespace {
+
+using names = std::vector<std::string>;
+
+class receiver : public uhd::rx_streamer
+{
+public:
+    explicit receiver(std::shared_ptr<radio> radio) : d_radio(std::move(radio)) {}
+
+    size_t get_num_channels() const override { return 1; }
+    size_t get_max_num_samps() const override { return packet_len; }
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override { d_radio->command(command); }
+    size_t recv(const buffs_type& buffers,
+                size_t count,
+                uhd::rx_metadata_t& metadata,
+                double timeout_s,
+                bool) override
+    {
+        return d_radio->receive(static_cast<cfloat*>(buffers[0]), count, metadata, timeout_s);
+    }
+#if UHD_VERSION >= 4080000
+    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override {}
+#endif
+
+private:
+    std::shared_ptr<radio> d_radio;
+};
+
+class transmitter : public uhd::tx_streamer
+{
+public:
+    explicit transmitter(std::shared_ptr<radio> radio) : d_radio(std::move(radio)) {}
+
+    size_t get_num_channels() const override { return 1; }
+    size_t get_max_num_samps() const override { return packet_len; }
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout_s) override
+    {
+        return d_radio->next_event(event, timeout_s);
+    }
+    size_t send(const buffs_type& buffers,
+                size_t count,
+                const uhd::tx_metadata_t& metadata,
+                double timeout_s) override
+    {
+        return d_radio->send(static_cast<const cfloat*>(buffers[0]), count, metadata, timeout_s);
+    }
+#if UHD_VERSION >= 4080000
+    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override {}
+#endif
+
+private:
+    std::shared_ptr<radio> d_radio;
+};
+
+//! Where one direction's setters land.
+struct direction {
+    std::string name;
+    double settings::*rate_hz;
+    double settings::*lo_hz;
+    double settings::*gain_db;
+    names antennas;
+};
+
+class device : public uhd::device
+{
+public:
+    explicit device(const uhd::device_addr_t& args)
+        : d_radio(std::make_shared<radio>(args)), d_clock_hz(args.cast("master_clock_rate", 200e6))
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        _tree->create<std::string>("/name").set("Software radio");
+        add_motherboard(args);
+        using s = settings;
+        add_direction({ "rx", &s::rx_rate_hz, &s::rx_lo_hz, &s::rx_gain_db, { "RX2", "TX/RX" } });
+        add_direction({ "tx", &s::tx_rate_hz, &s::tx_lo_hz, &s::tx_gain_db, { "TX/RX" } });
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
+    {
+        check(args);
+        return std::make_shared<receiver>(d_radio);
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
+    {
+        check(args);
+        return std::make_shared<transmitter>(d_radio);
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout_s) override
+    {
+        return d_radio->next_event(event, timeout_s);
+    }
+
+private:
+    static void check(const uhd::stream_args_t& args)
+    {
+        if (args.cpu_format != "fc32" || args.channels.size() > 1)
+            throw uhd::value_error("the software radio has one channel, of fc32");
+    }
+
+    template <class T>
+    uhd::property<T>& create(const std::string& path)
+    {
+        return _tree->create<T>("/mboards/0/" + path);
+    }
+
+    void add_choice(const std::string& path, const names& options)
+    {
+        create<names>(path + "/options").set(options);
+        create<std::string>(path + "/value")
+            .set_coercer([=](const std::string& choice) {
+                if (std::count(options.begin(), options.end(), choice) == 0)
+                    throw uhd::value_error(choice + " is no valid " + uhd::fs_path(path).leaf());
+                return choice;
+            })
+            .set(options[0]);
+    }
+
+    uhd::property<double>& add_number(const std::string& path, const uhd::meta_range_t& range)
+    {
+        create<uhd::meta_range_t>(path + "/range").set(range);
+        return create<double>(path + "/value").set_coercer([=](double value) {
+            return range.clip(value, true);
+        });
+    }
+
+    void add_motherboard(const uhd::device_addr_t& args)
+    {
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = args["serial"];
+        create<uhd::usrp::mboard_eeprom_t>("eeprom").set(eeprom);
+        create<std::string>("name").set("softradio");
+        create<double>("tick_rate").set(d_clock_hz);
+        add_choice("clock_source", { "internal", "external" });
+        add_choice("time_source", { "internal", "external" });
+        create<uhd::sensor_value_t>("sensors/ref_locked")
+            .set({ "Ref", args.cast("ref_locked", true), "locked", "unlocked" });
+        create<uhd::time_spec_t>("time/now")
+            .set_publisher([radio = d_radio] { return radio->time(); })
+            .add_coerced_subscriber([radio = d_radio](const auto& time) { radio->set_time(time); });
+    }
+
+    void add_direction(const direction& way)
+    {
+        const auto store = [&](double settings::*field) {
+            return [radio = d_radio, field](double value) { radio->set(field, value); };
+        };
+        const std::string dsp = way.name + "_dsps/0/";
+        const std::string frontend = "dboards/A/" + way.name + "_frontends/0/";
+        create<uhd::usrp::subdev_spec_t>(way.name + "_subdev_spec").set({ "A:0" });
+        create<double>(dsp + "rate/value")
+            .set_coercer([clock_hz = d_clock_hz](double rate_hz) {
+                return clock_hz / std::clamp(std::round(clock_hz / rate_hz), 1.0, 512.0);
+            })
+            .add_coerced_subscriber(store(way.rate_hz))
+            .set(1e6);
+        add_number(dsp + "freq", { -d_clock_hz / 2, d_clock_hz / 2 }).set(0);
+        add_number(frontend + "freq", { 70e6, 6e9 })
+            .add_coerced_subscriber(store(way.lo_hz))
+            .set(1e9);
+        add_number(frontend + "bandwidth", { 160e6, 160e6 }).set(160e6);
+        // A radio keeps the gain of its last user, which need not be the lowest.
+        add_number(frontend + "gains/PGA", { 0, 31.5, 0.5 })
+            .add_coerced_subscriber(store(way.gain_db))
+            .set(10);
+        add_choice(frontend + "antenna", way.antennas);
+        create<std::string>(frontend + "name").set("softradio");
+        create<uhd::usrp::dboard_eeprom_t>("dboards/A/" + way.name + "_eeprom").set({});
+        create<int>(way.name + "_codecs/A/gains"); // UHD lists this folder.
+    }
+
+    std::shared_ptr<radio> d_radio;
+    double d_clock_hz;
+};
+
+uhd::device_addrs_t find(const uhd::device_addr_t& hint)
+{
+    if (hint.get("type", "") != "softradio")
+        return {};
+    // UHD gives the source and the sink one device when this is the same for both.
+    return { uhd::device_addr_t("type=softradio,serial=" + hint.get("serial", "0")) };
+}
+
+} // namespace
+} // namespace softradio
+
+UHD_STATIC_BLOCK(register_softradio)
+{
+    uhd::device::register_device(
+        &softradio::find,
+        [](const uhd::device_addr_t& args) { return std::make_shared<softradio::device>(args); },
+        uhd::device::USRP);
+}
