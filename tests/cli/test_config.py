@@ -69,6 +69,7 @@ def test_the_stored_sample_keeps_its_meaning():
         lambda text: text.encode("utf-16-le"),
         lambda text: text.encode("utf-16-be"),
         lambda text: text.encode("utf-32"),
+        lambda text: text.replace(" = ", " =\xa0").encode(),
         lambda text: f"# 25.6 µs\n{text}".encode("cp1252"),
         lambda text: text.replace("24e9", "24_000_000_000").encode(),
         lambda text: text.replace("= 16", "= 16.0").encode(),
@@ -87,13 +88,15 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, save):
         ("carrier_hz = 24e9Hz", "line 2.*leave out the unit"),
         ("carrier_hz = 24 000 000", "line 2.*nothing between"),
         ('carrier_hz = "24 GHz"', "frame.carrier_hz.*leave out the unit"),
+        ('carrier_hz = "24e9"', "frame.carrier_hz.*no quotes"),
+        ("carrier_hz = 24", "frame.carrier_hz is in hertz"),
         ("prefix = slot", "line 2.*quotes"),
         ("prefix = “slot”", "line 2.*straight quotes"),
         ('preset = "lab"', "top of the file"),
         ("carrier_hz = " + "[" * 5000, "nested"),
         ("#" * 2**20, "limit"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_slip_in_a_file_is_placed_and_explained(tmp_path, line, message):
     with pytest.raises(ValueError, match=message):

@@ -1,6 +1,7 @@
 """Hands the radar's reports from the scheduler's threads to the program's own."""
 
 import queue
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _REPORT = pmt.intern("report")
 _MAP = pmt.intern("map")
 _MAX_REPORTS = 64
 _MAX_DELIVERIES = 8
+# A call into Python costs several times what a report does, so let a few of them gather.
+_GATHER_S = 0.004
 
 
 class Delivery(NamedTuple):
@@ -41,6 +44,8 @@ class report_sink(gr.sync_block):
         self._deliveries.put(
             Delivery(reports, _native.unpack_map(maps[-1].value) if maps else None)
         )
+        if count < _MAX_REPORTS:
+            time.sleep(_GATHER_S)
         return count
 
     def _tags(self, count: int, key: Any) -> list[Any]:

@@ -50,7 +50,11 @@ def _otfs() -> None:
 
 def main() -> None:
     """Run the command line. Exits with 0, 2 for bad input, or 1 for a failure while running."""
+    # The matrices here are small, and OpenBLAS's idle threads spin on the radar's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.stdout is None:
+        sys.exit(_fail("standard output is closed", FAILED))
     try:
         status = _otfs.main(prog_name="otfs", standalone_mode=False)
         sys.stdout.flush()

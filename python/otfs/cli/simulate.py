@@ -1,7 +1,9 @@
 """`otfs simulate`: run the radar on a simulated scene."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,6 +14,7 @@ from .options import OutputOptions, config_options, output_options, record_optio
 from .output import Output
 
 _SHORT_RUN_FRAMES = 5
+_SETTLE_S = 1.0
 _CROSSING_SCENE = Path(__file__).parents[1] / "dashboard" / "crossing.toml"
 
 
@@ -67,7 +70,17 @@ def command(
             record=record,
             overwrite=overwrite,
         )
-        run(simulation, simulation.sink, output, status=simulation.status)
+        start_s = time.monotonic()
+
+        def status() -> dict[str, Any]:
+            status = simulation.status()
+            signal_s = output.frames_processed * config.frame.duration_s
+            wall_s = time.monotonic() - start_s
+            if paced and not status.get("message") and 0 < signal_s < 0.9 * wall_s - _SETTLE_S:
+                status["message"] = f"this host manages {signal_s / wall_s:.0%} of real time"
+            return status
+
+        run(simulation, simulation.sink, output, status=status)
 
 
 def _crossing_scene(overrides: Sequence[str]) -> Config | None:

@@ -30,7 +30,8 @@ def advice(value: str) -> str:
 
 def read_file(path: Path) -> dict[str, Any]:
     """The tables of a TOML file."""
-    text = read_text(path, max_bytes=MAX_FILE_BYTES)
+    # Text pasted from a web page brings no-break spaces along.
+    text = read_text(path, max_bytes=MAX_FILE_BYTES).replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -8,6 +8,7 @@ from .. import Frame, Target, Window
 from .radio import Impairments, Radio
 
 MAX_SCENE_TARGETS = 1024
+MIN_CARRIER_HZ = 1e5  # Anything lower was meant in MHz or GHz.
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class FrameTable:
     constellation: Literal["bpsk", "qpsk", "qam16", "qam64", "pilot"] = "qpsk"
 
     def __post_init__(self) -> None:
+        if self.carrier_hz < MIN_CARRIER_HZ:
+            raise ValueError(
+                f"frame.carrier_hz is in hertz, as in 24e9, and must be at least "
+                f"{MIN_CARRIER_HZ:g}, not {self.carrier_hz:g}"
+            )
         self.build()
 
     def build(self) -> Frame:

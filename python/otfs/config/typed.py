@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import re
 import reprlib
 import sys
 import types
@@ -73,6 +74,8 @@ def read_value(hint: Any, value: Any, *, name: str) -> Any:
     if isinstance(value, str):
         words = [word for option in options for word in _words(option)]
         remedy = advice(value) or (suggestion(value, words) if words else "")
+        if re.fullmatch(r"[-+]?\d[\d.]*([eE][-+]?\d+)?", value[:100]) and not remedy:
+            remedy = "; write a number with no quotes"
         if "\ufffd" in value:
             remedy = "; save the file as UTF-8"
     expected = " or ".join(map(_describe, options))

@@ -1,6 +1,5 @@
 """The loopback behind `otfs simulate`: source, channel and radar."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -14,9 +13,7 @@ Port = tuple[Any, int]
 
 
 def check_scene(config: Config) -> None:
-    """Raise ValueError for a scene that cannot be simulated, or a target outside the window."""
-    if config.scene.channel == "ideal" and _needs_radio(config):
-        raise ValueError('[impairments] and receiver.offset_samples need scene.channel = "air"')
+    """Raise ValueError for a target that the radar could not report."""
     window = config.window
     for index, target in enumerate(config.scene.targets):
         if not window.contains(target.range_m, target.velocity_mps):
@@ -26,10 +23,6 @@ def check_scene(config: Config) -> None:
                 f"+/-{window.max_speed_mps:.6g} m/s: move it, or raise receiver.max_range_m or "
                 "receiver.max_speed_mps"
             )
-
-
-def _needs_radio(config: Config) -> bool:
-    return config.impairments.active or config.receiver.offset_samples != 0
 
 
 class Simulation(gr.top_block):
@@ -72,7 +65,7 @@ class Simulation(gr.top_block):
             self.connect(grids, (consumer, 0))
             self.connect(received, (consumer, 1))
 
-    def status(self) -> Mapping[str, Any]:
+    def status(self) -> dict[str, Any]:
         """The counts so far. Raises OSError once the recording has failed."""
         if self._recorder:
             self._recorder.check()
@@ -83,7 +76,7 @@ class Simulation(gr.top_block):
     def _link(self, config: Config, source: Any, *, seed: int) -> tuple[Port, Port]:
         """Connect what lies between the two ends. Returns the grids and their received frames."""
         frame = config.frame
-        if _needs_radio(config):
+        if config.impairments.active or config.receiver.offset_samples != 0:
             from .rehearsal import rehearsal
 
             self._rehearsal = rehearsal(config, seed=seed)

@@ -13,7 +13,11 @@ import numpy.typing as npt
 
 Samples = npt.NDArray[np.complex64]
 
-RAW_FORMATS = {"cf32": np.dtype("<f4"), "ci16": np.dtype("<i2"), "ci8": np.dtype("i1")}
+RAW_FORMATS: dict[str, np.dtype[Any]] = {
+    "cf32": np.dtype("<f4"),
+    "ci16": np.dtype("<i2"),
+    "ci8": np.dtype("i1"),
+}
 _SUFFIX_FORMATS = {
     **dict.fromkeys((".ci16", ".cs16", ".sc16"), "ci16"),
     **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
