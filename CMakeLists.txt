@@ -32,8 +32,11 @@ target_include_directories(kernels INTERFACE lib)
 target_link_libraries(kernels
   INTERFACE gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Eigen3::Eigen)
 
-file(GLOB sources CONFIGURE_DEPENDS lib/*.cc lib/kernel/*.cc)
-add_library(gnuradio-otfs SHARED ${sources})
+file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc)
+file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
+# Kernels share the names of some file-local constants.
+set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+add_library(gnuradio-otfs SHARED ${block_sources} ${kernel_sources})
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
 target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)
 target_include_directories(gnuradio-otfs
