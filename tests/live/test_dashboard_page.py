@@ -58,9 +58,9 @@ def read_out_brightest(page):
     box = page.box("#map")
     top, left = int(box["top"]), int(box["left"])
     pixels = imread(io.BytesIO(page.screenshot()))
-    # Leave out the axes' labels and the colour bar. Only a peak or its mark is this green.
+    # Leave out the axes' labels and the colour bar. A peak and its marks are the greenest.
     green = pixels[top + 8 : int(box["bottom"]) - 44, left + 64 : int(box["right"]) - 74, 1]
-    rows, cols = np.nonzero(green > 0.93)
+    rows, cols = np.nonzero(green > 0.8 * green.max())
     page.mouse("Moved", left + 64 + cols.mean() + 0.5, top + 8 + rows.mean() + 0.5)
     text = page.wait_for("!readout.hidden && readout.textContent")
     page.mouse("Moved", 0, 0)
