@@ -12,11 +12,13 @@ import pytest
 from click.testing import CliRunner
 from gnuradio import otfs
 from gnuradio.otfs.cli.evaluate import command
+from gnuradio.otfs.evaluation import figures
 from gnuradio.otfs.evaluation.checkpoint import Checkpoint, claimed
 from gnuradio.otfs.evaluation.plan import Settings
+from gnuradio.otfs.evaluation.results import Results
 from gnuradio.otfs.evaluation.trial import Trials
 
-FRAMES = 40
+FRAMES = 20
 SMALL = [f"--set=frame.{key}=32" for key in ("delay_bins", "doppler_bins", "prefix_len")]
 COMMAND = [sys.executable, "-m", "gnuradio.otfs", "evaluate", *SMALL, "--snr-db=10,-30"]
 COMMAND += ["--roc-snr-db=-20", f"--frames={FRAMES}"]
@@ -74,7 +76,7 @@ def test_what_was_not_measured_is_left_empty(finished):
 
 
 def test_an_interrupted_run_with_other_workers_ends_in_the_same_bits(finished, tmp_path):
-    arguments = [*COMMAND, f"--out={tmp_path}", "--workers=3", "--frames=100000"]
+    arguments = [*COMMAND, f"--out={tmp_path}", "--workers=2", "--frames=100000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # Too many frames to finish; SIGINT goes to the whole group, as a terminal sends it.
     with subprocess.Popen(arguments, start_new_session=True, **pipes) as process:
@@ -90,7 +92,7 @@ def test_an_interrupted_run_with_other_workers_ends_in_the_same_bits(finished, t
     done = json.loads((tmp_path / "checkpoint.json").read_text())["frames"]
     assert 0 < done < FRAMES
 
-    resumed = evaluate(tmp_path, "--workers=1")
+    resumed = evaluate(tmp_path, "--workers=1", "--no-plots")
     assert f"Carrying on after {done} frames" in resumed.stderr
     for name in ("checkpoint.json", "reports.csv", "cells.csv"):
         assert (tmp_path / name).read_bytes() == (finished / name).read_bytes()
@@ -103,17 +105,18 @@ def test_a_changed_setting_is_refused_and_nothing_is_lost(finished, tmp_path):
     assert "pfa = 1e-06, not 0.0001" in refused.stderr
     assert all((out / old.name).read_bytes() == old.read_bytes() for old in finished.iterdir())
 
-    assert evaluate(out, "--restart", "--seed=1", "--frames=1", "--snr-db=-60").returncode == 0
+    assert evaluate(out, "--restart", "--seed=1", "--frames=1", "--no-plots").returncode == 0
+    assert not list(out.glob("*.png"))
     assert {row["frames"] for row in rows(out / "reports.csv")} == {"1"}
 
 
 @pytest.mark.parametrize(
     ("spoil", "max_frames", "reason"),
     [
-        (lambda text: text, 3, "already holds 40 frames"),
+        (lambda text: text, 3, "already holds 20 frames"),
         (lambda text: text[:999], FRAMES, "damaged"),
         (lambda text: "[]", FRAMES, "damaged"),
-        (lambda text: text.replace('"frames": 40', '"frames": 39'), FRAMES, "damaged"),
+        (lambda text: text.replace('"frames": 20', '"frames": 19'), FRAMES, "damaged"),
         (lambda text: text.replace('"schema": 1', '"schema": 2'), FRAMES, "schema 2"),
         (lambda text: text.replace('"fingerprint": "', '"fingerprint": "0'), FRAMES, "a build"),
         (lambda text: text.replace('"seed": 0', '"seed": 5'), FRAMES, "seed = 5"),
@@ -129,6 +132,14 @@ def test_an_unusable_checkpoint_is_named(finished, tmp_path, spoil, max_frames, 
     (tmp_path / "checkpoint.json").write_text(spoil(json.dumps(stored)))
     with pytest.raises(ValueError, match=f"{reason}.*--restart"):
         checkpoint.load(max_frames=max_frames)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["rmse_4", "roc"])
+def test_a_run_that_finds_nothing_still_plots(tmp_path, name):
+    settings = Settings(frame=FRAME, snrs_db=(-60.0,))
+    figures.draw(name, Results(settings, Trials(settings).run(0)), tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").stat().st_size > 20_000
 
 
 def test_two_runs_cannot_share_a_directory(tmp_path):

@@ -59,6 +59,7 @@ def _read_snrs(context: click.Context, parameter: click.Parameter, text: str) ->
 )
 @click.option("--workers", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
 @click.option("--restart", is_flag=True, help="Discard what --out holds of an earlier run.")
+@click.option("--no-plots", is_flag=True, help="Write the tables only.")
 def command(
     config_path: Path | None,
     overrides: Sequence[str],
@@ -69,6 +70,7 @@ def command(
     out: Path,
     workers: int | None,
     restart: bool,
+    no_plots: bool,
 ) -> None:
     """Measure accuracy by Monte Carlo, and reproduce the paper.
 
@@ -101,10 +103,11 @@ def command(
             frames=frames,
             worker_count=workers or len(os.sched_getaffinity(0)),
             restart=restart,
+            plots=not no_plots,
             on_progress=show,
         )
     Console().print(_summary(results))
-    click.echo(f"Tables and plots are in {click.format_filename(out)}")
+    click.echo(f"The results are in {click.format_filename(out)}")
 
 
 @contextlib.contextmanager

@@ -26,6 +26,7 @@ def evaluate(
     frames: int,
     worker_count: int,
     restart: bool,
+    plots: bool,
     on_progress: Callable[[int], None],
 ) -> Results:
     """Brings the directory up to `frames` frames a point.
@@ -61,7 +62,8 @@ def evaluate(
 
         results = Results(settings, totals)
         results.write_csv(directory)
-        list(workers.map(functools.partial(_draw, results, directory), _FIGURES))
+        if plots:
+            list(workers.map(functools.partial(_draw, results, directory), _FIGURES))
     return results
 
 
