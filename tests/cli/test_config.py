@@ -153,6 +153,11 @@ def test_targets_are_set_as_a_list_or_one_by_one():
     assert both.scene.targets == (TargetTable(5, gain_db=-3),)
 
 
+def test_the_keys_that_the_user_named_are_known():
+    config = overridden("preset=lab", "frame.carrier_hz=5.8e9", "scene.targets.0.range_m=9")
+    assert config.given == {"frame.carrier_hz", "scene.targets"}
+
+
 def test_an_edit_leaves_the_preset_alone():
     overridden("preset=lab", "scene.targets.0.range_m=99")
     assert overridden("preset=lab").scene.targets[0].range_m != 99

@@ -53,7 +53,7 @@ def command(
 ) -> None:
     """Run the radar on a simulated scene, and compare its reports with the truth."""
     config = load(config_path, overrides)
-    if outputs.dashboard and config_path is None:
+    if outputs.dashboard and config_path is None and "scene.targets" not in config.given:
         config = _crossing_scene(overrides) or config
     check_scene(config)
     if frames is None:
@@ -84,9 +84,7 @@ def command(
 
 
 def _crossing_scene(overrides: Sequence[str]) -> Config | None:
-    """The dashboard's own scene, unless the user brings targets or a window that it outgrows."""
-    if any(each.lstrip().startswith(("preset", "scene.targets")) for each in overrides):
-        return None
+    """The dashboard's own scene, unless it outgrows the user's window."""
     config = load(_CROSSING_SCENE, overrides)
     try:
         check_scene(config)

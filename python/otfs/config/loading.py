@@ -37,7 +37,8 @@ def load(
 
     preset = read_value(Literal["paper", "lab"], given.pop("preset", preset), name="preset")
     tables = _merge(copy.deepcopy(PRESETS[preset]), recorded or {}, given)
-    if "prefix_len" not in given.get("frame", {}):
+    named = {f"{name}.{key}" for name, table in given.items() for key in table}
+    if "frame.prefix_len" not in named:
         _shrink_prefix(tables["frame"])
     if tables["scene"].get("channel") == "ideal":
         tables["receiver"].setdefault("map", "circular")
@@ -50,6 +51,7 @@ def load(
     tables["scene"].setdefault("targets", default_targets(window))
     for keys, value in target_edits:
         _assign(tables, keys, value)
+        named.add("scene.targets")
     scene = read("scene")
     if scene.channel == "ideal" and receiver.map == "exact":
         raise ValueError('scene.channel = "ideal" needs receiver.map = "circular", not "exact"')
@@ -61,6 +63,7 @@ def load(
         scene=scene,
         radio=read("radio"),
         impairments=read("impairments"),
+        given=frozenset(named),
     )
 
 

@@ -124,6 +124,7 @@ class Config:
     scene: SceneTable
     radio: Radio
     impairments: Impairments
+    given: frozenset[str]  # The keys that the user's file or --set named, as in "frame.prefix".
 
     def settings(self) -> dict[str, Any]:
         """Every key with its value, fit for JSON and for `load(recorded=...)`."""

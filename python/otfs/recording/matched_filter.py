@@ -1,15 +1,10 @@
 """Brings a file from the device's rate down to the frame's."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from .. import Frame
-from ..radio.pulse import REACH_SAMPLES, taps
+from ..radio.pulse import REACH_SAMPLES, ReceiveFilter
 from .samples import Samples, Signal
-
-_FFT_LEN = 1024
-_STEP = _FFT_LEN - 2 * REACH_SAMPLES
 
 
 def run_in(frame: Frame, tx: Signal) -> int:
@@ -28,7 +23,7 @@ class MatchedFilter:
         self._source = source
         self._skip = skip
         self._factor = frame.oversampling
-        self._response = fft.fft(taps(frame), _FFT_LEN * self._factor) / np.float32(self._factor)
+        self._filter = ReceiveFilter(frame)
 
     def spans(self) -> list[range]:
         return [
@@ -37,20 +32,6 @@ class MatchedFilter:
         ]
 
     def read(self, start: int, out: Samples) -> Samples:
-        factor, blocks = self._factor, -(-len(out) // _STEP)
-        samples = np.empty((blocks * _STEP + 2 * REACH_SAMPLES) * factor, np.complex64)
-        self._source.read(self._skip + (start - REACH_SAMPLES) * factor, samples)
-        # A NaN must spoil its own frame, and not the neighbour that shares an FFT with it.
-        spoilt = np.flatnonzero(~np.isfinite(samples))
-        samples[spoilt] = 0
-
-        # Overlap-save; adding up the spectrum's parts decimates.
-        spectra = fft.fft(sliding_window_view(samples, _FFT_LEN * factor)[:: _STEP * factor])
-        with np.errstate(all="ignore"):
-            spectra *= self._response
-            folded = spectra.reshape(blocks, factor, _FFT_LEN).sum(axis=1)
-        out[:] = fft.ifft(folded, overwrite_x=True)[:, -_STEP:].ravel()[: len(out)]
-
-        spoilt = spoilt // factor - REACH_SAMPLES
-        out[spoilt[(spoilt >= 0) & (spoilt < len(out))]] = np.nan
-        return out
+        first = self._skip + start * self._factor - self._filter.reach
+        samples = np.empty(self._filter.span(len(out)), np.complex64)
+        return self._filter(self._source.read(first, samples), out)
