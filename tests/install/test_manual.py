@@ -85,7 +85,9 @@ def test_the_python_snippets_print_what_is_shown(page, tmp_path):
         assert next_kind != "text" or printed == shown
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
 def test_links_and_pictures_lead_somewhere(page):
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

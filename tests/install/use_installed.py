@@ -22,7 +22,10 @@ assert all(report["targets"] for report in reports), reports
 
 # The dashboard starts as a child process, and serves its page and all that the page names.
 with subprocess.Popen(
-    ["otfs", "simulate", "--dashboard"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ["otfs", "simulate", "--dashboard"],
+    stdout=subprocess.DEVNULL,
+    stderr=subprocess.PIPE,
+    text=True,
 ) as radar:
     try:
         urls = (re.search(r"http://(127\.0\.0\.1|localhost):\d+", line) for line in radar.stderr)
