@@ -27,7 +27,7 @@ SMALL = sets("frame.delay_bins=32", "frame.doppler_bins=32")
 
 
 def assert_same(replayed, live):
-    """Equal but for rounding, and for any field that has been added since."""
+    """Equal but for rounding."""
     assert [(r["frame"], r["time_s"]) for r in replayed] == [
         (r["frame"], r["time_s"]) for r in live
     ]

@@ -75,6 +75,12 @@ def test_each_kind_of_link_finds_the_target(overrides):
         np.testing.assert_allclose(places(report), [(428.4, 44.7)], atol=1)
 
 
+def test_preset_lab_finds_the_person_and_cancels_the_wall():
+    text = otfs("simulate", "--frames", 2, *sets("preset=lab")).stdout
+    assert re.search(r"40\.000.*clutter", text)
+    assert "found 2 of 2 targets, with 0 false" in text
+
+
 def test_an_empty_scene_gives_empty_reports():
     found = reports("simulate", "--frames", 3, *sets("scene.targets=[]", "receiver.pfa=1e-9"))
     assert [report["targets"] for report in found] == [[], [], []]

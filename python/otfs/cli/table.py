@@ -28,7 +28,7 @@ def status_line(status: Mapping[str, Any]) -> str:
     measured = {
         "level_dbfs": "level {level_dbfs:.1f} dBFS",
         "cancellation_db": "cancelling {cancellation_db:.1f} dB",
-        "offset_samples": "offset {offset_samples:.2f}",
+        "offset_samples": "offset {offset_samples:z.2f}",
     }
     parts += [text for key, text in measured.items() if status[key] is not None]
     parts += ["CLIPPING"] * bool(status["clipping"]) + ["{message}"] * bool(status["message"])
@@ -76,12 +76,12 @@ class Table:
 
     def _cells(self, pair: Pair, key: str, std_key: str, digits: int) -> tuple[str, ...]:
         estimate, target, _ = pair
-        value = f"{estimate[key]:.{digits}f}" if estimate else "-"
+        value = f"{estimate[key]:z.{digits}f}" if estimate else "-"
         if estimate and not self._truth:
             return value, f"{estimate[std_key]:.{digits}f}"
         true = f"{getattr(target, key):.{digits}f}" if target else "-"
         error = (
-            f"{estimate[key] - getattr(target, key):+.{digits}f}" if estimate and target else "-"
+            f"{estimate[key] - getattr(target, key):+z.{digits}f}" if estimate and target else "-"
         )
         return value, true, error
 

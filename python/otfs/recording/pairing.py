@@ -88,7 +88,7 @@ def pair_files(
     tx, rx = _at_sample_rate(frame, files)
     if offset_samples == "auto":
         offset_samples = _find_offset(frame, tx, rx)
-        notes.append(f"Found an offset of {offset_samples:.2f} samples.")
+        notes.append(f"Found an offset of {offset_samples:z.2f} samples.")
     shift, length = round(offset_samples), frame.frame_len
     sent = list(_whole_frames(tx, length, shift=0))
     received = list(_whole_frames(rx, length, shift=shift))
