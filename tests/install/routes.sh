@@ -17,7 +17,7 @@ export SKBUILD_BUILD_DIR=${build##*/}
 # As a user would, with only what the command says to set.
 use() (
     eval "$("$prefix/bin/otfs" paths)"
-    "$1" "$here/use_installed.py" "$prefix"
+    timeout 180 "$1" "$here/use_installed.py" "$prefix"
 )
 
 by_cmake() {

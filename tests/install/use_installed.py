@@ -22,7 +22,7 @@ assert all(report["targets"] for report in reports), reports
 
 # The dashboard starts as a child process, and serves its page and all that the page names.
 with subprocess.Popen(
-    ["otfs", "simulate", "--dashboard"],
+    ["otfs", "simulate", "--dashboard", "--json"],
     stdout=subprocess.DEVNULL,
     stderr=subprocess.PIPE,
     text=True,
