@@ -94,8 +94,7 @@ class aligner(gr.basic_block):
         start, self._start = self._start, None
         if start:
             self._alignment.set_start_time(start[0])
-        if not self._wait:
-            self._alignment.health.await_samples(start[1] if start else 0.0)
+            self._alignment.health.silence_s = -start[1]
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -116,6 +115,8 @@ class aligner(gr.basic_block):
             if is_done:
                 return int(gr.WORK_DONE)
             time.sleep(_POLL_S)
+            # Counted and not clocked, so that a host that was suspended does not blame the radio.
+            self._alignment.health.silence_s += 0.0 if self._wait else _POLL_S
         return int(gr.WORK_CALLED_PRODUCE)
 
     def _take_grids(self, available: Samples) -> None:

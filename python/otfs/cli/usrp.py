@@ -71,15 +71,8 @@ def command(
             record=record,
             overwrite=overwrite,
         )
-        is_deaf = False
-
-        def gives_up() -> bool:
-            nonlocal is_deaf
-            is_deaf = top.is_deaf()
-            return is_deaf
-
-        run(top, top.sink, output, status=top.status, until=gives_up)
-        if is_deaf:
+        run(top, top.sink, output, status=top.status, until=top.is_deaf)
+        if top.is_deaf():
             raise RuntimeError(NO_SAMPLES)
         if not output.frames_processed and not stopping.requested():
             raise RuntimeError(top.status()["message"] or "no frame arrived whole")

@@ -113,12 +113,20 @@ class Alignment:
     @property
     def is_finished(self) -> bool:
         """Whether no more frames will come."""
-        return self._next >= self._last_frame or (self._grids_ended and not self._grids)
+        # A receiver that has fallen silent must stay in view, however many frames were sent.
+        has_listened = self._samples_ended or self._start_of(self._next - 1) < self._timeline.end
+        is_counted = self._next >= self._last_frame or (self._grids_ended and not self._grids)
+        return is_counted and has_listened
+
+    @property
+    def _has_frames(self) -> bool:
+        return bool(self._grids) and self._next < self._last_frame
 
     def push_grids(self, grids: Samples) -> None:
         """Take whole grids."""
-        self._grids.extend(grids.reshape(-1, self._frame.grid_len).copy())
-        while self.grid_room < 0 and not self.is_finished:
+        if self._next < self._last_frame:
+            self._grids.extend(grids.reshape(-1, self._frame.grid_len).copy())
+        while self.grid_room < 0 and self._has_frames:
             self._drop_overwritten()
 
     def push_samples(self, samples: Samples) -> None:
@@ -127,7 +135,7 @@ class Alignment:
             self.health.meter(samples)
             self._timeline.append(samples)
             self._needs_samples = False
-        while self._grids and not self.is_finished and self._is_overwritten():
+        while self._has_frames and self._is_overwritten():
             self._drop_overwritten()
 
     def end_grids(self) -> None:
@@ -182,7 +190,7 @@ class Alignment:
     def pull(self, out: Samples) -> Pair | None:
         """Write the next received frame to `out`, or return None if there is none yet."""
         span = self._filter.span(self._frame.frame_len)
-        while self._grids and not self.is_finished:
+        while self._has_frames:
             start = self._start_of(self._next)
             if self._retunes and self._retunes[0] < start + span:
                 self._settle_after(self._retunes.popleft())
@@ -241,13 +249,15 @@ class Alignment:
         if self._next < self._discard_until or self._next in self._underflows:
             return False
         self._filter(received, out)
-        if self._watch.is_whole(self._grids[0], out, remainder / self._frame.oversampling):
+        # Time tags account for gaps. Without them a slip is likely, and only a search heals it.
+        may_slip = self._is_auto and not self._clock.is_set
+        fraction = remainder / self._frame.oversampling
+        if self._watch.is_whole(self._grids[0], out, fraction, may_slip=may_slip):
             self.health.sees_direct_path = self._watch.sees_direct_path
             self._dropouts = 0
             return True
         self.health.note("dropout")
         self._dropouts += 1
-        # Time tags account for gaps. Without them a slip is the likely cause, and will not heal.
         if self._dropouts > max(2, self._frames(_PATIENCE_S) * self._clock.is_set):
             self._unlock()
         return False

@@ -55,6 +55,9 @@ class Usrp:
                     f"no device found{which}: check its power and cable, and what "
                     "uhd_find_devices lists"
                 ) from None
+            if "out of range for configured" in str(error):
+                key = "rx_channel" if "RX channel" in str(error) else "tx_channel"
+                raise _refusal(key, error) from None
             raise RuntimeError(f"cannot open the device: {_first_line(error)}") from None
         self._set_references(radio)
         ends = {
@@ -117,7 +120,11 @@ def _setting(key: str) -> Iterator[None]:
     try:
         yield
     except (RuntimeError, LookupError, ValueError) as error:
-        raise ValueError(f"the device refuses radio.{key}: {_first_line(error)}") from None
+        raise _refusal(key, error) from None
+
+
+def _refusal(key: str, error: Exception) -> ValueError:
+    return ValueError(f"the device refuses radio.{key}: {_first_line(error)}")
 
 
 def _first_line(error: Exception) -> str:

@@ -18,6 +18,7 @@ from .pulse import Samples
 _CLEAR_SNR = 64.0
 _HOLE = 0.35
 _FADE = 0.5
+_SLIP = 0.75  # A slip by one sample can leave over half of the direct path in place.
 _STEADY = 0.95
 
 
@@ -35,7 +36,7 @@ class DirectPathWatch:
         is_clear = gain**2 * self._frame_len > _CLEAR_SNR * (power - gain**2)
         self._expected_gain = gain if is_clear else 0.0
 
-    def is_whole(self, grid: Samples, samples: Samples, fraction: float) -> bool:
+    def is_whole(self, grid: Samples, samples: Samples, fraction: float, *, may_slip: bool) -> bool:
         """Whether the frame is in its place and has no hole, as far as can be told."""
         correlations, energies = self._probe.run(grid, samples, fraction)
         sent = float(energies.sum())
@@ -43,13 +44,16 @@ class DirectPathWatch:
         if not math.isfinite(sent + power):
             return False
         gain = abs(complex(correlations.sum())) / sent if sent else 0.0
+        rest = max(power - gain**2 * sent / self._frame_len, 0.0)
         if gain < _FADE * self._expected_gain:
             return False
-        rest = max(power - gain**2 * sent / self._frame_len, 0.0)
+        if may_slip and sent and gain + 2 * math.sqrt(rest / sent) < _SLIP * self._expected_gain:
+            return False
         self.sees_direct_path = gain**2 * sent > _CLEAR_SNR * rest
         if self.sees_direct_path and _has_hole(correlations / gain, energies, rest / gain**2):
             return False
-        self._expected_gain = gain if self.sees_direct_path else 0.0
+        # It follows a fall slowly, so that a frame that slips half-way sets no precedent.
+        self._expected_gain = max(gain, 0.95 * self._expected_gain) * self.sees_direct_path
         return True
 
 
@@ -58,9 +62,10 @@ def _has_hole(correlations: Samples, energies: npt.NDArray[np.float32], rest: fl
     mean = float(energies.mean())
     width = max(math.ceil(_CLEAR_SNR * rest / mean), 1)
     starts = np.arange(0, len(energies), width)
-    found = np.abs(np.add.reduceat(correlations, starts))
+    found = np.add.reduceat(correlations, starts)
     sent = np.add.reduceat(energies, starts)
-    # A slow target at range zero makes it fade too, but turns its phase as well.
-    if sent.sum() < _STEADY * found.sum():
+    holes = (np.abs(found) < _HOLE * sent) & (sent > 0.7 * width * mean)
+    if not holes.any():
         return False
-    return bool(np.any((found < _HOLE * sent) & (sent > 0.7 * width * mean)))
+    # A slow target at range zero makes it fade too, but turns its phase as well.
+    return bool(abs(found[~holes].sum()) >= _STEADY * np.abs(found[~holes]).sum())

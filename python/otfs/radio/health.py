@@ -1,7 +1,6 @@
 """Counts what becomes of the frames, and says why a radar sees nothing."""
 
 import math
-import time
 from typing import Any
 
 from .. import _native
@@ -52,11 +51,7 @@ class Health:
         self._signal_s = 0.0
         self._faults_s = dict.fromkeys(_FAULTS, -math.inf)
         self._empty_reports = 0
-        self._sample_due_s = math.inf
-
-    def await_samples(self, margin_s: float = 0.0) -> None:
-        """Start the wait after which silence is a fault."""
-        self._sample_due_s = time.monotonic() + margin_s + _SILENCE_S
+        self.silence_s = 0.0  # Spent waiting for samples; negative while none are due.
 
     def meter(self, samples: Samples) -> None:
         """Take received samples, at the device rate."""
@@ -73,8 +68,7 @@ class Health:
                 self._level_dbfs = 10 * math.log10(max(self._energy / self._metered, 1e-30))
             if is_due:
                 self._energy, self._metered = 0.0, 0
-        if self._sample_due_s < math.inf:
-            self.await_samples()
+        self.silence_s = 0.0
 
     def note(self, fault: str) -> None:
         """Remember a fault for a while."""
@@ -104,7 +98,7 @@ class Health:
 
     def _diagnosis(self) -> str:
         frame = self._frame
-        if time.monotonic() > self._sample_due_s:
+        if self.silence_s > _SILENCE_S:
             return NO_SAMPLES
         if not math.isclose(self.rate_hz, frame.device_rate_hz, rel_tol=1e-6):
             spacing_hz = frame.subcarrier_spacing_hz * self.rate_hz / frame.device_rate_hz

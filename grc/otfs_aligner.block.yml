@@ -1,0 +1,97 @@
+id: otfs_aligner
+label: OTFS Aligner
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: 'frame'
+    hide: part
+-   id: offset_samples
+    label: Offset (samples)
+    dtype: raw
+    default: '"auto"'
+-   id: equalizer
+    label: Equalizer Taps
+    dtype: raw
+    default: '(1,)'
+    hide: part
+-   id: wait
+    label: When Behind
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Skip frames, Wait]
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if frames == 0 else 'none' }
+
+inputs:
+-   label: grids
+    domain: stream
+    dtype: complex
+-   label: rx
+    domain: stream
+    dtype: complex
+-   id: async_msgs
+    domain: message
+    optional: true
+-   id: reports
+    domain: message
+    optional: true
+
+outputs:
+-   label: grids
+    domain: stream
+    dtype: complex
+-   label: rx
+    domain: stream
+    dtype: complex
+-   id: status
+    domain: message
+    optional: true
+
+asserts:
+- ${ isinstance(frame, otfs.Frame) }
+- ${ offset_samples == "auto" or abs(offset_samples) <= 2**24 }
+- ${ len(equalizer) % 2 == 1 }
+- ${ frames >= 0 }
+
+templates:
+    imports: from gnuradio import otfs
+    make: |-
+        otfs.aligner(
+            ${frame},
+            offset_samples=${offset_samples},
+            equalizer=${equalizer},
+            wait=${wait},
+            frames=${frames},
+        )
+
+documentation: |-
+    Pairs each received frame with the grid that was sent. It drops and counts the frames that an overflow, an underflow or a retune has spoilt, and is right again on the next whole one.
+
+    It takes the first received sample to be from the instant when the first one was sent. With USRP blocks, call otfs.start_together in a snippet, as examples/usrp_radar.grc does.
+
+    Input:
+        grids: the transmitted grids.
+        rx: samples at frame.device_rate_hz. rx_time tags mark gaps; without them a gap is found by correlation.
+        async_msgs: from the USRP sink, which tells of underflows.
+        reports: from the radar, for the status.
+
+    Output:
+        grids, rx: for the radar. Frames are filtered, at the frame's rate, and tagged otfs_frame and otfs_offset.
+        status: frames processed, skipped and lost, the level, and what is wrong, four times a second.
+
+    Parameters:
+        Frame: the ID of an OTFS Frame.
+        Offset: the radio's latency at the frame's rate, fractional. "auto" finds the strongest static return, which becomes range zero.
+        Equalizer Taps: a centred FIR at the device rate, added to the matched filter.
+        When Behind: Skip frames never holds a radio back. Wait loses nothing, for files and simulations.
+        Frames: end after this many transmitted frames. 0 never does.
+
+file_format: 1

@@ -1,0 +1,139 @@
+"""Each impairment against its closed form, and all of them in `otfs simulate`."""
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs import _native
+from scipy import signal
+
+from support import command
+from support.air import noise
+from support.softradio import score_lab, spoilt_frames
+
+FRAME = otfs.Frame()
+COUNT = 100_000
+TIME = np.arange(COUNT)
+
+
+def through(samples, *, chunk=10**6, **settings):
+    """What comes back over a unit direct path, with NaN where samples were lost."""
+    impairments = _native.Impairments()
+    for key, value in settings.items():
+        setattr(impairments, key, value)
+    scene = _native.Scene(FRAME, [otfs.Target(range_m=0)], None, False, 1, 0)
+    radio = _native.ImpairedRadio(FRAME, scene, impairments)
+    padded = np.pad(samples, (0, radio.look_ahead))
+    received, piece = np.full(2 * len(padded), np.nan, np.complex64), np.empty(chunk, np.complex64)
+    for start in range(0, len(padded), chunk):
+        radio.push(padded[start : start + chunk])
+        while count := radio.pull(piece):
+            received[radio.position - count : radio.position] = piece[:count]
+    return received[: len(samples)]
+
+
+def tone(cycles):
+    return np.exp(2j * np.pi * cycles * TIME)
+
+
+def gain_at(samples, cycles):
+    return np.mean((samples * tone(-cycles))[10_000:-10_000])
+
+
+@pytest.mark.parametrize("cycles", [0.01, -0.2, 0.4])
+def test_latency_and_rolloff(cycles):
+    expected = 10 ** (-6 * (2 * cycles) ** 2 / 20) * np.exp(-2j * np.pi * cycles * 157.3)
+    received = through(tone(cycles), latency_samples=157.3, rolloff_db=6)
+    assert gain_at(received, cycles) == pytest.approx(expected, abs=1e-3)
+
+
+def test_iq_imbalance_dc_and_noise():
+    ratio = 10 ** (0.5 / 20) * np.exp(1j * np.radians(3))
+    received = through(tone(0.1), iq_gain_db=0.5, iq_phase_deg=3, dc_power=0.01)
+    image = abs(gain_at(received, -0.1) / gain_at(received, 0.1))
+    assert image == pytest.approx(abs((1 - ratio) / (1 + ratio)), rel=0.01)
+    assert abs(gain_at(received, 0)) == pytest.approx(0.1, rel=0.01)
+    quiet = through(0 * TIME, noise_power=2, gain_db=-10)
+    assert np.var(quiet) == pytest.approx(0.2, rel=0.02)
+
+
+def test_phase_noise_has_its_rms_and_its_corner():
+    phase = np.angle(through(np.ones(COUNT), phase_noise_deg=2, phase_noise_corner_hz=1e5), True)
+    assert phase.std() == pytest.approx(2, rel=0.03)
+    hertz, density = signal.welch(phase, FRAME.sample_rate_hz, nperseg=2048, detrend=False)
+    for centre in (3e4, 1e5, 4e5):
+        near = np.abs(hertz - centre) < 2e4
+        expected = 2 * 2**2 / (np.pi * 1e5) / (1 + (hertz[near] / 1e5) ** 2)
+        assert np.mean(density[near] / expected) == pytest.approx(1, abs=0.15)
+
+
+def test_the_converter_rounds_and_clips():
+    samples = 1.2 * tone(0.01237)
+    values = through(samples, adc_bits=12).view(np.float32)
+    np.testing.assert_array_equal(values * 2048, np.rint(values * 2048))
+    expected = np.clip(samples.view(float), -1, 1)
+    assert np.abs(values - expected).max() < 0.55 / 2048
+
+
+def test_gaps_fall_where_asked_for_any_chunking():
+    samples = noise(np.random.default_rng(0), COUNT, snr_db=0)
+    faults = {"overflow_period": 30_000, "underflow_period": 22_000, "gap_samples": 501}
+    expected = np.where((TIME - 11_000) % 22_000 < 501, 0, samples)
+    expected[(TIME % 30_000 < 501) & (TIME >= 30_000)] = np.nan
+    np.testing.assert_allclose(through(samples, **faults), expected, atol=1e-3)
+    faults |= {"noise_power": 1, "phase_noise_deg": 1, "latency_samples": 3.3}
+    np.testing.assert_array_equal(through(samples, chunk=777, **faults), through(samples, **faults))
+
+
+def test_preset_lab_can_be_rehearsed_with_every_impairment():
+    impairments = {
+        "latency_samples": 1_300_000.37,
+        "rolloff_db": 3,
+        "dc_db": 25,
+        "iq_gain_db": 0.1,
+        "iq_phase_deg": 1,
+        "phase_noise_deg": 0.2,
+        "adc_bits": 12,
+    }
+    flags = command.sets("preset=lab", *(f"impairments.{k}={v}" for k, v in impairments.items()))
+    reports = command.reports("simulate", "--frames", 10, *flags)
+    assert [report["frame"] for report in reports] == list(range(10))
+    found, false = score_lab(reports)
+    assert found == 1
+    assert false <= 0.2
+
+
+def test_a_rehearsal_loses_the_spoilt_frames_and_no_others():
+    flags = command.sets(
+        "impairments.latency_samples=157.3",
+        "impairments.leakage_db=20",
+        "impairments.overflow_every_s=0.01",
+        "impairments.underflow_every_s=0.016",
+        "receiver.offset_samples=auto",
+        "receiver.clutter_bins=8",
+    )
+    reports = command.reports("simulate", "--frames", 40, *flags)
+    hit, near = spoilt_frames(
+        frames=40,
+        frame_len=FRAME.frame_len,
+        latency=157.3,
+        gap=1000,
+        overflow_period=50_000,
+        underflow_period=80_000,
+    )
+    assert hit <= set(range(40)) - {report["frame"] for report in reports} <= near
+    for report in reports:
+        target = min(report["targets"], key=lambda target: abs(target["range_m"] - 428.4))
+        assert target["range_m"] == pytest.approx(428.4, abs=1.5)
+        assert np.hypot(target["gain_re"], target["gain_im"]) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        (["impairments.adc_bits=99"], "impairments.adc_bits"),
+        (["impairments.overflow_every_s=1e-6"], "gap_samples"),
+        (["impairments.dc_db=0", "scene.channel=ideal"], "scene.channel"),
+    ],
+)
+def test_an_impossible_rehearsal_is_refused(overrides, words):
+    assert words in command.refusal("simulate", *command.sets(*overrides))

@@ -1,0 +1,72 @@
+"""examples/usrp_radar.grc, unmodified, and the blocks in a script, on the software radio."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+import zmq
+
+from support import softradio
+from support.grc import ROOT, compile_flowgraph, virtual_display
+from support.softradio import LAB, device_args, score_lab
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    return compile_flowgraph(ROOT / "examples" / "usrp_radar.grc", tmp_path_factory.mktemp("grc"))
+
+
+@pytest.fixture(scope="module")
+def display():
+    with virtual_display() as environment:
+        yield environment
+
+
+def test_the_example_finds_the_person_through_overflows_and_underflows(program, display, tmp_path):
+    address = f"ipc://{tmp_path}/zmq"
+    faults = {"overflow_period": 9_000_001, "underflow_period": 11_000_000, "gap": 2001}
+    arguments = device_args(**LAB, **faults, latency=40_001.2)
+    flags = "--frequency", "5.8G", "--args", arguments, "--address", address
+    keywords = softradio.isolated(program, *flags, home=tmp_path, env=display)
+    keywords |= {"stdout": None, "stderr": None}
+    seen = {b"report": [], b"status": []}
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.connect(address)
+        for topic in seen:
+            socket.subscribe(topic)
+        with subprocess.Popen(**keywords) as process:
+            try:
+                while len(seen[b"report"]) < 20 or not seen[b"status"][-1]["frames_lost"]:
+                    assert socket.poll(120_000)
+                    topic, body = socket.recv_multipart()
+                    seen[topic].append(json.loads(body))
+                process.terminate()
+                assert process.wait(softradio.TIMEOUT_S) == 0
+            finally:
+                process.kill()
+    found, false = score_lab(seen[b"report"])
+    assert found >= 0.95
+    assert false <= 0.2
+    assert seen[b"status"][-1]["offset_samples"] == pytest.approx(20_000.6, abs=0.02)
+    assert seen[b"status"][-1]["cancellation_db"] > 40
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [((), "say where"), (("--frequency", "9G"), "cannot tune")]
+)
+def test_the_example_transmits_only_where_it_is_told(program, display, tmp_path, flags, words):
+    flags += "--args", device_args(log=tmp_path / "log"), "--address", f"ipc://{tmp_path}/zmq"
+    assert words in softradio.python(program, *flags, home=tmp_path, env=display, status=1).stderr
+    assert not (tmp_path / "log").exists()
+
+
+def test_a_retune_and_a_restart_each_find_the_new_latency(tmp_path):
+    arguments = device_args(latency=60.3, retune_slip=17, restart_slip=100, echo_car="3100/25/-26")
+    script = Path(__file__).with_name("retune_and_restart.py")
+    result = json.loads(softradio.python(script, arguments, home=tmp_path).stdout.splitlines()[-1])
+    offsets = [phase["offset_samples"] for phase in result["phases"]]
+    assert offsets == pytest.approx([60.3, 77.3, 160.3], abs=0.02)
+    assert result["phases"][1]["frames_lost"] > 0
+    for report in result["reports"]:
+        assert any(abs(target["range_m"] - 3100) < 30 for target in report["targets"])
