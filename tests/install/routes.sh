@@ -12,7 +12,7 @@ trap 'rm -rf "$work" "$build"' EXIT
 prefix=$work/prefix
 cd "$work"
 unset PYTHONPATH GRC_BLOCKS_PATH
-export SKBUILD_BUILD_DIR=${build##*/}
+export SKBUILD_BUILD_DIR=${build##*/} CXX=${CXX:-c++} # pip would call it by another name.
 
 # As a user would, with only what the command says to set.
 use() (
