@@ -197,8 +197,9 @@ def test_refined_says_when_it_stops_at_the_limit(rng):
 def test_refined_behind_the_canceller(rng):
     shot = Shot(Link(64, 32, "frame", 64), [Echo(0.3, 0, 30), Echo(3.4, 2.5), Echo(30.2, 0)], rng)
     window, rx = otfs.Window(shot.frame), shot.rx(0)
-    cleaned, _ = reference.cancel_clutter(shot.frame, shot.tx, rx, clutter_bins=6)
-    found = reference.refine(window, shot.tx, cleaned, previous_tx=shot.previous_tx, clutter_bins=6)
+    cleaned, depth_db = reference.cancel_clutter(shot.frame, shot.tx, rx, clutter_bins=6)
+    options = {"previous_tx": shot.previous_tx, "clutter_bins": 6, "cancellation_db": depth_db}
+    found = reference.refine(window, shot.tx, cleaned, **options)
     report = kernel_report(window, shot, rx, clutter_bins=6)
     assert len(report["targets"]) == 2
     del report["cancellation_db"]

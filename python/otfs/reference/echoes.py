@@ -21,7 +21,10 @@ class EchoModel(Protocol):
 
 
 class AirEchoes:
-    """s(t − l) e^(j2πk(t − l)/P). The frame that follows is not known, and counts as silence."""
+    """s(t − l) e^(j2πk(t − l)/P).
+
+    The frame that follows is not known. It counts as silence, unless frames repeat as a pilot's do.
+    """
 
     def __init__(
         self, frame: Frame, tx: Array, *, previous_tx: Array | None = None, clutter_bins: int = 0
@@ -31,6 +34,8 @@ class AirEchoes:
         self.times = np.intersect1d(slot_times(frame), self._clutter.times, assume_unique=True)
         self._sent = np.asarray(tx if previous_tx is None else np.append(previous_tx, tx), complex)
         self._start = len(self._sent) - len(tx)
+        if previous_tx is not None and np.array_equal(previous_tx, tx):
+            self._sent = np.append(self._sent, tx)
         self._spectra: dict[int, Array] = {}
 
     def echo(self, delay: float, doppler: float) -> Array:

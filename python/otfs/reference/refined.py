@@ -19,6 +19,7 @@ _MAX_STEPS = 20
 _MAX_STEP_BINS = 0.3  # A sinc is nearly linear this far.
 _SAME_SIGNAL = 0.94  # Echoes that share this much energy, about 0.14 bin apart, are one.
 _WORTH_FITTING = 0.7  # The share of the threshold that a peak must reach in the map.
+_UNCANCELLED = 1e-5  # The share of the clutter that the canceller may leave.
 _ROUNDING = 1e-9  # Single precision leaves less than this share of the power as noise.
 
 
@@ -33,9 +34,13 @@ def refine(
     pulse_error_db: float | None = None,
     previous_tx: Array | None = None,
     clutter_bins: int = 0,
+    cancellation_db: float = 0.0,
     offset_bins: float = 0.0,
 ) -> tuple[list[Estimate], bool]:
-    """The targets in one frame, and whether `max_targets` cut the search short."""
+    """The targets in one frame, and whether `max_targets` cut the search short.
+
+    Behind `cancel_clutter`, pass its `clutter_bins` and the depth that it returned.
+    """
     frame = window.frame
     models: list[tuple[Window, EchoModel]] = []
     if channel in ("auto", "air"):
@@ -46,12 +51,16 @@ def refine(
         models.append((window, IdealEchoes(frame, tx)))
     if not models:
         raise ValueError(f"channel must be auto, air or, with a circular map, ideal: {channel!r}")
-    if energy(tx[slot_times(frame)]) == 0 or energy(rx[slot_times(frame)]) == 0:
+    tx_energy, rx_energy = energy(tx[slot_times(frame)]), energy(rx[slot_times(frame)])
+    if tx_energy == 0 or rx_energy == 0:
         return [], False
 
-    pulse_error = 10 ** ((-70 if pulse_error_db is None else pulse_error_db) / 10)
-    clutter = ClutterSpan(frame, clutter_bins)
-    searches = [_Search(*model, tx, rx, pfa, pulse_error, clutter, offset_bins) for model in models]
+    flaws = _Flaws(
+        pulse_error=10 ** ((-70 if pulse_error_db is None else pulse_error_db) / 10),
+        clutter=ClutterSpan(frame, clutter_bins),
+        clutter_power=rx_energy / tx_energy * (10 ** (cancellation_db / 10) - 1),
+    )
+    searches = [_Search(*model, tx, rx, pfa, flaws, offset_bins) for model in models]
     runs = [(search, *search.run(max_targets)) for search in searches]
     search, fit, limit_hit = min(runs, key=lambda run: run[0].misfit(run[1]))
     return search.estimates(fit), limit_hit
@@ -70,6 +79,32 @@ class _Fit:
     def freedom(self) -> int:
         """The samples that the noise is measured on, less those that the fit used up."""
         return max(len(self.residual) - 2 * len(self.gains), 1)
+
+
+@dataclass
+class _Flaws:
+    """What the echo model gets wrong on a real radio, which must not be taken for targets."""
+
+    pulse_error: float
+    clutter: ClutterSpan
+    clutter_power: float
+
+    def power(self, fit: _Fit, delay: Array, doppler: Array, floor_share: float) -> Array:
+        """What they could put at these places. `floor_share` of an echo is its floor's peaks."""
+        trails, total = np.zeros((2, *np.broadcast(delay, doppler).shape))
+        for place, gain in zip(fit.places, fit.gains, strict=True):
+            if not self.clutter.hides(*place):
+                across, down = np.abs(delay - place[0]), np.abs(doppler - place[1])
+                others = abs(gain) ** 2 * (across + down > 0)
+                total = total + others
+                # A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
+                trails = trails + others / (1 + across) / (1 + down**2)
+        # The canceller's static fit also took a little of every moving echo, and missed a little
+        # of the clutter. Both trail off beyond its span.
+        leftover = floor_share * total + _UNCANCELLED * self.clutter_power
+        static = (self.clutter.reach > 0) & (np.abs(doppler) <= 1)
+        beyond = np.maximum(delay - self.clutter.lags[-1], 1)
+        return np.asarray(self.pulse_error * trails + static * leftover / beyond)
 
 
 def _fit_together(model: EchoModel, received: Array, places: Array) -> _Fit:
@@ -108,12 +143,11 @@ class _Search:
         tx: Array,
         rx: Array,
         pfa: float,
-        pulse_error: float,
-        clutter: ClutterSpan,
+        flaws: _Flaws,
         offset_bins: float,
     ) -> None:
         self.window, self.model, self.tx = window, model, tx
-        self.pulse_error, self.clutter, self.offset_bins = pulse_error, clutter, offset_bins
+        self.flaws, self.clutter, self.offset_bins = flaws, flaws.clutter, offset_bins
         self.received = rx[model.times].astype(complex)
         self.tx_energy = energy(tx[slot_times(window.frame)])
         self.level = _off_grid_level(pfa)
@@ -175,14 +209,8 @@ class _Search:
         """The peak power that a target at these places must have."""
         # The level is raised for the noise power being an estimate, which matters in small frames.
         threshold = fit.freedom * np.expm1(self.level / fit.freedom)
-        power = np.full(np.broadcast(delay, doppler).shape, threshold * self.cell_noise(fit))
-        # A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
-        for place, gain in zip(fit.places, fit.gains, strict=True):
-            if not self.clutter.hides(*place):
-                across, down = np.abs(delay - place[0]), np.abs(doppler - place[1])
-                trail = self.pulse_error * abs(gain) ** 2 / (1 + across) / (1 + down**2)
-                power += np.where(across + down > 0, trail, 0)
-        return power
+        flaws = self.flaws.power(fit, delay, doppler, threshold / self.window.frame.grid_len)
+        return np.asarray(threshold * self.cell_noise(fit) + flaws)
 
     def noise_power(self, fit: _Fit) -> float:
         least = _ROUNDING * energy(self.received) / len(self.received)

@@ -59,6 +59,7 @@ class estimator(gr.basic_block):
                 pfa=tags.pfa,
                 previous_tx=self._previous_tx,
                 offset_bins=tags.offset_bins,
+                cancellation_db=tags.depth_db,
                 **shared | self._options,
             )
         else:
@@ -139,7 +140,7 @@ class _Tags:
         elif key == "otfs_clutter":
             clutter = from_pmt(value)
             self.clutter_bins = int(_within(clutter["bins"], 0, frame_len / 4))
-            self.depth_db = float(clutter["depth_db"])
+            self.depth_db = float(_within(clutter["depth_db"], -1000, 1000))
         elif key == "otfs_detections":
             found = dict(pmt.to_python(value))
             self.pfa = _within(found.get("pfa", self.pfa), 1e-30, 0.5)
