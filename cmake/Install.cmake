@@ -23,8 +23,11 @@ if(OTFS_BUILD_PYTHON)
   install(TARGETS _native LIBRARY DESTINATION ${python_dir})
   install(DIRECTORY python/otfs/ DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
-  install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/otfs
-    PATTERN __pycache__ EXCLUDE)
+  file(GLOB examples LIST_DIRECTORIES false examples/*)
+  foreach(example IN LISTS examples)
+    file(REAL_PATH ${example} example) # A link into the checkout would dangle.
+    install(FILES ${example} DESTINATION ${data_dir}/gnuradio/examples/otfs)
+  endforeach()
 endif()
 
 if(SKBUILD)

@@ -15,11 +15,7 @@ endforeach()
 # The UHD device that the USRP tests load. UHD tries every file in its folder as a module.
 find_package(UHD REQUIRED CONFIG)
 file(GLOB softradio_sources CONFIGURE_DEPENDS tests/softradio/*.cc)
-if(softradio_sources) # WAIT
 add_library(softradio MODULE EXCLUDE_FROM_ALL ${softradio_sources})
 target_include_directories(softradio SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
 target_link_libraries(softradio PRIVATE gnuradio-otfs ${UHD_LIBRARIES})
 set_target_properties(softradio PROPERTIES LIBRARY_OUTPUT_DIRECTORY softradio)
-else()
-add_custom_target(softradio)
-endif()

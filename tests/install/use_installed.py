@@ -40,6 +40,8 @@ with subprocess.Popen(
         radar.terminate()
 
 # GRC finds the blocks, and its interpreter finds the package.
-example = prefix / "share/gnuradio/examples/otfs/loopback_zmq.grc"
+examples = prefix / "share/gnuradio/examples/otfs"
+assert all(path.is_file() for path in examples.iterdir())
+example = examples / "loopback_zmq.grc"
 subprocess.run(["grcc", "-o", "grc", example], check=True, stdout=subprocess.DEVNULL, timeout=120)
 assert "otfs.radar(" in Path("grc/loopback_zmq.py").read_text()
