@@ -18,7 +18,8 @@ if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-add_compile_options(-Wall -Wextra -fopenmp-simd -fno-math-errno -fcx-limited-range)
+add_compile_options(-Wall -Wextra -fopenmp-simd -fno-math-errno -fcx-limited-range
+  -fno-semantic-interposition)
 if(OTFS_SANITIZE)
   add_compile_options(-O1 -g1 -fsanitize=${OTFS_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${OTFS_SANITIZE})

@@ -35,11 +35,13 @@ public:
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override
+    void process(const batch& frames) override
     {
-        std::copy_n(in[0], d_map_len, out);
         const std::lock_guard lock(d_mutex);
-        add_frame_tag(messages::detections_tag(d_detector.detect(in[0])));
+        for (int i = 0; i < frames.count; ++i) {
+            std::copy_n(frames.in[0][i], d_map_len, frames.out[i]);
+            add_frame_tag(i, messages::detections_tag(d_detector.detect(frames.in[0][i])));
+        }
     }
 
     int d_map_len;

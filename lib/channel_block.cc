@@ -8,7 +8,6 @@
 
 #include <deque>
 #include <mutex>
-#include <utility>
 
 namespace gr::otfs {
 namespace {
@@ -61,10 +60,11 @@ public:
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override
+    void process(const batch& frames) override
     {
         const std::lock_guard lock(d_mutex);
-        d_channel.apply(d_scene, frames_done(), in[0], out);
+        for (int i = 0; i < frames.count; ++i)
+            d_channel.apply(d_scene, frames.first_index + i, frames.in[0][i], frames.out[i]);
     }
 
     kernel::ideal_channel d_channel;
@@ -84,9 +84,7 @@ public:
 
     bool start() override
     {
-        // A restart begins a new stream, but unlock() carries on with the old one.
-        if (std::exchange(d_buffers, detail()).lock() != detail())
-            d_channel = kernel::air_channel(d_frame);
+        d_channel = kernel::air_channel(d_frame);
         d_waiting_tags.clear();
         return true;
     }
@@ -133,7 +131,6 @@ private:
 
     frame d_frame;
     kernel::air_channel d_channel;
-    std::weak_ptr<gr::block_detail> d_buffers;
     std::deque<gr::tag_t> d_waiting_tags;
 };
 

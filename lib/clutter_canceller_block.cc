@@ -22,11 +22,13 @@ public:
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override
+    void process(const batch& frames) override
     {
-        d_modem.modulate(in[0], d_tx.data());
-        const double depth_db = d_canceller.cancel(d_tx.data(), in[1], out);
-        add_frame_tag(messages::clutter_tag(d_clutter_bins, depth_db));
+        for (int i = 0; i < frames.count; ++i) {
+            d_modem.modulate(frames.in[0][i], d_tx.data());
+            const double depth_db = d_canceller.cancel(d_tx.data(), frames.in[1][i], frames.out[i]);
+            add_frame_tag(i, messages::clutter_tag(d_clutter_bins, depth_db));
+        }
     }
 
     int d_clutter_bins;

@@ -1,11 +1,31 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/correlator.h"
 #include "kernel/modem.h"
+#include "parallel.h"
 #include "stream_block.h"
 #include <gnuradio/otfs/correlator.h>
 
 namespace gr::otfs {
 namespace {
+
+struct grid_correlator {
+    explicit grid_correlator(const window& window)
+        : modem(window.frame()), correlator(window), signal(window.frame().frame_len())
+    {
+    }
+
+    void correlate(const gr_complex* sent, const gr_complex* received, gr_complex* map)
+    {
+        modem.modulate(sent, signal.data());
+        correlator.set_reference(signal.data());
+        modem.modulate(received, signal.data());
+        correlator.correlate(signal.data(), map);
+    }
+
+    kernel::modem modem;
+    kernel::correlator correlator;
+    kernel::samples signal;
+};
 
 class correlator_impl : public correlator, frame_block
 {
@@ -13,24 +33,21 @@ public:
     explicit correlator_impl(const window& window)
         : gr::block("otfs_correlator", complex_ports(2), complex_ports(1)),
           frame_block({ window.frame().grid_len(), window.frame().grid_len() }, window.map_len()),
-          d_modem(window.frame()),
-          d_correlator(window),
-          d_signal(window.frame().frame_len())
+          d_kernels([window] { return std::make_unique<grid_correlator>(window); })
     {
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override
+    void process(const batch& frames) override
     {
-        d_modem.modulate(in[0], d_signal.data());
-        d_correlator.set_reference(d_signal.data());
-        d_modem.modulate(in[1], d_signal.data());
-        d_correlator.correlate(d_signal.data(), out);
+        const bool worth_threads = frames.count * frames.in[0].stride >= items_worth_threads;
+        d_kernels.share(frames.count, worth_threads, [&](auto& kernel, int first, int end) {
+            for (int i = first; i < end; ++i)
+                kernel.correlate(frames.in[0][i], frames.in[1][i], frames.out[i]);
+        });
     }
 
-    kernel::modem d_modem;
-    kernel::correlator d_correlator;
-    kernel::samples d_signal;
+    parallel_kernels<grid_correlator> d_kernels;
 };
 
 } // namespace

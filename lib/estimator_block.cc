@@ -2,10 +2,10 @@
 #include "kernel/estimator.h"
 #include "kernel/modem.h"
 #include "messages.h"
+#include "parallel.h"
 #include "stream_block.h"
 #include <gnuradio/otfs/estimator.h>
 
-#include <algorithm>
 #include <atomic>
 #include <utility>
 
@@ -13,22 +13,67 @@ namespace gr::otfs {
 namespace {
 
 constexpr double maps_per_s = 20;
+constexpr int max_batch = 64;
+
+//! One frame's way through the block.
+struct job {
+    std::array<const gr_complex*, 3> in{}; // map, X, Y
+    const gr_complex* previous_grid = nullptr;
+    kernel::frame_info info;
+    kernel::detections found;
+    std::optional<kernel::report> report;
+};
+
+class grid_estimator
+{
+public:
+    template <class... Parameters>
+    explicit grid_estimator(const window& window, const Parameters&... parameters)
+        : d_kernel(window, parameters...),
+          d_modem(window.frame()),
+          d_tx(needs_grids() ? window.frame().frame_len() : 0),
+          d_rx(d_tx),
+          d_previous_tx(d_tx)
+    {
+    }
+
+    bool needs_grids() const { return d_kernel.needs_frames(); }
+
+    void run(job* first, job* end)
+    {
+        for (job* job = first; job != end; ++job) {
+            if (needs_grids()) {
+                if (job == first && job->previous_grid)
+                    d_modem.modulate(job->previous_grid, d_tx.data());
+                d_tx.swap(d_previous_tx);
+                d_modem.modulate(job->in[1], d_tx.data());
+                d_modem.modulate(job->in[2], d_rx.data());
+            }
+            const kernel::frame_pair frames{ d_tx.data(),
+                                             d_rx.data(),
+                                             job->previous_grid ? d_previous_tx.data() : nullptr };
+            job->report = d_kernel.estimate(job->in[0], job->found, frames, job->info);
+        }
+    }
+
+private:
+    kernel::estimator d_kernel;
+    kernel::modem d_modem;
+    kernel::samples d_tx, d_rx, d_previous_tx;
+};
 
 class estimator_impl : public estimator
 {
 public:
-    estimator_impl(const window& window, std::unique_ptr<kernel::estimator> kernel)
-        : gr::block("otfs_estimator",
-                    gr::io_signature::make(kernel->needs_frames() ? 3 : 1, 3, sizeof(gr_complex)),
-                    gr::io_signature::make(0, 1, 1)),
+    estimator_impl(const window& window, parallel_kernels<grid_estimator> kernels)
+        : gr::block(
+              "otfs_estimator",
+              gr::io_signature::make(kernels.front().needs_grids() ? 3 : 1, 3, sizeof(gr_complex)),
+              gr::io_signature::make(0, 1, 1)),
           d_window(window),
           d_input_lens{ window.map_len(), window.frame().grid_len(), window.frame().grid_len() },
           d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s())))),
-          d_kernel(std::move(kernel)),
-          d_modem(window.frame()),
-          d_tx(d_kernel->needs_frames() ? window.frame().frame_len() : 0),
-          d_rx(d_tx),
-          d_previous_tx(d_tx)
+          d_kernels(std::move(kernels))
     {
         message_port_register_out(d_reports_port);
         message_port_register_out(d_maps_port);
@@ -45,74 +90,90 @@ public:
         std::copy_n(d_input_lens.begin(), required.size(), required.begin());
     }
 
-    int general_work(int,
-                     gr_vector_int&,
+    int general_work(int noutput_items,
+                     gr_vector_int& available,
                      gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        if (nitems_read(0) == 0) {
-            d_next_index = d_next_map_index = 0;
-            d_have_previous = false;
-        }
-        const auto* map = static_cast<const gr_complex*>(inputs[0]);
-        const auto report = estimate(map, inputs);
-        if (report)
-            send(*report, map, outputs);
-        else
-            ++d_skipped;
-        for (int port = 0; port < static_cast<int>(inputs.size()); ++port)
-            consume(port, d_input_lens[port]);
-        return report ? 1 : 0;
+        int count = std::min(noutput_items, max_batch);
+        for (size_t port = 0; port < inputs.size(); ++port)
+            count = std::min(count, available[port] / d_input_lens[port]);
+        std::vector<job> jobs = read_jobs(inputs, count);
+
+        const bool refined = d_kernels.front().needs_grids();
+        d_kernels.share(count,
+                        refined && count * d_input_lens[1] >= items_worth_threads,
+                        [&](auto& kernel, int first, int end) {
+                            kernel.run(jobs.data() + first, jobs.data() + end);
+                        });
+        if (refined)
+            d_last_grid.assign(jobs.back().in[1], jobs.back().in[1] + d_input_lens[1]);
+
+        auto* out = outputs.empty() ? nullptr : static_cast<uint8_t*>(outputs[0]);
+        int made = 0;
+        for (const job& job : jobs)
+            if (job.report)
+                send(job, out, made++);
+        d_skipped += count - made;
+        for (size_t port = 0; port < inputs.size(); ++port)
+            consume(static_cast<int>(port), count * d_input_lens[port]);
+        return made;
     }
 
 private:
-    void send(const kernel::report& report, const gr_complex* map, gr_vector_void_star& outputs)
+    std::vector<job> read_jobs(const gr_vector_const_void_star& inputs, int count)
     {
-        const bool streaming = !outputs.empty();
-        publish(d_reports_port, "report", messages::to_pmt(d_window.frame(), report), streaming);
-        if (report.info.index >= d_next_map_index) {
-            d_next_map_index = report.info.index + d_map_interval;
-            publish(d_maps_port, "map", messages::map_to_pmt(d_window, report, map), streaming);
+        if (nitems_read(0) == 0) {
+            d_next_index = d_next_map_index = 0;
+            d_last_grid.clear();
         }
-        if (streaming)
-            *static_cast<uint8_t*>(outputs[0]) = std::min<size_t>(report.targets.size(), 255);
+        std::vector<job> jobs(count);
+        const gr_complex* previous_grid = d_last_grid.empty() ? nullptr : d_last_grid.data();
+        for (int i = 0; i < count; ++i) {
+            job& job = jobs[i];
+            for (size_t port = 0; port < inputs.size(); ++port)
+                job.in[port] =
+                    static_cast<const gr_complex*>(inputs[port]) + i * d_input_lens[port];
+            job.info.index = d_next_index;
+            read_tags(i, job);
+            if (job.info.index == d_next_index)
+                job.previous_grid = previous_grid;
+            previous_grid = job.in[1];
+            d_next_index = job.info.index + 1;
+        }
+        return jobs;
     }
 
-    std::optional<kernel::report> estimate(const gr_complex* map,
-                                           const gr_vector_const_void_star& inputs)
+    void read_tags(uint64_t frame, job& job)
     {
-        kernel::frame_info info{ d_next_index };
-        kernel::detections found;
-        get_tags_in_window(d_tags, 0, 0, d_window.map_len());
+        get_tags_in_window(d_tags, 0, frame * d_window.map_len(), (frame + 1) * d_window.map_len());
         for (const auto& tag : d_tags) {
             try {
-                messages::read_tag(tag, d_window, info, found);
+                messages::read_tag(tag, d_window, job.info, job.found);
             } catch (const std::invalid_argument& error) {
                 d_logger->warn("tag {:s} ignored: {:s}", pmt::write_string(tag.key), error.what());
             }
         }
-        if (info.index < d_next_index)
-            d_next_map_index = 0;
-        const bool follows = std::exchange(d_have_previous, true) && info.index == d_next_index;
-        d_next_index = info.index + 1;
-
-        if (d_kernel->needs_frames()) {
-            d_tx.swap(d_previous_tx);
-            d_modem.modulate(static_cast<const gr_complex*>(inputs[1]), d_tx.data());
-            d_modem.modulate(static_cast<const gr_complex*>(inputs[2]), d_rx.data());
-        }
-        return d_kernel->estimate(
-            map,
-            found,
-            { d_tx.data(), d_rx.data(), follows ? d_previous_tx.data() : nullptr },
-            info);
     }
 
-    void publish(const pmt::pmt_t& port, const char* key, const pmt::pmt_t& message, bool streaming)
+    void send(const job& job, uint8_t* out, int place)
     {
-        message_port_pub(port, message);
-        if (streaming)
-            add_item_tag(0, nitems_written(0), pmt::mp(key), message);
+        const auto publish =
+            [&](const pmt::pmt_t& port, const char* key, const pmt::pmt_t& message) {
+                message_port_pub(port, message);
+                if (out)
+                    add_item_tag(0, nitems_written(0) + place, pmt::mp(key), message);
+            };
+        const kernel::report& report = *job.report;
+        const uint64_t index = report.info.index;
+        publish(d_reports_port, "report", messages::to_pmt(d_window.frame(), report));
+        const bool numbering_restarted = index + d_map_interval < d_next_map_index;
+        if (index >= d_next_map_index || numbering_restarted) {
+            d_next_map_index = index + d_map_interval;
+            publish(d_maps_port, "map", messages::map_to_pmt(d_window, report, job.in[0]));
+        }
+        if (out)
+            out[place] = std::min<size_t>(report.targets.size(), UINT8_MAX);
     }
 
     const pmt::pmt_t d_reports_port = pmt::mp("reports");
@@ -120,13 +181,11 @@ private:
     window d_window;
     std::array<int, 3> d_input_lens;
     uint64_t d_map_interval;
-    std::unique_ptr<kernel::estimator> d_kernel;
-    kernel::modem d_modem;
-    kernel::samples d_tx, d_rx, d_previous_tx;
+    parallel_kernels<grid_estimator> d_kernels;
+    kernel::samples d_last_grid;
     std::vector<gr::tag_t> d_tags;
     uint64_t d_next_index = 0;
     uint64_t d_next_map_index = 0;
-    bool d_have_previous = false;
     std::atomic<uint64_t> d_skipped = 0;
 };
 
@@ -139,8 +198,10 @@ estimator::sptr estimator::make(const window& window,
                                 std::optional<double> pulse_error_db)
 {
     return gnuradio::make_block_sptr<estimator_impl>(
-        window,
-        std::make_unique<kernel::estimator>(window, method, max_targets, channel, pulse_error_db));
+        window, parallel_kernels<grid_estimator>([=] {
+            return std::make_unique<grid_estimator>(
+                window, method, max_targets, channel, pulse_error_db);
+        }));
 }
 
 } // namespace gr::otfs

@@ -2,6 +2,7 @@
 #include "json.h"
 #include "kernel/check.h"
 #include "messages.h"
+#include "report_fields.h"
 
 #include <array>
 #include <charconv>
@@ -78,6 +79,26 @@ std::string to_json(const pmt::pmt_t& value)
     std::string out;
     write(out, value, 0);
     return out;
+}
+
+std::string report_json(const frame& frame, const kernel::report& report)
+{
+    std::string out = R"({"schema":)" + std::to_string(report_schema) + R"(,"frame":)" +
+                      std::to_string(report.info.index) + R"(,"time_s":)";
+    write_real(out, double(report.info.index) * frame.duration_s());
+    out += R"(,"targets":[)";
+    for (const auto& target : report.targets) {
+        out += out.back() == '[' ? "{" : ",{";
+        const auto values = target_values(frame, target);
+        for (size_t i = 0; i < values.size(); ++i)
+            write_real(out.append(i ? ",\"" : "\"").append(target_keys[i]).append("\":"),
+                       values[i]);
+        out += '}';
+    }
+    out.append(R"(],"limit_hit":)").append(report.limit_hit ? "true" : "false");
+    if (report.info.clutter_bins > 0)
+        write_real(out += R"(,"cancellation_db":)", report.info.cancellation_db);
+    return out += '}';
 }
 
 } // namespace gr::otfs

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "messages.h"
 #include "kernel/check.h"
-#include "kernel/clutter_span.h"
+#include "report_fields.h"
 
 #include <volk/volk.h>
 
@@ -12,8 +12,6 @@ namespace {
 
 using kernel::refuse;
 using kernel::within;
-
-constexpr long schema = 1;
 
 // A PMT dict is a list that grows at its head, so the fields go in backwards.
 pmt::pmt_t dict(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields,
@@ -28,27 +26,26 @@ pmt::pmt_t real(double value) { return pmt::from_double(value); }
 
 pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
 {
+    static const auto keys = [] {
+        std::vector<pmt::pmt_t> symbols;
+        for (const char* key : target_keys)
+            symbols.push_back(pmt::intern(key));
+        return symbols;
+    }();
     pmt::pmt_t list = pmt::make_vector(report.targets.size(), pmt::PMT_NIL);
-    size_t index = 0;
-    for (const auto& target : report.targets)
-        pmt::vector_set(
-            list,
-            index++,
-            dict({ { "range_m", real(target.delay * frame.range_bin_m()) },
-                   { "velocity_mps", real(target.doppler * frame.velocity_bin_mps()) },
-                   { "delay_bins", real(target.delay) },
-                   { "doppler_bins", real(target.doppler) },
-                   { "snr_db", real(kernel::to_db(target.snr, 1)) },
-                   { "gain_re", real(target.gain.real()) },
-                   { "gain_im", real(target.gain.imag()) },
-                   { "range_std_m", real(target.delay_std * frame.range_bin_m()) },
-                   { "velocity_std_mps", real(target.doppler_std * frame.velocity_bin_mps()) } }));
+    for (size_t index = 0; index < report.targets.size(); ++index) {
+        const auto values = target_values(frame, report.targets[index]);
+        pmt::pmt_t fields = pmt::make_dict();
+        for (size_t i = keys.size(); i-- > 0;)
+            fields = pmt::dcons(pmt::cons(keys[i], real(values[i])), fields);
+        pmt::vector_set(list, index, fields);
+    }
     return list;
 }
 
 pmt::pmt_t with_heading(const frame& frame, const kernel::report& report, const pmt::pmt_t& rest)
 {
-    return dict({ { "schema", pmt::from_long(schema) },
+    return dict({ { "schema", pmt::from_long(report_schema) },
                   { "frame", pmt::from_uint64(report.info.index) },
                   { "time_s", real(double(report.info.index) * frame.duration_s()) },
                   { "targets", target_list(frame, report) } },

@@ -18,7 +18,11 @@ public:
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override { d_modem.modulate(in[0], out); }
+    void process(const batch& frames) override
+    {
+        for (int i = 0; i < frames.count; ++i)
+            d_modem.modulate(frames.in[0][i], frames.out[i]);
+    }
 
     kernel::modem d_modem;
 };
@@ -34,7 +38,11 @@ public:
     }
 
 private:
-    void process(const frames_in& in, gr_complex* out) override { d_modem.demodulate(in[0], out); }
+    void process(const batch& frames) override
+    {
+        for (int i = 0; i < frames.count; ++i)
+            d_modem.demodulate(frames.in[0][i], frames.out[i]);
+    }
 
     kernel::modem d_modem;
 };

@@ -57,30 +57,29 @@ int frame_block::general_work(int noutput_items,
                               gr_vector_void_star& outputs)
 {
     const auto ports = static_cast<int>(d_input_lens.size());
-    int frames = noutput_items / d_output_len;
-    for (int port = 0; port < ports; ++port)
-        frames = std::min(frames, available[port] / d_input_lens[port]);
-
-    for (std::ptrdiff_t frame = 0; frame < frames; ++frame) {
-        d_frame_start = nitems_written(0) + frame * d_output_len;
-        const uint64_t len = d_input_lens.back();
-        get_tags_in_window(d_tags, ports - 1, frame * len, (frame + 1) * len);
-        for (const auto& tag : d_tags)
-            add_frame_tag(tag);
-
-        frames_in in{};
-        for (int port = 0; port < ports; ++port)
-            in[port] = static_cast<const gr_complex*>(inputs[port]) + frame * d_input_lens[port];
-        process(in, static_cast<gr_complex*>(outputs[0]) + frame * d_output_len);
+    batch frames{ noutput_items / d_output_len,
+                  nitems_written(0) / d_output_len,
+                  {},
+                  { static_cast<gr_complex*>(outputs[0]), d_output_len } };
+    for (int port = 0; port < ports; ++port) {
+        frames.count = std::min(frames.count, available[port] / d_input_lens[port]);
+        frames.in[port] = { static_cast<const gr_complex*>(inputs[port]), d_input_lens[port] };
     }
+
+    const uint64_t len = d_input_lens.back();
+    get_tags_in_window(d_tags, ports - 1, 0, frames.count * len);
+    for (const auto& tag : d_tags)
+        add_frame_tag(static_cast<int>((tag.offset - nitems_read(ports - 1)) / len), tag);
+    process(frames);
+
     for (int port = 0; port < ports; ++port)
-        consume(port, frames * d_input_lens[port]);
-    return frames * d_output_len;
+        consume(port, frames.count * d_input_lens[port]);
+    return frames.count * d_output_len;
 }
 
-void frame_block::add_frame_tag(gr::tag_t tag)
+void frame_block::add_frame_tag(int frame, gr::tag_t tag)
 {
-    tag.offset = d_frame_start;
+    tag.offset = nitems_written(0) + uint64_t(frame) * d_output_len;
     add_item_tag(0, tag);
 }
 

@@ -3,7 +3,7 @@
 
 // What the blocks share in dealing with the scheduler.
 
-#include "kernel/numbers.h"
+#include "kernel/matrix_ops.h"
 #include <gnuradio/block.h>
 
 #include <array>
@@ -35,21 +35,24 @@ public:
                      gr_vector_void_star& outputs) override;
 
 protected:
-    using frames_in = std::array<const kernel::cfloat*, 2>;
+    //! The frames of one call.
+    struct batch {
+        int count;
+        uint64_t first_index; //!< frames made before these
+        std::array<kernel::rows_in, 2> in;
+        kernel::rows_out out;
+    };
 
     //! The tags of the last input, the received side, move to the output frame's first item.
     frame_block(std::vector<int> input_lens, int output_len);
 
-    virtual void process(const frames_in& in, kernel::cfloat* out) = 0;
-    //! Frames made before the one that process() is writing.
-    uint64_t frames_done() const { return d_frame_start / d_output_len; }
-    //! Tags the frame that process() is writing.
-    void add_frame_tag(gr::tag_t tag);
+    virtual void process(const batch& frames) = 0;
+    //! Tags a frame of the batch in hand.
+    void add_frame_tag(int frame, gr::tag_t tag);
 
 private:
     std::vector<int> d_input_lens;
     int d_output_len;
-    uint64_t d_frame_start = 0;
     std::vector<gr::tag_t> d_tags;
 };
 

@@ -18,10 +18,10 @@ constexpr int history_len = 3 * past_len;
 air_channel::air_channel(const frame& frame)
     : d_frame(frame),
       d_sampler(frame.rolloff(), sinc_reach, 2 * sinc_reach),
-      d_input(d_sampler.hop() + 2 * d_sampler.reach()),
+      d_input(d_sampler.good_count() + 2 * d_sampler.reach()),
       // Pulses ring before the first sample too, so the first block starts ahead of it.
       d_input_len(2 * d_sampler.reach()),
-      d_halves(d_sampler.hop()),
+      d_halves(d_sampler.good_count()),
       d_whole(history_len),
       d_half(history_len),
       d_history_start(-d_sampler.reach() - past_len),
@@ -84,7 +84,7 @@ int air_channel::pull(scene& scene, cfloat* out, int max_count)
 
 void air_channel::double_next_block()
 {
-    const int hop = d_sampler.hop(), reach = d_sampler.reach();
+    const int hop = d_sampler.good_count(), reach = d_sampler.reach();
     if (d_doubled + hop - d_history_start > history_len) {
         const int64_t dropped = d_doubled - past_len - d_history_start;
         copy(d_whole.at(), d_whole.at(dropped), past_len);
@@ -124,7 +124,7 @@ void air_channel::render(cfloat* out, int count)
     for (auto& [echo, filter, rotation] : d_paths) {
         const double cycles = echo.doppler_bins * d_frame.doppler_bin_cycles();
         const cdouble gain = echo.gain * turn(cycles * (in_frame - in_run - echo.delay_bins));
-        filter.value(d_delayed.at(), { d_whole.at(at), d_half.at(at) }, count);
+        filter.run({ d_whole.at(at), d_half.at(at) }, count, d_delayed.at());
         add_product(d_sum.at(), d_delayed.at(), rotation.at(in_run), cfloat(gain), count);
     }
     join(out, d_sum.at(), count);

@@ -9,8 +9,7 @@
 namespace gr::otfs::kernel {
 namespace {
 
-// The longest that keeps the paper's frame within one FFT of 16,384 points.
-constexpr int sinc_reach = 3840;
+constexpr int sinc_reach = 16384;
 constexpr int slack = window::margin + 2 + delay_filter::reach;
 
 struct rotation_terms {
@@ -96,7 +95,8 @@ void air_model::observe(const run& part, planar_ptr out)
     split(out, d_frames.rx + part.first, part.count);
 }
 
-// The frame that follows is not known yet, and zero is the best guess at it.
+// The frame that follows is not known yet. The best guess is zero, unless frames repeat, as a
+// pilot's do: then a spectral line at the band's edge would make that error coherent.
 void air_model::double_reference()
 {
     const int frame_len = d_frame.frame_len();
@@ -107,7 +107,12 @@ void air_model::double_reference()
         std::copy_n(d_frames.previous_tx + (frame_len - past), past, start - past);
     if (!d_frames.previous_tx || !std::isfinite(energy(start - past, past)))
         std::fill_n(start - past, past, 0);
-    std::copy_n(d_frames.tx, frame_len, start);
+    cfloat* next = std::copy_n(d_frames.tx, frame_len, start);
+    const int future = std::min(d_sampler.reach() + slack, frame_len);
+    if (d_frames.previous_tx && std::equal(start, next, d_frames.previous_tx))
+        std::copy_n(d_frames.tx, future, next);
+    else
+        std::fill_n(next, future, 0);
 
     d_sampler.run(reference, d_reference_len, d_halves.data());
     split(d_whole.at(), reference, d_reference_len);
@@ -149,10 +154,7 @@ void air_model::render(size_t echo, const run& part, const columns& out, bool de
     shape& shape = d_shapes[echo];
     const doubled_ptr reference{ d_whole.at(d_before + part.first),
                                  d_half.at(d_before + part.first) };
-    if (derivatives)
-        shape.filter.value_and_slope(out[0], out[1], reference, part.count);
-    else
-        shape.filter.value(out[0], reference, part.count);
+    shape.filter.run(reference, part.count, out[0], derivatives ? out[1] : planar_ptr{});
 
     const double time = part.first - middle_sample(d_frame);
     const double angle_step = 2 * pi * d_frame.doppler_bin_cycles();

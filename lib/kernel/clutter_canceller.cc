@@ -11,7 +11,7 @@
 namespace gr::otfs::kernel {
 namespace {
 
-constexpr int sinc_reach = 3840;
+constexpr int sinc_reach = 16384;
 // A signal that leaves part of the band empty makes the columns dependent.
 constexpr double loading = 3e-6;
 

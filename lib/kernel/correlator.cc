@@ -17,24 +17,32 @@ correlator::correlator(const window& window, double tolerance_db)
     : d_window(window),
       d_basis(fit_doppler_basis(window, tolerance_db)),
       d_lead(window.circular() ? 0 : window.cols() - 1),
+      d_overflow(std::max(window.frame().delay_bins() + d_lead - d_basis.fft_len, 0)),
       d_overhang(whole_cache_lines(d_basis.shifts.back())),
       // An odd number of lines spreads a column over all the cache's sets.
       d_stride(whole_cache_lines(d_basis.fft_len + 2 * d_overhang) | 8),
-      d_tx_fft(d_basis.fft_len, direction::forward),
-      d_rx_fft(d_basis.fft_len, direction::forward),
+      d_forward(d_basis.fft_len, direction::forward),
       d_slot_fft(column_fft(window.frame().doppler_bins(), direction::forward)),
       d_delay_fft(d_basis.fft_len, direction::inverse),
       d_tx_spectra(d_stride * window.frame().doppler_bins()),
       d_rx_spectra(d_tx_spectra.size()),
-      d_map_spectra(d_stride * window.rows())
+      d_map_spectra(d_stride * window.rows()),
+      d_segment(d_basis.fft_len + d_overflow),
+      d_wrap_errors(size_t(d_overflow) * window.frame().doppler_bins()),
+      d_wrap_weights(window.rows())
 {
     const frame& frame = window.frame();
     const double slot_middle = (frame.delay_bins() - 1) / 2.0;
     for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
         const cdouble phase = turn(d_basis.shifts[tone] * (d_lead + slot_middle) / d_basis.fft_len);
         auto& weights = d_weights.emplace_back();
-        for (const double weight : d_basis.weights[tone])
-            weights.emplace_back(weight * phase);
+        // Most of the wrapped terms lie at the slot's very end.
+        const cdouble at_end =
+            turn(-d_basis.shifts[tone] * (d_overflow * 2 / 3.0 - 0.5) / d_basis.fft_len);
+        for (int row = 0; row < window.rows(); ++row) {
+            weights.emplace_back(d_basis.weights[tone][row] * phase);
+            d_wrap_weights[row] += weights.back() * cfloat(at_end * double(d_basis.fft_len));
+        }
     }
     for (int row = 0; row < window.rows(); ++row) {
         const int doppler = window.first_doppler_bin() + row;
@@ -51,7 +59,7 @@ void correlator::set_reference(const cfloat* tx)
     const frame& frame = d_window.frame();
     const int segment_len = frame.delay_bins() + d_lead;
     const int last_delay = d_window.circular() ? 0 : d_window.first_delay_bin() + d_lead;
-    cfloat* segment = d_tx_fft.in();
+    cfloat* segment = d_segment.data();
     for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
         const int start = frame.body_start(slot) - last_delay;
         const int first = std::max(start, 0),
@@ -59,7 +67,10 @@ void correlator::set_reference(const cfloat* tx)
         if (last - first < segment_len)
             std::fill_n(segment, segment_len, 0);
         std::copy(tx + first, tx + last, segment + (first - start));
-        d_tx_fft.run(segment, &d_tx_spectra[slot * d_stride]);
+        d_forward.run(segment, &d_tx_spectra[slot * d_stride]);
+        for (int i = 0; i < d_overflow; ++i)
+            d_wrap_errors[slot * d_overflow + i] =
+                std::conj(segment[d_basis.fft_len + i] - segment[i]);
     }
     const double energy = body_energy(frame, tx);
     d_scale = energy == 0 ? 0 : static_cast<float>(1 / (energy * d_basis.fft_len));
@@ -69,7 +80,7 @@ void correlator::correlate(const cfloat* rx, cfloat* map)
 {
     transform_received(rx);
     transform_across_slots();
-    transform_to_delays(map);
+    transform_to_delays(mend_wrapped_terms(rx), map);
 }
 
 void correlator::transform_received(const cfloat* rx)
@@ -78,12 +89,12 @@ void correlator::transform_received(const cfloat* rx)
     const int len = d_basis.fft_len, shift = d_basis.shifts.back();
     for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
         cfloat* spectrum = &d_rx_spectra[slot * d_stride + d_overhang];
-        copy_scaled({ d_rx_fft.in() + d_lead, 0 },
-                    { rx + frame.body_start(slot), 0 },
-                    d_scale,
-                    1,
-                    frame.delay_bins());
-        d_rx_fft.run(d_rx_fft.in(), spectrum);
+        const cfloat* body = rx + frame.body_start(slot);
+        const int fitting = frame.delay_bins() - d_overflow;
+        copy_scaled({ d_forward.in() + d_lead, 0 }, { body, 0 }, d_scale, 1, fitting);
+        for (int i = 0; i < d_overflow; ++i)
+            d_forward.in()[i] = d_scale * body[fitting + i];
+        d_forward.run(d_forward.in(), spectrum);
         std::copy_n(spectrum, shift, spectrum + len);
         std::copy_n(spectrum + len - shift, shift, spectrum - shift);
     }
@@ -111,12 +122,33 @@ void correlator::transform_across_slots()
     }
 }
 
-void correlator::transform_to_delays(cfloat* map)
+// In the first columns, a slot's last samples met the segment's start in place of its end.
+rows_in correlator::mend_wrapped_terms(const cfloat* rx)
+{
+    const frame& frame = d_window.frame();
+    const int width = d_slot_fft.width();
+    if (d_overflow == 0)
+        return {};
+    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
+        const cfloat* last = rx + frame.body_start(slot) + frame.delay_bins() - d_overflow;
+        for (int col = 0; col < d_overflow; ++col) {
+            cfloat sum = 0;
+            for (int i = col; i < d_overflow; ++i)
+                sum += last[i] * d_wrap_errors[slot * d_overflow + i - col];
+            d_slot_fft.in()[slot * width + col] = d_scale * sum;
+        }
+    }
+    return { d_slot_fft.run(), width };
+}
+
+void correlator::transform_to_delays(rows_in mends, cfloat* map)
 {
     const int cols = d_window.cols(), len = d_basis.fft_len;
     cfloat* lags = d_delay_fft.in();
     for (std::ptrdiff_t row = 0; row < d_window.rows(); ++row, map += cols) {
         d_delay_fft.run(&d_map_spectra[row * d_stride], lags);
+        for (int col = 0; col < d_overflow; ++col)
+            lags[col] += d_wrap_weights[row] * mends[d_row_slots[row]][col];
         if (!d_window.circular()) {
             volk_32fc_x2_multiply_32fc(map, lags, &d_phases[row * cols], cols);
             continue;

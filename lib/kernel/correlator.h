@@ -3,6 +3,7 @@
 
 #include "kernel/doppler_basis.h"
 #include "kernel/fft.h"
+#include "kernel/matrix_ops.h"
 
 namespace gr::otfs::kernel {
 
@@ -29,18 +30,20 @@ public:
 private:
     void transform_received(const cfloat* rx);
     void transform_across_slots();
-    void transform_to_delays(cfloat* map);
+    rows_in mend_wrapped_terms(const cfloat* rx);
+    void transform_to_delays(rows_in mends, cfloat* map);
 
     window d_window;
     doppler_basis d_basis;
     int d_lead;     // zeros before a received slot, so that column 0 lands on lag 0
+    int d_overflow; // samples of a slot and its lags that wrap round the FFT
     int d_overhang; // bins repeated on each side of a received spectrum, for the shifts
     std::ptrdiff_t d_stride;
-    fft d_tx_fft, d_rx_fft, d_slot_fft, d_delay_fft;
+    fft d_forward, d_slot_fft, d_delay_fft;
     samples d_tx_spectra, d_rx_spectra, d_map_spectra;
     std::vector<int> d_row_slots;
     std::vector<samples> d_weights;
-    samples d_phases;
+    samples d_segment, d_wrap_errors, d_wrap_weights, d_phases;
     float d_scale = 0;
 };
 

@@ -50,7 +50,9 @@ doppler_basis fit_doppler_basis(const window& window, double tolerance_db)
         return { m, { 0 }, { std::vector<double>(window.rows(), 1) } };
 
     const double tolerance = from_db(tolerance_db);
-    doppler_basis basis{ fast_fft_len(m + window.cols() - 1), { 0 }, {} };
+    // The mending is exact to about -50 dB in slots this long.
+    const int overflow = m >= 64 && tolerance_db > -45 ? doppler_basis::max_overflow : 0;
+    doppler_basis basis{ fast_fft_len(m + window.cols() - 1 - overflow), { 0 }, {} };
     if (fit_weights(window, basis) <= tolerance)
         return basis;
 

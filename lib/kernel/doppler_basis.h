@@ -12,6 +12,10 @@ namespace gr::otfs::kernel {
  * Each tone sits on a bin of the slot's FFT, so applying it only shifts the spectrum.
  */
 struct doppler_basis {
+    //! How far the FFT may fall short of a slot and its lags. With that, the usual window of M
+    //! delays and their margins takes 2 M points, not 2.5 M, and the few wrapped terms are mended.
+    static constexpr int max_overflow = 2 * window::margin;
+
     int fft_len;
     std::vector<int> shifts;                  //!< in FFT bins, ascending
     std::vector<std::vector<double>> weights; //!< [tone][row], phases taken at the slot's middle

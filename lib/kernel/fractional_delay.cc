@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fractional_delay.h"
+#include "kernel/lanes.h"
+#include "kernel/matrix_ops.h"
 #include "kernel/vectorize.h"
 
 #include <Eigen/Cholesky>
@@ -13,6 +15,8 @@ namespace {
 constexpr int length = delay_filter::length;
 // At roll-off 0.25 a raised cosine is 85 dB down this far out.
 constexpr int raised_cosine_reach = 32;
+constexpr int near_reach = 512;
+constexpr int group_len = 64;
 
 double raised_cosine(double t, double rolloff)
 {
@@ -26,35 +30,105 @@ double sinc_slope(double x)
 
 int overlap_save_len(int reach, int count)
 {
-    return fast_fft_len(std::min(count + 2 * reach, std::max(4 * reach, 2048)));
+    return fast_fft_len(std::min(count + 2 * reach, std::max(8 * reach, 2048)));
+}
+
+// The share of a tap that the FFT takes; the rest is left to the far taps.
+double near_share(double lag)
+{
+    return std::abs(lag) < near_reach ? std::pow(std::cos(pi / 2 * lag / near_reach), 2) : 0;
+}
+
+constexpr lanes alternating = { 1, 1, -1, -1, 1, 1, -1, -1 };
+
+//! The sum of (-1)^i x[i].
+OTFS_CLONES cfloat alternating_sum(const cfloat* x, int count)
+{
+    lanes sums{};
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        sums += load(x + i);
+    sums *= alternating;
+    cfloat sum(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]);
+    for (; i < count; ++i)
+        sum += i % 2 ? -x[i] : x[i];
+    return sum;
+}
+
+//! x[i] += (-1)^i value
+OTFS_CLONES void add_alternating(cfloat* x, cfloat value, int count)
+{
+    const float re = value.real(), im = value.imag();
+    const lanes four = lanes{ re, im, re, im, re, im, re, im } * alternating;
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        store(x + i, load(x + i) + four);
+    for (; i < count; ++i)
+        x[i] += i % 2 ? -value : value;
+}
+
+using phase_pair = std::array<const float*, 2>;
+
+// Runs several filters over the same input. Unaligned loads are the cost, and they share them.
+template <int filters>
+[[gnu::always_inline]] inline void filter_bank(const std::array<float*, filters>& out,
+                                               const phase_pair& in,
+                                               const delay_filter::taps* taps,
+                                               int count)
+{
+    constexpr int group = 4;
+    int i = 0;
+    for (; i + group * lane_count <= count; i += group * lane_count) {
+        std::array<std::array<lanes, group>, filters> sums{};
+#pragma GCC unroll 1
+        for (int tap = 0; tap < length; ++tap)
+            for (int part = 0; part < group; ++part) {
+                const lanes x = load(in[tap % 2] + i + tap / 2 + part * lane_count);
+                for (int f = 0; f < filters; ++f)
+                    sums[f][part] += taps[f][tap] * x;
+            }
+        for (int f = 0; f < filters; ++f)
+            for (int part = 0; part < group; ++part)
+                store(out[f] + i + part * lane_count, sums[f][part]);
+    }
+    for (; i < count; ++i)
+        for (int f = 0; f < filters; ++f) {
+            float sum = 0;
+            for (int tap = 0; tap < length; ++tap)
+                sum += taps[f][tap] * in[tap % 2][i + tap / 2];
+            out[f][i] = sum;
+        }
 }
 
 OTFS_CLONES void
-filter(float* out, const float* even, const float* odd, delay_filter::taps taps, int count)
+filter(float* value, float* slope, phase_pair in, const delay_filter::taps* taps, int count)
 {
-#pragma omp simd
-    for (int i = 0; i < count; ++i) {
-        float sum = 0;
-#pragma GCC unroll 6
-        for (int tap = 0; tap < length; tap += 2)
-            sum += taps[tap] * even[i + tap / 2] + taps[tap + 1] * odd[i + tap / 2];
-        out[i] = sum;
-    }
+    if (slope)
+        filter_bank<2>({ value, slope }, in, taps, count);
+    else
+        filter_bank<1>({ value }, in, taps, count);
 }
 
 } // namespace
 
 half_sampler::half_sampler(double rolloff, int sinc_reach, int typical_count)
-    : d_reach(rolloff > 0 ? raised_cosine_reach : sinc_reach),
-      d_forward(overlap_save_len(d_reach, typical_count), direction::forward),
+    : d_reach(rolloff > 0 ? raised_cosine_reach
+                          : (sinc_reach + group_len - 1) / group_len * group_len),
+      d_near_reach(std::min(d_reach, near_reach)),
+      d_forward(overlap_save_len(d_near_reach, typical_count), direction::forward),
       d_inverse(d_forward.len(), direction::inverse)
 {
+    const bool two_parts = d_reach > d_near_reach;
     const int len = d_forward.len();
-    for (int lag = -d_reach; lag < d_reach; ++lag)
-        d_forward.in()[wrap(lag, len)] =
-            static_cast<float>(raised_cosine(lag + 0.5, rolloff) / len);
+    for (int lag = -d_near_reach; lag < d_near_reach; ++lag) {
+        const double tap =
+            raised_cosine(lag + 0.5, rolloff) * (two_parts ? near_share(lag + 0.5) : 1);
+        d_forward.in()[wrap(lag, len)] = static_cast<float>(tap / len);
+    }
     const cfloat* response = d_forward.run();
     d_response.assign(response, response + len);
+    for (int lag = d_reach; two_parts && lag >= -d_reach; lag -= group_len)
+        d_far_taps.emplace_back(static_cast<float>((1 - near_share(lag + 0.5)) * sinc(lag + 0.5)));
 }
 
 void half_sampler::run(const cfloat* in, int count, cfloat* out)
@@ -62,10 +136,26 @@ void half_sampler::run(const cfloat* in, int count, cfloat* out)
     const int len = d_forward.len();
     for (int done = 0; done < count; done += hop()) {
         const int step = std::min(hop(), count - done);
-        cfloat* end = std::copy_n(in + done - d_reach, step + 2 * d_reach, d_forward.in());
+        cfloat* end =
+            std::copy_n(in + done - d_near_reach, step + 2 * d_near_reach, d_forward.in());
         std::fill(end, d_forward.in() + len, 0);
         volk_32fc_x2_multiply_32fc(d_inverse.in(), d_forward.run(), d_response.data(), len);
-        std::copy_n(d_inverse.run() + d_reach, step, out + done);
+        std::copy_n(d_inverse.run() + d_near_reach, step, out + done);
+    }
+    if (!d_far_taps.empty())
+        add_far_taps(in, count, out);
+}
+
+void half_sampler::add_far_taps(const cfloat* in, int count, cfloat* out)
+{
+    d_group_sums.clear();
+    for (int first = -d_reach; first < count + d_reach; first += group_len)
+        d_group_sums.push_back(
+            alternating_sum(in + first, std::min(group_len, count + d_reach - first)));
+    for (int first = 0; first < count; first += group_len) {
+        const cfloat value(
+            inner(&d_group_sums[first / group_len], d_far_taps.data(), int(d_far_taps.size())));
+        add_alternating(out + first, value, std::min(group_len, count - first));
     }
 }
 
@@ -86,35 +176,19 @@ delay_filter::delay_filter(double delay, double rolloff)
         for (int j = 0; j < length; ++j)
             gram(i, j) = correlation[std::abs(i - j)];
     const auto solver = gram.llt();
-    using taps_map = Eigen::Map<Eigen::Matrix<float, length, 1>>;
-    taps_map(d_value.data()) = solver.solve(wanted.col(0)).cast<float>();
-    taps_map(d_slope.data()) = solver.solve(wanted.col(1)).cast<float>();
+    for (int i = 0; i < 2; ++i)
+        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) =
+            solver.solve(wanted.col(i)).cast<float>();
 }
 
-std::array<planar_ptr, 2> delay_filter::phases(doubled_ptr signal) const
+void delay_filter::run(doubled_ptr signal, int count, planar_ptr value, planar_ptr slope) const
 {
-    const int odd = wrap(d_first_half_step, 2), first = (d_first_half_step - odd) / 2;
-    if (odd)
-        return { signal.half + first, signal.whole + (first + 1) };
-    return { signal.whole + first, signal.half + first };
-}
-
-void delay_filter::value(planar_ptr out, doubled_ptr signal, int count) const
-{
-    const auto [even, odd] = phases(signal);
-    filter(out.re, even.re, odd.re, d_value, count);
-    filter(out.im, even.im, odd.im, d_value, count);
-}
-
-void delay_filter::value_and_slope(planar_ptr out,
-                                   planar_ptr slope,
-                                   doubled_ptr signal,
-                                   int count) const
-{
-    value(out, signal, count);
-    const auto [even, odd] = phases(signal);
-    filter(slope.re, even.re, odd.re, d_slope, count);
-    filter(slope.im, even.im, odd.im, d_slope, count);
+    // The taps alternate between the two arrays.
+    const int odd = wrap(d_first_half_step, 2), start = (d_first_half_step - odd) / 2;
+    const planar_ptr first = (odd ? signal.half : signal.whole) + start;
+    const planar_ptr second = (odd ? signal.whole + 1 : signal.half) + start;
+    filter(value.re, slope.re, { first.re, second.re }, d_taps.data(), count);
+    filter(value.im, slope.im, { first.im, second.im }, d_taps.data(), count);
 }
 
 } // namespace gr::otfs::kernel

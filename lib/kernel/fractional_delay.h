@@ -9,7 +9,12 @@
 
 namespace gr::otfs::kernel {
 
-//! Finds s(i + 1/2) from s(i), for a raised-cosine pulse (a sinc at roll-off 0).
+/*!
+ * Finds s(i + 1/2) from s(i), for a raised-cosine pulse (a sinc at roll-off 0).
+ *
+ * The near taps run through an FFT. A sinc's far taps are a smooth curve with alternating signs,
+ * so they can run on sums of 64 samples, at an error of -53 dB.
+ */
 class half_sampler
 {
 public:
@@ -19,16 +24,22 @@ public:
 
     //! Samples that must be readable before and after the input.
     int reach() const { return d_reach; }
-    //! Outputs that one FFT gives.
-    int hop() const { return d_forward.len() - 2 * d_reach; }
+    //! A count that wastes little of the FFTs, nor of the samples read on each side.
+    int good_count() const { return (2 * d_reach + hop() - 1) / hop() * hop(); }
 
     void run(const cfloat* in, int count, cfloat* out);
 
 private:
+    int hop() const { return d_forward.len() - 2 * d_near_reach; }
+    void add_far_taps(const cfloat* in, int count, cfloat* out);
+
     int d_reach;
+    int d_near_reach;
     fft d_forward;
     fft d_inverse;
     samples d_response;
+    samples d_far_taps;
+    samples d_group_sums;
 };
 
 //! A signal at its samples and half-way to the next.
@@ -47,19 +58,15 @@ public:
     delay_filter() = default;
     delay_filter(double delay, double rolloff);
 
-    void value(planar_ptr out, doubled_ptr signal, int count) const;
-    //! The value, and its derivative with respect to the delay.
-    void value_and_slope(planar_ptr out, planar_ptr slope, doubled_ptr signal, int count) const;
+    //! Writes the value, and its derivative with respect to the delay if `slope` is given.
+    void run(doubled_ptr signal, int count, planar_ptr value, planar_ptr slope = {}) const;
 
     static constexpr int length = 12;
     using taps = std::array<float, length>;
 
 private:
-    std::array<planar_ptr, 2> phases(doubled_ptr signal) const;
-
     int d_first_half_step = 0;
-    taps d_value{};
-    taps d_slope{};
+    std::array<taps, 2> d_taps{}; // value, slope
 };
 
 } // namespace gr::otfs::kernel

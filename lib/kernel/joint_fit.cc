@@ -89,7 +89,8 @@ void joint_fit::optimise(std::vector<echo>& echoes)
         // A step misses by a share that grows with its length and with the couplings left out.
         // If that miss is well under the noise, there is no need to look again.
         const double gained = step.dot(gradient);
-        const double miss = 4 / std::sqrt(d_window.frame().grid_len()) + 2 * longest_bins;
+        const double left_out = 4 * double(echoes.size()) / d_window.frame().grid_len();
+        const double miss = std::sqrt(left_out + 4 * longest_bins * longest_bins);
         set_noise(d_last.energy - gained, echoes.size());
         if (damping < 0.01 && longest_bins < 0.1 &&
             gained * miss * miss <= 0.1 * double(echoes.size()) * d_noise_power) {

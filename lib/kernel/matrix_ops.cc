@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/matrix_ops.h"
+#include "kernel/lanes.h"
 #include "kernel/vectorize.h"
 
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <array>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -15,15 +17,20 @@ constexpr int sum_len = 2048;
 const float* floats(const cfloat* x) { return reinterpret_cast<const float*>(x); }
 float* floats(cfloat* x) { return reinterpret_cast<float*>(x); }
 
+constexpr int complex_lanes = lane_count / 2;
+
 template <bool accumulate>
-[[gnu::always_inline]] inline void
-weigh(float* __restrict out, const float* __restrict in, cfloat weight, int count)
+[[gnu::always_inline]] inline void weigh(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
-    const float re = weight.real(), im = weight.imag();
-    for (int i = 0; i < 2 * count; i += 2) {
-        out[i] = (accumulate ? out[i] : -0.0F) + (in[i] * re - in[i + 1] * im);
-        out[i + 1] = (accumulate ? out[i + 1] : -0.0F) + (in[i + 1] * re + in[i] * im);
+    const float re = weight.real();
+    const lanes im = -weight.imag() * conjugating;
+    int i = 0;
+    for (; i + complex_lanes <= count; i += complex_lanes) {
+        const lanes x = load(in + i), direct = accumulate ? load(out + i) + x * re : x * re;
+        store(out + i, direct + swap_parts(x) * im);
     }
+    for (; i < count; ++i)
+        out[i] = (accumulate ? out[i] : 0) + weight * in[i];
 }
 
 } // namespace
@@ -42,13 +49,15 @@ OTFS_CLONES void copy_scaled(rows_out out, rows_in in, float scale, int rows, in
 OTFS_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols)
 {
     for (int row = 0; row < rows; ++row) {
-        float* __restrict to = floats(out[row]);
-        const float* __restrict x = floats(a[row]);
-        const float* __restrict y = floats(b[row]);
-        for (int i = 0; i < 2 * cols; i += 2) {
-            to[i] = x[i] * y[i] + x[i + 1] * y[i + 1];
-            to[i + 1] = x[i + 1] * y[i] - x[i] * y[i + 1];
+        cfloat* to = out[row];
+        const cfloat *left = a[row], *right = b[row];
+        int i = 0;
+        for (; i + complex_lanes <= cols; i += complex_lanes) {
+            const lanes x = load(left + i), y = load(right + i);
+            store(to + i, x * real_parts(y) + swap_parts(x) * (imaginary_parts(y) * conjugating));
         }
+        for (; i < cols; ++i)
+            to[i] = left[i] * std::conj(right[i]);
     }
 }
 
@@ -62,15 +71,15 @@ OTFS_CLONES void weigh_rows(rows_out out,
 {
     for (int row = 0; row < rows; ++row) {
         if (accumulate)
-            weigh<true>(floats(out[row]), floats(in[source_rows[row]]), weights[row], cols);
+            weigh<true>(out[row], in[source_rows[row]], weights[row], cols);
         else
-            weigh<false>(floats(out[row]), floats(in[source_rows[row]]), weights[row], cols);
+            weigh<false>(out[row], in[source_rows[row]], weights[row], cols);
     }
 }
 
 OTFS_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
-    weigh<true>(floats(out), floats(in), weight, count);
+    weigh<true>(out, in, weight, count);
 }
 
 cdouble inner(const cfloat* a, const cfloat* b, int count)
@@ -85,16 +94,24 @@ cdouble inner(const cfloat* a, const cfloat* b, int count)
     return total;
 }
 
-double energy(const cfloat* x, int count)
+OTFS_CLONES double energy(const float* x, int count)
 {
-    double total = 0;
-    for (int done = 0; done < count; done += sum_len) {
-        float part = 0;
-        const float* values = floats(x + done);
-        volk_32f_x2_dot_prod_32f(&part, values, values, 2 * std::min(sum_len, count - done));
-        total += part;
+    constexpr int step = 4 * lane_count;
+    double sum = 0;
+    int i = 0;
+    while (i + step <= count) {
+        std::array<lanes, 4> parts{};
+        for (const int end = std::min(i + sum_len, count); i + step <= end; i += step)
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; ++k)
+                parts[k] += load(x + i + k * lane_count) * load(x + i + k * lane_count);
+        sum += total((parts[0] + parts[1]) + (parts[2] + parts[3]));
     }
-    return total;
+    for (; i < count; ++i)
+        sum += x[i] * x[i];
+    return sum;
 }
+
+double energy(const cfloat* x, int count) { return energy(floats(x), 2 * count); }
 
 } // namespace gr::otfs::kernel

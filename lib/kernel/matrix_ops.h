@@ -38,5 +38,6 @@ void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count);
 cdouble inner(const cfloat* a, const cfloat* b, int count);
 //! The sum of |x|^2: not finite if any sample is not.
 double energy(const cfloat* x, int count);
+double energy(const float* x, int count);
 
 } // namespace gr::otfs::kernel

@@ -12,16 +12,24 @@ bool slots_touch(const frame& frame) { return frame.slot_len() == frame.delay_bi
 
 modem::modem(const frame& frame)
     : d_frame(frame),
-      d_to_slots(column_fft(frame.doppler_bins(), direction::inverse)),
-      d_to_doppler(column_fft(frame.doppler_bins(), direction::forward))
+      d_scale(static_cast<float>(1 / std::sqrt(frame.doppler_bins()))),
+      d_to_slots(frame.doppler_bins(),
+                 frame.delay_bins(),
+                 frame.delay_bins(),
+                 frame.slot_len(),
+                 direction::inverse),
+      d_to_doppler(frame.doppler_bins(),
+                   frame.delay_bins(),
+                   frame.slot_len(),
+                   frame.delay_bins(),
+                   direction::forward)
 {
 }
 
 void modem::modulate(const cfloat* grid, cfloat* signal)
 {
     const int prefix_len = d_frame.prefix_len();
-    transform(
-        d_to_slots, { grid, d_frame.delay_bins() }, { signal + prefix_len, d_frame.slot_len() });
+    d_to_slots.run(grid, signal + prefix_len, d_scale);
 
     const int repeated = slots_touch(d_frame) ? d_frame.grid_len() : d_frame.delay_bins();
     for (int start = 0; start < d_frame.frame_len(); start += prefix_len + repeated)
@@ -30,20 +38,7 @@ void modem::modulate(const cfloat* grid, cfloat* signal)
 
 void modem::demodulate(const cfloat* signal, cfloat* grid)
 {
-    transform(d_to_doppler,
-              { signal + d_frame.prefix_len(), d_frame.slot_len() },
-              { grid, d_frame.delay_bins() });
-}
-
-void modem::transform(fft& columns, rows_in in, rows_out out) const
-{
-    const int rows = columns.len(), width = columns.width();
-    const auto scale = static_cast<float>(1 / std::sqrt(rows));
-    for (int col = 0; col < d_frame.delay_bins(); col += width) {
-        const int cols = std::min(width, d_frame.delay_bins() - col);
-        copy_scaled({ columns.in(), width }, { in.data + col, in.stride }, 1, rows, cols);
-        copy_scaled({ out.data + col, out.stride }, { columns.run(), width }, scale, rows, cols);
-    }
+    d_to_doppler.run(signal + d_frame.prefix_len(), grid, d_scale);
 }
 
 double body_energy(const frame& frame, const cfloat* signal)

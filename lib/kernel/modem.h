@@ -19,11 +19,10 @@ public:
     void demodulate(const cfloat* signal, cfloat* grid);
 
 private:
-    void transform(fft& columns, rows_in in, rows_out out) const;
-
     frame d_frame;
-    fft d_to_slots;
-    fft d_to_doppler;
+    float d_scale;
+    array_fft d_to_slots;
+    array_fft d_to_doppler;
 };
 
 //! The energy of a frame without its prefixes.

@@ -27,13 +27,16 @@ struct axis {
     std::array<float, patch_len> weights(double at, bool unit_gain) const
     {
         std::array<float, patch_len> weights{};
-        double sine = std::sin(pi * (first - at)) / pi, energy = 1e-12;
+        // Off a whole bin by a hair, so that no distance is zero.
+        const double nearest = std::rint(at);
+        const auto fraction = static_cast<float>(at - nearest + (at == nearest ? 1e-6 : 0));
+        const auto offset = static_cast<int>(first - nearest);
+        float sine = std::sin(float(pi) * fraction) / float(offset % 2 ? pi : -pi), energy = 1e-12F;
         for (int i = 0; i < count; ++i, sine = -sine) {
-            const double distance = first + i - at;
-            weights[i] = std::abs(distance) < 1e-6 ? 1 : static_cast<float>(sine / distance);
+            weights[i] = sine / (static_cast<float>(offset + i) - fraction);
             energy += weights[i] * weights[i];
         }
-        const auto scale = static_cast<float>(1 / (unit_gain ? energy : std::sqrt(energy)));
+        const float scale = 1 / (unit_gain ? energy : std::sqrt(energy));
         for (float& weight : weights)
             weight *= scale;
         return weights;
@@ -148,7 +151,15 @@ std::vector<echo> peak_search::coarse_peaks(double power, size_t max_count)
     std::vector<echo> peaks;
     const auto level = static_cast<float>(power);
     for (int cell = 0; cell < count; ++cell) {
-        if (d_powers[cell] <= level || cell % cols == cols - 1)
+        const float here = d_powers[cell];
+        if (here <= level || cell % cols == cols - 1)
+            continue;
+        // Neighbouring cells see the same peak, and it needs polishing only once.
+        const auto beaten = [&](int other) {
+            return other >= 0 && other < count && other % cols != cols - 1 &&
+                   d_powers[other] > here;
+        };
+        if (beaten(cell - 1) || beaten(cell + 1) || beaten(cell - cols) || beaten(cell + cols))
             continue;
         const cfloat* at = &d_map[cell];
         const auto [row, col] = std::div(cell, cols);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/planar.h"
+#include "kernel/lanes.h"
+#include "kernel/matrix_ops.h"
 #include "kernel/vectorize.h"
 
 #include <volk/volk.h>
@@ -26,11 +28,14 @@ void copy(planar_ptr out, planar_ptr in, int count)
 
 void fill_rotation(planar_ptr out, double cycles_per_sample, int count)
 {
-    const cdouble step = turn(cycles_per_sample);
-    cdouble phasor = 1;
-    for (int i = 0; i < count; ++i, phasor *= step) {
-        out.re[i] = static_cast<float>(phasor.real());
-        out.im[i] = static_cast<float>(phasor.imag());
+    // Each pass doubles what is filled, so rounding grows only with the logarithm of the count.
+    out.re[0] = 1;
+    out.im[0] = 0;
+    for (int filled = 1; filled < count; filled *= 2) {
+        const int more = std::min(filled, count - filled);
+        std::fill_n(out.re + filled, more, 0);
+        std::fill_n(out.im + filled, more, 0);
+        add_scaled(out + filled, out, cfloat(turn(cycles_per_sample * filled)), more);
     }
 }
 
@@ -57,30 +62,30 @@ OTFS_CLONES void add_product(planar_ptr out, planar_ptr a, planar_ptr b, cfloat 
     }
 }
 
-double energy(planar_ptr x, int count)
-{
-    float re = 0, im = 0;
-    volk_32f_x2_dot_prod_32f(&re, x.re, x.re, count);
-    volk_32f_x2_dot_prod_32f(&im, x.im, x.im, count);
-    return double(re) + im;
-}
+double energy(planar_ptr x, int count) { return energy(x.re, count) + energy(x.im, count); }
 
 OTFS_CLONES std::array<cfloat, 3>
 inner3(const std::array<planar_ptr, 3>& x, planar_ptr y, int count)
 {
-    const planar_ptr a = x[0], b = x[1], c = x[2];
-    float a_re = 0, a_im = 0, b_re = 0, b_im = 0, c_re = 0, c_im = 0;
-#pragma omp simd simdlen(8) reduction(+ : a_re, a_im, b_re, b_im, c_re, c_im)
-    for (int i = 0; i < count; ++i) {
-        const float re = y.re[i], im = y.im[i];
-        a_re += a.re[i] * re + a.im[i] * im;
-        a_im += a.re[i] * im - a.im[i] * re;
-        b_re += b.re[i] * re + b.im[i] * im;
-        b_im += b.re[i] * im - b.im[i] * re;
-        c_re += c.re[i] * re + c.im[i] * im;
-        c_im += c.re[i] * im - c.im[i] * re;
+    std::array<lanes, 3> re{}, im{};
+    int i = 0;
+    for (; i + lane_count <= count; i += lane_count) {
+        const lanes y_re = load(y.re + i), y_im = load(y.im + i);
+#pragma GCC unroll 3
+        for (int k = 0; k < 3; ++k) {
+            const lanes x_re = load(x[k].re + i), x_im = load(x[k].im + i);
+            re[k] = re[k] + x_re * y_re + x_im * y_im;
+            im[k] = im[k] + x_re * y_im - x_im * y_re;
+        }
     }
-    return { cfloat(a_re, a_im), cfloat(b_re, b_im), cfloat(c_re, c_im) };
+    std::array<cfloat, 3> sums;
+#pragma GCC unroll 3
+    for (int k = 0; k < 3; ++k)
+        sums[k] = { total(re[k]), total(im[k]) };
+    for (; i < count; ++i)
+        for (int k = 0; k < 3; ++k)
+            sums[k] += cfloat(x[k].re[i], -x[k].im[i]) * cfloat(y.re[i], y.im[i]);
+    return sums;
 }
 
 } // namespace gr::otfs::kernel

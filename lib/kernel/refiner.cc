@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/refiner.h"
 #include "kernel/air_model.h"
+#include "kernel/band_edge.h"
 #include "kernel/ideal_model.h"
 #include "kernel/modem.h"
 #include "kernel/phases.h"
@@ -18,7 +19,10 @@ constexpr double lattice_share = 0.42;
 constexpr double patch_share = 0.85;
 // Single precision leaves less than this share of the received power as noise.
 constexpr double rounding_power = 1e-9;
+// The canceller leaves less than this share of the clutter in any one cell beyond its span.
 constexpr double uncancelled_share = 1e-5;
+// Under this SNR a sample, the noise hides what other frames add to an echo.
+constexpr double loud_snr = 3;
 
 std::unique_ptr<echo_model> model_for(const window& window)
 {
@@ -76,7 +80,7 @@ void refiner::begin(const frame_pair& frames,
     const double rx_energy = body_energy(frame, frames.rx);
     d_least_noise = rounding_power * rx_energy / frame.grid_len();
     d_colour = 1;
-    d_reference_set = d_limit_hit = false;
+    d_reference_set = d_band_edge_tried = d_limit_hit = false;
     d_echoes.clear();
     d_searching = d_tx_energy > 0 && d_least_noise > 0;
     if (!d_searching)
@@ -198,8 +202,42 @@ void refiner::look_at_residual()
     if (!std::exchange(d_reference_set, true))
         d_correlator.set_reference(d_frames.tx);
     d_fit.subtract(d_echoes, d_residual.data());
+    if (!d_echoes.empty() && !std::exchange(d_band_edge_tried, true) && clean_band_edge()) {
+        fit_and_prune();
+        d_fit.subtract(d_echoes, d_residual.data());
+    }
     d_correlator.correlate(d_residual.data(), d_map.data());
     d_search.load(d_map.data(), d_clutter);
+}
+
+// Returns whether there was enough at the band's edge to fit again without it.
+bool refiner::clean_band_edge()
+{
+    const frame& frame = d_window.frame();
+    if (d_window.circular() || frame.rolloff() > 0)
+        return false;
+    const double loud_power = loud_snr * noise_power() * frame.grid_len() / d_tx_energy;
+    double removed = 0;
+    int loud = 0;
+    for (const echo& echo : d_echoes) {
+        if (std::norm(echo.gain) < loud_power)
+            continue;
+        if (loud++ == 0) {
+            d_cleaned = d_residual;
+            d_tone.resize(d_residual.size());
+        }
+        removed +=
+            remove_band_edge(frame, d_model->runs(), echo.doppler, d_cleaned.data(), d_tone.data());
+    }
+    // Noise alone gives two of its powers an echo.
+    if (removed <= (4 * loud + 8) * noise_power())
+        return false;
+
+    add_scaled(d_cleaned.data(), d_residual.data(), -1, frame.frame_len());
+    add_scaled(d_cleaned.data(), d_frames.rx, 1, frame.frame_len());
+    d_frames.rx = d_cleaned.data();
+    d_model->load(d_frames, d_clutter);
+    return true;
 }
 
 void refiner::measure_colour()

@@ -37,6 +37,7 @@ private:
     bool reported(const echo& echo, double spare_bins) const;
 
     void look_at_residual();
+    bool clean_band_edge();
     void measure_colour();
     std::vector<echo> search();
     bool admit(const std::vector<echo>& places);
@@ -50,7 +51,7 @@ private:
     joint_fit d_fit;
     correlator d_correlator;
     peak_search d_search;
-    samples d_residual, d_map;
+    samples d_residual, d_map, d_cleaned, d_tone;
 
     // Of the frame in hand.
     frame_pair d_frames{};
@@ -62,6 +63,7 @@ private:
     double d_clutter_power = 0; // that was cancelled, on the map's scale
     double d_colour = 1;        // how far the map's floor is over what white noise would give
     bool d_reference_set = false;
+    bool d_band_edge_tried = false;
     bool d_searching = false;
     bool d_limit_hit = false;
     std::vector<echo> d_echoes;

@@ -234,7 +234,7 @@ struct batch_receiver {
         const py::gil_scoped_release released;
         for (auto& line : lines) {
             if (auto report = receiver.process(frames, first_frame++, offset_bins)) {
-                line = to_json(messages::to_pmt(frame, *report));
+                line = report_json(frame, *report);
                 last = std::move(*report);
             }
             frames = { frames.tx + len, frames.rx + len, frames.tx };

@@ -50,6 +50,14 @@ def test_the_papers_window_is_within_30_db_of_the_direct_sum():
     assert flow.error_db(made, cross_ambiguity(window, tx, rx)) < -30
 
 
+@pytest.mark.parametrize("prefix", ["frame", "slot"])
+def test_the_columns_that_wrap_round_the_fft_are_as_good_as_the_rest(prefix):
+    window = otfs.Window(otfs.Frame(doppler_bins=16, prefix=prefix), max_speed_mps=1)
+    tx, rx = random_frames(window)
+    made, expected = _native.Correlator(window).correlate(tx, rx), cross_ambiguity(window, tx, rx)
+    assert flow.error_db(made[:, :6], expected[:, :6]) < -29
+
+
 @settings(max_examples=30)
 @given(windows("circular", most=20))
 def test_the_circular_map_is_the_papers_sum_for_any_frame_and_window(window):

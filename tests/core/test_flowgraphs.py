@@ -40,12 +40,12 @@ def radar_reports(rx=RX, *, chunk=None, tags=(), **keywords):
 class Loopback:
     """An endless simulation whose newest report can be waited for."""
 
-    def __init__(self, frame=FRAME):
+    def __init__(self):
         self.top, self.sink = gr.top_block(), blocks.vector_sink_b()
-        self.channel = otfs.channel(frame, targets=[target_at(frame, 5, 2)], snr_db=0)
-        self.radar = otfs.radar(otfs.Window(frame), report_stream=True, pfa=1e-9)
-        grids = otfs.grid_source(frame)
-        self.top.connect(grids, otfs.modulator(frame), self.channel, (self.radar, 1))
+        self.channel = otfs.channel(FRAME, targets=[target_at(FRAME, 5, 2)], snr_db=0)
+        self.radar = otfs.radar(WINDOW, report_stream=True, pfa=1e-9)
+        grids = otfs.grid_source(FRAME)
+        self.top.connect(grids, otfs.modulator(FRAME), self.channel, (self.radar, 1))
         self.top.connect(grids, self.radar, self.sink)
 
     def wait_for(self, wanted):
@@ -123,9 +123,9 @@ def test_a_frame_with_nan_is_skipped_and_counted(estimator):
 def test_the_smallest_frame_does_not_starve_behind_the_channels_look_ahead():
     frame = otfs.Frame(delay_bins=4, doppler_bins=4, prefix_len=4)
     top, sink = gr.top_block(), blocks.vector_sink_b()
-    grids = flow.source(otfs.make_grids(frame, frames=3000))
-    radar = otfs.radar(otfs.Window(frame), estimator="integer", report_stream=True)
-    top.connect(grids, otfs.modulator(frame), otfs.channel(frame, snr_db=0), (radar, 1))
+    grids = flow.source(otfs.make_grids(FRAME, frames=3000))
+    radar = otfs.radar(otfs.Window(FRAME), estimator="integer", report_stream=True)
+    top.connect(grids, otfs.modulator(FRAME), otfs.channel(FRAME, snr_db=0), (radar, 1))
     top.connect(grids, radar, sink)
     top.run()
     assert len(sink.data()) == 3000
@@ -145,7 +145,7 @@ def test_targets_snr_and_pfa_change_while_running():
     loop.radar.set_pfa(0.02)
     loop.wait_for(lambda counts: counts[-1] > 5)
     frames = [report["frame"] for report in loop.stop()]
-    assert frames == list(range(len(frames)))
+    assert frames == list(range(len(FRAMEs)))
 
 
 def test_wrong_messages_change_nothing_and_later_ones_still_count():
@@ -173,12 +173,14 @@ def test_a_flowgraph_that_is_stopped_and_started_again_begins_afresh():
     assert flow.places(runs[1][19]) == pytest.approx(np.array([[5, 2]]), abs=0.05)
 
 
-def test_a_flowgraph_that_is_locked_and_unlocked_carries_on_in_step():
-    loop = Loopback(otfs.Frame(delay_bins=32, doppler_bins=32))
-    loop.top.start()
-    loop.wait_for(lambda counts: len(counts) > 20)
-    loop.top.lock()
-    seen = len(loop.sink.data())
-    loop.top.unlock()
-    loop.wait_for(lambda counts: len(counts) > seen + 500)
-    assert {len(report["targets"]) for report in loop.stop()} == {1}
+def test_a_backlog_shared_among_threads_gives_the_same_reports_in_order():
+    link = Link()
+    rng, window = np.random.default_rng(3), otfs.Window(otfs.Frame())
+    grids = link.grids(rng, frames=40)
+    rx = link.receive(link.modulate(grids), link.scatter(rng, 3), snr_db=30, rng=rng)
+    made = flow.reports(flow.run(otfs.radar(window, report_stream=True), grids, rx))
+    for ours, wanted in zip(made, otfs.Receiver(window).process(grids, rx), strict=True):
+        assert list(ours) == list(wanted)
+        assert ours["frame"] == wanted["frame"]
+        for target, twin in zip(ours["targets"], wanted["targets"], strict=True):
+            assert target == pytest.approx(twin, abs=1e-3)

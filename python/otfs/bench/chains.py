@@ -13,7 +13,7 @@ from ..blocks.aligner import aligner
 from ..blocks.radar import radar
 from ..config import load
 from .signals import echoes, lab_echoes, player, spread_targets
-from .timing import Builder, Rig
+from .timing import Builder, Flowgraph, Rig
 
 PAPER = Frame()
 
@@ -29,10 +29,10 @@ CHAINS: dict[str, dict[str, Any]] = {
 def receiver(frames: int, *, map: str, frame: Frame = PAPER, targets: int = 4, **keys: Any) -> Rig:
     """Samples in memory to reports."""
     loop = echoes(frame, targets=targets, model=channel_for(map))
-    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top, sink = Flowgraph(), blocks.vector_sink_b()
     block = radar(Window(frame, map=map), report_stream=True, **keys)
-    top.connect(player(top, loop.grids, frames * frame.grid_len), block, sink)
-    top.connect(player(top, loop.received), (block, 1))
+    top.connect(player(loop.grids, frames * frame.grid_len), block, sink)
+    top.connect(player(loop.received), (block, 1))
     return Rig(top, partial(_reports, sink, targets))
 
 
@@ -45,13 +45,13 @@ def lab(frames: int, *, paced: bool = False) -> Rig:
     """Preset `lab` from the device's samples on. Paced, it skips frames as it would on a radio."""
     config = load(preset="lab")
     frame, loop = config.frame, lab_echoes(config.frame)
-    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top, sink = Flowgraph(), blocks.vector_sink_b()
     align = aligner(frame, offset_samples=0, wait=not paced, frames=frames)
     block = radar(config.window, report_stream=True, **config.receiver.keywords())
     rates_hz = (frame.grid_len / frame.duration_s, frame.device_rate_hz)
     for port, (data, rate_hz) in enumerate(zip(loop, rates_hz, strict=True)):
         throttle = [blocks.throttle(gr.sizeof_gr_complex, rate_hz)] if paced else []
-        top.connect(player(top, data), *throttle, (align, port))
+        top.connect(player(data), *throttle, (align, port))
         top.connect((align, port), (block, port))
     top.connect(block, sink)
     return Rig(top, partial(_reports, sink, 1))
@@ -59,7 +59,7 @@ def lab(frames: int, *, paced: bool = False) -> Rig:
 
 def loopback(frames: int) -> Rig:
     """Source, modulator, emulator and the default receiver."""
-    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top, sink = Flowgraph(), blocks.vector_sink_b()
     source = _native.grid_source(PAPER, frames=frames)
     block = radar(Window(PAPER), report_stream=True)
     top.connect(source, _native.modulator(PAPER), _emulator(), (block, 1))
@@ -102,13 +102,13 @@ def _emulator() -> Any:
 
 
 def _stage(make: Callable[[], Any], inputs: tuple[Samples, ...], period: int, frames: int) -> Rig:
-    top, made = gr.top_block(), make()
+    top, made = Flowgraph(), make()
     chain = made if isinstance(made, tuple) else (made,)
     frame_len = inputs[0].size // period
     sink = blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0))
-    top.connect(player(top, inputs[0], frames * frame_len), *chain, sink)
+    top.connect(player(inputs[0], frames * frame_len), *chain, sink)
     for port, data in enumerate(inputs[1:], start=1):
-        top.connect(player(top, data), (chain[-1], port))
+        top.connect(player(data), (chain[-1], port))
     return Rig(top, lambda: int(chain[0].nitems_read(0) // frame_len))
 
 

@@ -11,6 +11,7 @@ from ..arrays import Samples
 from ..blocks.radar import radar
 from .chains import PAPER
 from .signals import echoes, player
+from .timing import Flowgraph
 
 
 class _paced_source(gr.sync_block):
@@ -44,10 +45,10 @@ class _stopwatch(gr.sync_block):
 
 def latency_ms(*, duration_s: float) -> dict[str, float]:
     """The median and the 99th percentile for the default receiver."""
-    loop, top = echoes(PAPER), gr.top_block()
+    loop, top = echoes(PAPER), Flowgraph()
     source, sink = _paced_source(loop.received, round(duration_s / PAPER.duration_s)), _stopwatch()
     block = radar(Window(PAPER), report_stream=True)
-    top.connect(player(top, loop.grids), block, sink)
+    top.connect(player(loop.grids), block, sink)
     top.connect(source, (block, 1))
     top.run()
     median, worst = np.percentile(np.subtract(sink.seen_s, source.due_s) * 1e3, [50, 99])

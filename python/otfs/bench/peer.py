@@ -8,7 +8,7 @@ from gnuradio import blocks, fft, gr
 
 from .chains import PAPER
 from .signals import echoes, player
-from .timing import Builder, Rig
+from .timing import Builder, Flowgraph, Rig
 
 MAPS = "gr-radar, maps alone"
 WITH_CFAR = "gr-radar with OS-CFAR"
@@ -33,7 +33,7 @@ def _chain(frames: int, *, cfar: bool) -> Rig:
     noise = np.random.default_rng(0).normal(size=(*slots.shape[:2], 2 * (m + _PREFIX_LEN)))
     received = np.pad(slots, ((0, 0), (0, 0), (_PREFIX_LEN, 0)), "wrap") + noise.view(complex)
 
-    top = gr.top_block()
+    top = Flowgraph()
     frame_len = n * (m + _PREFIX_LEN)
     sent = blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, m, n, "packet_len")
     divide = radar.ofdm_divide_vcvc(m, m, [], 0, "packet_len")
@@ -56,6 +56,6 @@ def _chain(frames: int, *, cfar: bool) -> Rig:
         sink = radar.os_cfar_2d_vc(m, [4, 4], [2, 2], 0.75, 12, "packet_len")
     else:
         sink = blocks.null_sink(gr.sizeof_gr_complex * m)
-    top.connect(player(top, received, frames * frame_len), *front, (divide, 1))
-    top.connect(player(top, symbols, vlen=m), sent, *back, sink)
+    top.connect(player(received, frames * frame_len), *front, (divide, 1))
+    top.connect(player(symbols, vlen=m), sent, *back, sink)
     return Rig(top, lambda: int(sink.nitems_read(0) // n))

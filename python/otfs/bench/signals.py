@@ -1,10 +1,11 @@
 """The samples in memory that the benchmarks play in a loop."""
 
 import functools
-from typing import NamedTuple
+import sys
+from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from .. import Frame, Target
 from ..arrays import Samples, apply_channel, make_grids, modulate
@@ -72,12 +73,19 @@ def _periodic_echo(frame: Frame, tx: Samples, targets: list[Target], *, snr_db: 
     return echo[lead:-lead]
 
 
-def player(top: gr.top_block, data: Samples, count: int = 0, *, vlen: int = 1) -> gr.basic_block:
-    """A block in `top` that plays `data` in a loop, `count` items of it if not 0."""
-    source = blocks.vector_source_c(data.ravel().tolist(), True, vlen)
-    if not count:
-        return source
-    head = blocks.head(gr.sizeof_gr_complex * vlen, count)
-    source.set_min_output_buffer(0, (1 << 17) // vlen)
-    top.connect(source, head)
-    return head
+class player(gr.sync_block):
+    """Plays `data` in a loop, `count` items of it if not 0. A vector source costs five times more."""
+
+    def __init__(self, data: Samples, count: int = 0, *, vlen: int = 1) -> None:
+        super().__init__("player", in_sig=None, out_sig=[(np.complex64, vlen)])
+        self._data = data.astype(np.complex64).reshape(-1, vlen)
+        self._end = count or sys.maxsize
+        self._position = 0
+        self.set_min_output_buffer(0, _LOOP_SAMPLES // 2 // vlen)
+
+    def work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        start = self._position % len(self._data)
+        part = self._data[start : start + min(len(output_items[0]), self._end - self._position)]
+        output_items[0].reshape(-1, part.shape[1])[: len(part)] = part
+        self._position += len(part)
+        return len(part) or int(gr.WORK_DONE)

@@ -8,6 +8,18 @@ from typing import NamedTuple
 from gnuradio import gr
 
 
+class Flowgraph(gr.top_block):
+    """A top block that keeps its Python blocks alive, which GNU Radio leaves to the caller."""
+
+    def __init__(self) -> None:
+        super().__init__("bench")
+        self._points: list[object] = []
+
+    def connect(self, *points: object) -> None:
+        self._points.append(points)
+        super().connect(*points)
+
+
 class Rig(NamedTuple):
     """A flowgraph that ends by itself, and how to ask it how many frames came out."""
 
