@@ -29,7 +29,7 @@ def test_the_example_finds_the_person_through_overflows_and_underflows(program, 
     arguments = device_args(**LAB, **faults, latency=40_001.2)
     flags = "--frequency", "5.8G", "--args", arguments, "--address", address
     keywords = softradio.isolated(program, *flags, home=tmp_path, env=display)
-    keywords |= {"stdout": None, "stderr": None}
+    keywords["stderr"] = None
     seen = {b"report": [], b"status": []}
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.connect(address)
@@ -42,9 +42,11 @@ def test_the_example_finds_the_person_through_overflows_and_underflows(program, 
                     topic, body = socket.recv_multipart()
                     seen[topic].append(json.loads(body))
                 process.terminate()
-                assert process.wait(softradio.TIMEOUT_S) == 0
+                log, _ = process.communicate(timeout=softradio.TIMEOUT_S)
             finally:
                 process.kill()
+    assert process.returncode == 0
+    assert "otfs_aligner :warning:" in log
     found, false = score_lab(seen[b"report"])
     assert found >= 0.95
     assert false <= 0.2

@@ -31,6 +31,7 @@ class aligner(gr.basic_block):
     Inputs: the grids, and the received samples at `frame.device_rate_hz`, with or without
     `rx_time` tags. Outputs: the grids, and the filtered frames tagged otfs_frame and otfs_offset.
     Message inputs: `async_msgs` from a USRP sink, and the radar's `reports`. Output: `status`.
+    What is wrong is also logged, as a warning.
 
     offset_samples: the latency at the frame's rate, or "auto" for the strongest static return's.
     equalizer: centred FIR taps at the device rate, added to the matched filter.
@@ -62,6 +63,7 @@ class aligner(gr.basic_block):
         self._has_run = False
         self._start: tuple[Time, float] | None = None
         self._status_due_s = 0.0
+        self._message = ""
 
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_output_multiple(1)  # Turns the scheduler's own rounding off.
@@ -109,8 +111,7 @@ class aligner(gr.basic_block):
             _native.output_is_abandoned(self.gateway, port) for port in range(2)
         )
         if is_done or time.monotonic() >= self._status_due_s:
-            self._status_due_s = time.monotonic() + _STATUS_INTERVAL_S
-            self.message_port_pub(_STATUS, pmt.to_pmt(self.status()))
+            self._publish_status()
         if not given:
             if is_done:
                 return int(gr.WORK_DONE)
@@ -118,6 +119,16 @@ class aligner(gr.basic_block):
             # Counted and not clocked, so that a host that was suspended does not blame the radio.
             self._alignment.health.silence_s += 0.0 if self._wait else _POLL_S
         return int(gr.WORK_CALLED_PRODUCE)
+
+    def _publish_status(self) -> None:
+        self._status_due_s = time.monotonic() + _STATUS_INTERVAL_S
+        status = self.status()
+        self.message_port_pub(_STATUS, pmt.to_pmt(status))
+        if status["message"] not in ("", self._message):
+            logger = gr.logger(self.name())
+            logger.set_level(self.log_level())
+            logger.warn(status["message"])
+        self._message = status["message"]
 
     def _take_grids(self, available: Samples) -> None:
         grid_len = self._lens[0]

@@ -39,6 +39,7 @@ class rehearsal(gr.hier_block2):
         self._aligner = aligner(
             frame, offset_samples=offset, equalizer=[10 ** (-gain_db / 20)], wait=True
         )
+        self._aligner.set_log_level("error")  # The status says it.
         # The last frame needs silence behind it to push it through.
         lag = max(config.impairments.latency_samples, 0 if offset == "auto" else offset)
         padding = _native.pad_end(math.ceil(lag) + _native.ImpairedRadio.look_ahead)
@@ -83,7 +84,10 @@ def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
     factor = frame.oversampling
     # As long as the frame, so that moving targets are where the truth has them.
     oversampled = {"delay_bins": frame.delay_bins * factor, "prefix_len": frame.prefix_len * factor}
-    device_frame = _native.Frame(**frame_keys(frame) | oversampled | {"oversampling": 1})
+    try:
+        device_frame = _native.Frame(**frame_keys(frame) | oversampled | {"oversampling": 1})
+    except ValueError as error:
+        raise ValueError(f"the frame is too large to rehearse once oversampled: {error}") from None
     targets = [target.build() for target in scene.targets]
     if table.leakage_db is not None:
         targets.append(_native.Target(range_m=0, gain_db=table.leakage_db))

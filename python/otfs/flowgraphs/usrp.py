@@ -38,6 +38,7 @@ class UsrpRadar(gr.top_block):
         self._aligner = aligner(
             frame, offset_samples=offset_samples, equalizer=equalizer, frames=frames
         )
+        self._aligner.set_log_level("error")  # The status line says it.
         self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
         self.sink = report_sink(maps=maps)
         consumers = [self._radar]

@@ -49,7 +49,7 @@ def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
         # Lag 0 needs neighbours before it, and the receiver's DC would raise the floor.
         rx = np.pad(rx - rx.mean(), _FIT_REACH)
         correlation = _correlate(tx * _taper(len(tx)), rx, min(max_lag, len(rx)))
-        power = np.abs(correlation) ** 2
+        power: Powers = np.square(np.abs(correlation))
         threshold = _threshold(power)
         for _ in range(_MAX_MOVING):
             if not power.max() > threshold:

@@ -26,7 +26,7 @@ def measure_response(frame: Frame, *, tx: Samples, rx: Samples, latency_samples:
     skip = max(round(delay), 0)
     count = min(len(tx), len(rx) - skip)
     window = np.hanning(count)
-    cycles = np.fft.fftfreq(count)
+    cycles = np.fft.fftfreq(count, 1.0)
     sent = np.fft.fft(window * tx[:count])
     received = np.fft.fft(window * (rx[skip : skip + count] - rx.mean()))
     cross = received * sent.conj() * np.exp(2j * np.pi * cycles * (delay - skip))
