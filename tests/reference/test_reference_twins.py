@@ -13,6 +13,8 @@ from support.twins import assert_same_report, error_db
 
 LINKS = [Link(32, 16, "frame", 32), Link(30, 21, "slot", 7), Link(24, 20, "frame", 0)]
 ECHOES = [Echo(0.3, 2.4, 1j), Echo(6.5, -5.2, 0.7), Echo(17.8, 0.0, -1)]
+# By oversampling. The kernels sum a sinc's far taps in groups, which is good to -53 dB.
+PULSE_ERROR_DB = {1: -50, 2: -60}
 every_link = pytest.mark.parametrize(
     "link", LINKS, ids=lambda link: f"{link.prefix}{link.prefix_len}"
 )
@@ -65,7 +67,9 @@ def test_air_channel(link, oversampling, name, rng):
     for index, start in enumerate(range(0, len(tx), frame.frame_len)):
         times, paths = range(start, start + frame.frame_len), scene.paths(frame, index)
         twin[index] += reference.air_channel(frame, tx, paths, times=times, frame_start=start)
-    assert error_db(twin, otfs.apply_channel(frame, tx, **SCENES[name])) < -60
+    assert (
+        error_db(twin, otfs.apply_channel(frame, tx, **SCENES[name])) < PULSE_ERROR_DB[oversampling]
+    )
 
 
 @pytest.mark.parametrize("name", SCENES)
@@ -120,7 +124,8 @@ def test_clutter_canceller(link, oversampling, rng):
     rx = otfs.apply_channel(frame, tx, targets=targets, snr_db=10)
     rx += 0.02 * rx.conj() + 3
     twin, depth_db = reference.cancel_clutter(frame, tx, rx, clutter_bins=6)
-    assert error_db(twin, _native.cancel_clutter(frame, 6, tx, rx)) < -45
+    removed = rx - _native.cancel_clutter(frame, 6, tx, rx)
+    assert error_db(rx - twin, removed) < PULSE_ERROR_DB[oversampling]
     (report,) = _native.Receiver(otfs.Window(frame), clutter_bins=6).run(tx, rx)
     assert depth_db == pytest.approx(json.loads(report)["cancellation_db"], abs=0.05)
 

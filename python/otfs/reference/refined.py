@@ -11,7 +11,17 @@ import numpy as np
 
 from .. import Window
 from .clutter import ClutterSpan
-from .common import Array, Estimate, centring, energy, fold, map_axes, slot_times
+from .common import (
+    Array,
+    Estimate,
+    centring,
+    doppler_period,
+    energy,
+    fold,
+    map_axes,
+    slot_times,
+    turn,
+)
 from .correlator import correlate
 from .echoes import AirEchoes, EchoModel, IdealEchoes, jacobian, position_variances
 
@@ -20,6 +30,7 @@ _MAX_STEP_BINS = 0.3  # A sinc is nearly linear this far.
 _SAME_SIGNAL = 0.94  # Echoes that share this much energy, about 0.14 bin apart, are one.
 _WORTH_FITTING = 0.7  # The share of the threshold that a peak must reach in the map.
 _UNCANCELLED = 1e-5  # The share of the clutter that the canceller may leave.
+_LOUD_SNR = 3  # Under this, the noise hides what other frames add to an echo.
 _ROUNDING = 1e-9  # Single precision leaves less than this share of the power as noise.
 
 
@@ -162,8 +173,26 @@ class _Search:
                 break
             if len(grown.gains) > max_targets:
                 return fit, True
-            fit = grown
+            fit = self.clean_band_edge(grown)
         return fit, False
+
+    def clean_band_edge(self, fit: _Fit) -> _Fit:
+        """Fits again without what unknown frames ring into this one, if that stands out.
+
+        From afar, a sinc's tails add only a slowly changing tone at the band's edge, which each
+        echo shifts by its Doppler.
+        """
+        frame, times, noise = self.window.frame, self.model.times, self.noise_power(fit)
+        loud = np.abs(fit.gains) ** 2 * self.tx_energy / frame.grid_len >= _LOUD_SNR * noise
+        if self.window.map == "circular" or frame.oversampling > 1 or not loud.any():
+            return fit
+        tones = turn(np.outer(times, 0.5 + fit.places[loud, 1] / doppler_period(frame)))
+        tones = np.hstack([tones, tones * np.linspace(-1, 1, len(times))[:, np.newaxis]])
+        ringing = tones @ np.linalg.lstsq(tones, fit.residual, rcond=1e-3)[0]
+        if energy(ringing) <= (4 * loud.sum() + 8) * noise:  # Noise alone gives 2 an echo.
+            return fit
+        self.received = self.received - ringing
+        return _fit_together(self.model, self.received, fit.places)
 
     def best_peak(self, fit: _Fit) -> Array | None:
         """The likeliest place of one more target, from the residual's map at quarter bins."""
