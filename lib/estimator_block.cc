@@ -19,6 +19,7 @@ constexpr int max_batch = 64;
 struct job {
     std::array<const gr_complex*, 3> in{}; // map, X, Y
     const gr_complex* previous_grid = nullptr;
+    uint64_t serial = 0; // counts on where frame numbers jump or restart
     kernel::frame_info info;
     kernel::detections found;
     std::optional<kernel::report> report;
@@ -39,27 +40,25 @@ public:
 
     bool needs_grids() const { return d_kernel.needs_frames(); }
 
-    void run(job* first, job* end)
+    void run(job& job)
     {
-        for (job* job = first; job != end; ++job) {
-            if (needs_grids()) {
-                if (job == first && job->previous_grid)
-                    d_modem.modulate(job->previous_grid, d_tx.data());
-                d_tx.swap(d_previous_tx);
-                d_modem.modulate(job->in[1], d_tx.data());
-                d_modem.modulate(job->in[2], d_rx.data());
-            }
-            const kernel::frame_pair frames{ d_tx.data(),
-                                             d_rx.data(),
-                                             job->previous_grid ? d_previous_tx.data() : nullptr };
-            job->report = d_kernel.estimate(job->in[0], job->found, frames, job->info);
+        if (needs_grids()) {
+            if (std::exchange(d_serial, job.serial) + 1 != job.serial && job.previous_grid)
+                d_modem.modulate(job.previous_grid, d_tx.data());
+            d_tx.swap(d_previous_tx);
+            d_modem.modulate(job.in[1], d_tx.data());
+            d_modem.modulate(job.in[2], d_rx.data());
         }
+        const gr_complex* previous_tx = job.previous_grid ? d_previous_tx.data() : nullptr;
+        job.report = d_kernel.estimate(
+            job.in[0], job.found, { d_tx.data(), d_rx.data(), previous_tx }, job.info);
     }
 
 private:
     kernel::estimator d_kernel;
     kernel::modem d_modem;
     kernel::samples d_tx, d_rx, d_previous_tx;
+    uint64_t d_serial = 0; // of the frame in d_tx
 };
 
 class estimator_impl : public estimator
@@ -103,9 +102,7 @@ public:
         const bool refined = d_kernels.front().needs_grids();
         d_kernels.share(count,
                         refined && count * d_input_lens[1] >= items_worth_threads,
-                        [&](auto& kernel, int first, int end) {
-                            kernel.run(jobs.data() + first, jobs.data() + end);
-                        });
+                        [&](auto& kernel, int i) { kernel.run(jobs[i]); });
         if (refined)
             d_last_grid.assign(jobs.back().in[1], jobs.back().in[1] + d_input_lens[1]);
 
@@ -134,6 +131,7 @@ private:
             for (size_t port = 0; port < inputs.size(); ++port)
                 job.in[port] =
                     static_cast<const gr_complex*>(inputs[port]) + i * d_input_lens[port];
+            job.serial = ++d_serial;
             job.info.index = d_next_index;
             read_tags(i, job);
             if (job.info.index == d_next_index)
@@ -184,6 +182,7 @@ private:
     parallel_kernels<grid_estimator> d_kernels;
     kernel::samples d_last_grid;
     std::vector<gr::tag_t> d_tags;
+    uint64_t d_serial = 0;
     uint64_t d_next_index = 0;
     uint64_t d_next_map_index = 0;
     std::atomic<uint64_t> d_skipped = 0;

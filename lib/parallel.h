@@ -30,7 +30,7 @@ public:
 
     const Kernel& front() const { return *d_kernels.front(); }
 
-    //! Calls `work(kernel, first, end)` on consecutive ranges that together are [0, count).
+    //! Calls `work(kernel, index)` for each index under `count`. A kernel gets consecutive ones.
     template <class Work>
     void share(int count, bool worth_threads, Work work)
     {
@@ -39,12 +39,14 @@ public:
         while (int(d_kernels.size()) < threads)
             d_kernels.push_back(d_make());
 
-        std::vector<std::future<void>> others;
-        for (int i = 1; i < threads; ++i)
-            others.push_back(std::async(std::launch::async, [&, i] {
-                work(*d_kernels[i], count * i / threads, count * (i + 1) / threads);
-            }));
-        work(*d_kernels.front(), 0, count / threads);
+        const auto run = [&](int thread) {
+            for (int i = count * thread / threads; i < count * (thread + 1) / threads; ++i)
+                work(*d_kernels[thread], i);
+        };
+        std::vector<std::future<void>> others(threads - 1);
+        for (int thread = 1; thread < threads; ++thread)
+            others[thread - 1] = std::async(std::launch::async, run, thread);
+        run(0);
         for (auto& other : others)
             other.get();
     }

@@ -11,27 +11,52 @@ namespace {
 
 int whole_cache_lines(int count) { return (count + 7) / 8 * 8; }
 
+// Where slots touch, the exact map does not depend on how the samples are cut into slots, and for
+// few lags short slots are cheaper: less Doppler turns inside each.
+window with_short_slots(const window& window)
+{
+    const frame& given = window.frame();
+    int cuts = 1;
+    const auto can_halve = [&](int m, int n) {
+        return m % 2 == 0 && m >= std::max(512, 16 * window.cols()) && n <= 32768;
+    };
+    while (can_halve(given.delay_bins() / cuts, given.doppler_bins() * cuts))
+        cuts *= 2;
+    if (cuts == 1 || window.circular() || given.slot_len() != given.delay_bins())
+        return window;
+    const frame cut(given.delay_bins() / cuts,
+                    given.doppler_bins() * cuts,
+                    given.subcarrier_spacing_hz() * cuts,
+                    given.carrier_hz(),
+                    "frame",
+                    given.prefix_len());
+    return otfs::window(cut, "exact", window.max_range_m(), window.max_speed_mps());
+}
+
 } // namespace
 
 correlator::correlator(const window& window, double tolerance_db)
-    : d_window(window),
-      d_basis(fit_doppler_basis(window, tolerance_db)),
-      d_lead(window.circular() ? 0 : window.cols() - 1),
-      d_overflow(std::max(window.frame().delay_bins() + d_lead - d_basis.fft_len, 0)),
+    : d_window(with_short_slots(window)),
+      d_basis(fit_doppler_basis(d_window, tolerance_db)),
+      d_lead(d_window.circular() ? 0 : d_window.cols() - 1),
+      d_overflow(std::max(d_window.frame().delay_bins() + d_lead - d_basis.fft_len, 0)),
       d_overhang(whole_cache_lines(d_basis.shifts.back())),
+      d_few_lags(!d_window.circular() && d_basis.shifts.size() == 1 && d_overflow == 0 &&
+                 2 * d_window.cols() < d_basis.fft_len),
       // An odd number of lines spreads a column over all the cache's sets.
       d_stride(whole_cache_lines(d_basis.fft_len + 2 * d_overhang) | 8),
       d_forward(d_basis.fft_len, direction::forward),
-      d_slot_fft(column_fft(window.frame().doppler_bins(), direction::forward)),
+      d_slot_fft(column_fft(d_window.frame().doppler_bins(), direction::forward)),
       d_delay_fft(d_basis.fft_len, direction::inverse),
-      d_tx_spectra(d_stride * window.frame().doppler_bins()),
-      d_rx_spectra(d_tx_spectra.size()),
-      d_map_spectra(d_stride * window.rows()),
+      d_tx_spectra(d_stride * d_window.frame().doppler_bins()),
+      d_rx_spectra(d_few_lags ? d_stride : d_tx_spectra.size()),
+      d_map_spectra(d_few_lags ? 0 : d_stride * d_window.rows()),
+      d_slot_lags(d_few_lags ? size_t(d_window.cols()) * d_window.frame().doppler_bins() : 0),
       d_segment(d_basis.fft_len + d_overflow),
-      d_wrap_errors(size_t(d_overflow) * window.frame().doppler_bins()),
-      d_wrap_weights(window.rows())
+      d_wrap_errors(size_t(d_overflow) * d_window.frame().doppler_bins()),
+      d_wrap_weights(d_window.rows())
 {
-    const frame& frame = window.frame();
+    const frame& frame = d_window.frame();
     const double slot_middle = (frame.delay_bins() - 1) / 2.0;
     for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
         const cdouble phase = turn(d_basis.shifts[tone] * (d_lead + slot_middle) / d_basis.fft_len);
@@ -39,16 +64,17 @@ correlator::correlator(const window& window, double tolerance_db)
         // Most of the wrapped terms lie at the slot's very end.
         const cdouble at_end =
             turn(-d_basis.shifts[tone] * (d_overflow * 2 / 3.0 - 0.5) / d_basis.fft_len);
-        for (int row = 0; row < window.rows(); ++row) {
+        for (int row = 0; row < d_window.rows(); ++row) {
             weights.emplace_back(d_basis.weights[tone][row] * phase);
             d_wrap_weights[row] += weights.back() * cfloat(at_end * double(d_basis.fft_len));
         }
     }
-    for (int row = 0; row < window.rows(); ++row) {
-        const int doppler = window.first_doppler_bin() + row;
+    for (int row = 0; row < d_window.rows(); ++row) {
+        const int doppler = d_window.first_doppler_bin() + row;
         d_row_slots.push_back(wrap(doppler, frame.doppler_bins()));
-        for (int col = 0; !window.circular() && col < window.cols(); ++col) {
-            const double time = frame.prefix_len() + slot_middle - (window.first_delay_bin() + col);
+        for (int col = 0; !d_window.circular() && col < d_window.cols(); ++col) {
+            const double time =
+                frame.prefix_len() + slot_middle - (d_window.first_delay_bin() + col);
             d_phases.emplace_back(turn(-doppler * frame.doppler_bin_cycles() * time));
         }
     }
@@ -78,9 +104,46 @@ void correlator::set_reference(const cfloat* tx)
 
 void correlator::correlate(const cfloat* rx, cfloat* map)
 {
+    if (d_few_lags)
+        return correlate_few_lags(rx, map);
     transform_received(rx);
     transform_across_slots();
     transform_to_delays(mend_wrapped_terms(rx), map);
+}
+
+void correlator::transform_slot(const cfloat* body, cfloat* spectrum)
+{
+    const int fitting = d_window.frame().delay_bins() - d_overflow;
+    copy_scaled({ d_forward.in() + d_lead, 0 }, { body, 0 }, d_scale, 1, fitting);
+    for (int i = 0; i < d_overflow; ++i)
+        d_forward.in()[i] = d_scale * body[fitting + i];
+    d_forward.run(d_forward.in(), spectrum);
+}
+
+void correlator::correlate_few_lags(const cfloat* rx, cfloat* map)
+{
+    const int slots = d_slot_fft.len(), width = d_slot_fft.width(), cols = d_window.cols();
+    for (int slot = 0; slot < slots; ++slot) {
+        transform_slot(rx + d_window.frame().body_start(slot), d_rx_spectra.data());
+        multiply_conjugate({ d_delay_fft.in(), 0 },
+                           { d_rx_spectra.data(), 0 },
+                           { &d_tx_spectra[slot * d_stride], 0 },
+                           1,
+                           d_basis.fft_len);
+        std::copy_n(d_delay_fft.run(), cols, &d_slot_lags[size_t(slot) * cols]);
+    }
+    for (int col = 0; col < cols; col += width) {
+        const int count = std::min(width, cols - col);
+        copy_scaled({ d_slot_fft.in(), width }, { &d_slot_lags[col], cols }, 1, slots, count);
+        weigh_rows({ map + col, cols },
+                   { d_slot_fft.run(), width },
+                   d_row_slots.data(),
+                   d_weights[0].data(),
+                   false,
+                   d_window.rows(),
+                   count);
+    }
+    volk_32fc_x2_multiply_32fc(map, map, d_phases.data(), d_phases.size());
 }
 
 void correlator::transform_received(const cfloat* rx)
@@ -89,12 +152,7 @@ void correlator::transform_received(const cfloat* rx)
     const int len = d_basis.fft_len, shift = d_basis.shifts.back();
     for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
         cfloat* spectrum = &d_rx_spectra[slot * d_stride + d_overhang];
-        const cfloat* body = rx + frame.body_start(slot);
-        const int fitting = frame.delay_bins() - d_overflow;
-        copy_scaled({ d_forward.in() + d_lead, 0 }, { body, 0 }, d_scale, 1, fitting);
-        for (int i = 0; i < d_overflow; ++i)
-            d_forward.in()[i] = d_scale * body[fitting + i];
-        d_forward.run(d_forward.in(), spectrum);
+        transform_slot(rx + frame.body_start(slot), spectrum);
         std::copy_n(spectrum, shift, spectrum + len);
         std::copy_n(spectrum + len - shift, shift, spectrum - shift);
     }

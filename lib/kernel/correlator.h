@@ -14,7 +14,8 @@ namespace gr::otfs::kernel {
  *           slots' samples t, with s zero outside its own frame
  * circular: V[k,l] = sum_nm Y[n,m] conj(X[n - k, m - l]) / E
  *
- * Both correlate slot by slot in the frequency domain, then transform across the slots.
+ * Both correlate slot by slot in the frequency domain, and transform across the slots: over all
+ * the frequencies, or, where a small window makes that cheaper, over its few lags.
  */
 class correlator
 {
@@ -28,6 +29,8 @@ public:
     void correlate(const cfloat* rx, cfloat* map);
 
 private:
+    void transform_slot(const cfloat* body, cfloat* spectrum);
+    void correlate_few_lags(const cfloat* rx, cfloat* map);
     void transform_received(const cfloat* rx);
     void transform_across_slots();
     rows_in mend_wrapped_terms(const cfloat* rx);
@@ -38,9 +41,10 @@ private:
     int d_lead;     // zeros before a received slot, so that column 0 lands on lag 0
     int d_overflow; // samples of a slot and its lags that wrap round the FFT
     int d_overhang; // bins repeated on each side of a received spectrum, for the shifts
+    bool d_few_lags;
     std::ptrdiff_t d_stride;
     fft d_forward, d_slot_fft, d_delay_fft;
-    samples d_tx_spectra, d_rx_spectra, d_map_spectra;
+    samples d_tx_spectra, d_rx_spectra, d_map_spectra, d_slot_lags;
     std::vector<int> d_row_slots;
     std::vector<samples> d_weights;
     samples d_segment, d_wrap_errors, d_wrap_weights, d_phases;

@@ -54,11 +54,7 @@ std::optional<report> estimator::estimate(const cfloat* map,
                                           const frame_pair& frames,
                                           const frame_info& info)
 {
-    const int frame_len = d_window.frame().frame_len();
-    double total = energy(map, d_window.map_len());
-    if (needs_frames())
-        total += energy(frames.tx, frame_len) + energy(frames.rx, frame_len);
-    if (!std::isfinite(total))
+    if (!std::isfinite(energy(map, d_window.map_len())))
         return std::nullopt;
 
     report result =

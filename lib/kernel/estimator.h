@@ -25,7 +25,7 @@ public:
     //! Whether estimate() reads the frames, or only the map.
     bool needs_frames() const { return d_method == method::refined; }
 
-    //! Returns nothing for a frame that held NaN or Inf.
+    //! Returns nothing if the map shows that the frame held NaN or Inf.
     std::optional<report> estimate(const cfloat* map,
                                    const detections& found,
                                    const frame_pair& frames,

@@ -77,20 +77,21 @@ void refiner::begin(const frame_pair& frames,
     d_clutter = clutter_span(frame, info.clutter_bins);
     d_log_threshold = off_grid_threshold(seeds.pfa);
     d_tx_energy = body_energy(frame, frames.tx);
-    const double rx_energy = body_energy(frame, frames.rx);
-    d_least_noise = rounding_power * rx_energy / frame.grid_len();
     d_colour = 1;
     d_reference_set = d_band_edge_tried = d_limit_hit = false;
     d_echoes.clear();
-    d_searching = d_tx_energy > 0 && d_least_noise > 0;
+    d_model->load(frames, d_clutter);
+    d_fit.optimise(d_echoes); // With no echoes, all that was received counts as noise.
+    const double rx_power = d_fit.noise_power();
+    d_least_noise = rounding_power * rx_power;
+    d_searching = d_tx_energy > 0 && rx_power > 0;
     if (!d_searching)
         return;
 
-    d_clutter_power = rx_energy / d_tx_energy * (from_db(info.cancellation_db) - 1);
-    d_model->load(frames, d_clutter);
+    d_clutter_power =
+        rx_power * frame.grid_len() / d_tx_energy * (from_db(info.cancellation_db) - 1);
     std::vector<echo> places;
     if (map) {
-        d_fit.optimise(d_echoes);
         d_search.load(map, d_clutter);
         for (const int cell : seeds.cells) {
             const auto [row, col] = std::div(cell, d_window.cols());

@@ -51,6 +51,18 @@ def test_the_papers_window_is_within_30_db_of_the_direct_sum():
 
 
 @pytest.mark.parametrize("prefix", ["frame", "slot"])
+@pytest.mark.parametrize("speed_bins", [0.5, 40])
+def test_a_few_lags_of_a_long_frame_are_the_cross_ambiguity_too(prefix, speed_bins):
+    frame = otfs.Frame(delay_bins=1024, doppler_bins=96, prefix=prefix)
+    window = otfs.Window(
+        frame, max_range_m=9 * frame.range_bin_m, max_speed_mps=speed_bins * frame.velocity_bin_mps
+    )
+    tx, rx = random_frames(window)
+    made = _native.Correlator(window).correlate(tx, rx)
+    assert flow.error_db(made, cross_ambiguity(window, tx, rx)) < -29
+
+
+@pytest.mark.parametrize("prefix", ["frame", "slot"])
 def test_the_columns_that_wrap_round_the_fft_are_as_good_as_the_rest(prefix):
     window = otfs.Window(otfs.Frame(doppler_bins=16, prefix=prefix), max_speed_mps=1)
     tx, rx = random_frames(window)

@@ -145,7 +145,7 @@ def test_targets_snr_and_pfa_change_while_running():
     loop.radar.set_pfa(0.02)
     loop.wait_for(lambda counts: counts[-1] > 5)
     frames = [report["frame"] for report in loop.stop()]
-    assert frames == list(range(len(FRAMEs)))
+    assert frames == list(range(len(frames)))
 
 
 def test_wrong_messages_change_nothing_and_later_ones_still_count():

@@ -7,7 +7,13 @@ from .. import Window
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "lab": {
-        "frame": {"delay_bins": 256, "doppler_bins": 2048, "carrier_hz": 5.8e9, "oversampling": 2},
+        "frame": {
+            "delay_bins": 8192,
+            "doppler_bins": 64,
+            "subcarrier_spacing_hz": 10e6 / 8192,
+            "carrier_hz": 5.8e9,
+            "oversampling": 2,
+        },
         "receiver": {
             "max_range_m": 300,
             "max_speed_mps": 10,
