@@ -123,9 +123,9 @@ def test_a_frame_with_nan_is_skipped_and_counted(estimator):
 def test_the_smallest_frame_does_not_starve_behind_the_channels_look_ahead():
     frame = otfs.Frame(delay_bins=4, doppler_bins=4, prefix_len=4)
     top, sink = gr.top_block(), blocks.vector_sink_b()
-    grids = flow.source(otfs.make_grids(FRAME, frames=3000))
-    radar = otfs.radar(otfs.Window(FRAME), estimator="integer", report_stream=True)
-    top.connect(grids, otfs.modulator(FRAME), otfs.channel(FRAME, snr_db=0), (radar, 1))
+    grids = flow.source(otfs.make_grids(frame, frames=3000))
+    radar = otfs.radar(otfs.Window(frame), estimator="integer", report_stream=True)
+    top.connect(grids, otfs.modulator(frame), otfs.channel(frame, snr_db=0), (radar, 1))
     top.connect(grids, radar, sink)
     top.run()
     assert len(sink.data()) == 3000

@@ -17,7 +17,7 @@ def tag(offset, key, value):
 
 
 def run(block, *inputs, chunk=None, tags=()):
-    """Feed arrays to a block, the last with `tags`, at most `chunk` items a call; return its sink."""
+    """Feed arrays to a block, the last with `tags`, `chunk` items a call; return its sink."""
     top = gr.top_block()
     for port, data in enumerate(inputs):
         feed = source(data, tags if port == len(inputs) - 1 else ())

@@ -6,6 +6,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from .. import Frame, _native
 from ..config import load
@@ -76,7 +77,7 @@ def _lab(effort: Effort) -> Table:
             **_speed(rate, frame),
             "x_real_time": rate.frames_per_s * frame.duration_s,
         },
-        "at real time": {"frames": frames, "skipped": frames - rig.count(), "cores": cores},
+        "at real time": {"frames": frames, "skipped": frames - rig.frames_out(), "cores": cores},
     }
 
 
@@ -90,7 +91,7 @@ def _process(effort: Effort) -> Table:
     return table
 
 
-def _cpu_us(effort: Effort, estimator: str, **scene: object) -> float:
+def _cpu_us(effort: Effort, estimator: str, **scene: Any) -> float:
     build = functools.partial(chains.receiver, map="exact", estimator=estimator, **scene)
     return effort.rates({estimator: build})[estimator].cpu_us
 

@@ -74,7 +74,7 @@ def _periodic_echo(frame: Frame, tx: Samples, targets: list[Target], *, snr_db: 
 
 
 class player(gr.sync_block):
-    """Plays `data` in a loop, `count` items of it if not 0. A vector source costs five times more."""
+    """Plays `data` in a loop, `count` items of it if not 0. It is cheaper than a vector source."""
 
     def __init__(self, data: Samples, count: int = 0, *, vlen: int = 1) -> None:
         super().__init__("player", in_sig=None, out_sig=[(np.complex64, vlen)])

@@ -24,7 +24,7 @@ class Rig(NamedTuple):
     """A flowgraph that ends by itself, and how to ask it how many frames came out."""
 
     top: gr.top_block
-    count: Callable[[], int]
+    frames_out: Callable[[], int]
 
 
 class Rate(NamedTuple):
@@ -51,8 +51,8 @@ def time_once(build: Builder, frames: int) -> Rate:
         rig.top.wait()
         raise
     wall_s, cpu_s = time.perf_counter() - wall_s, time.process_time() - cpu_s
-    if rig.count() != frames:
-        raise RuntimeError(f"{frames} frames went into a benchmark and {rig.count()} came out")
+    if rig.frames_out() != frames:
+        raise RuntimeError(f"{frames} frames went into a benchmark and {rig.frames_out()} came out")
     return Rate(frames / wall_s, cpu_s / frames * 1e6)
 
 
