@@ -16,11 +16,8 @@ interpolator_block::interpolator_block(const std::vector<float>& taps, int facto
 
 bool interpolator_block::start()
 {
-    // A restart begins a new stream, but unlock() carries on with the old one.
-    if (nitems_read(0) == 0) {
-        d_window.assign(d_interpolator.history() / 2, 0);
-        d_zeros_added = 0;
-    }
+    d_window.assign(d_interpolator.history() / 2, 0);
+    d_zeros_added = 0;
     return true;
 }
 

@@ -163,7 +163,7 @@ def test_status_goes_out_on_zmq_and_a_recording_replays(tmp_path):
 )
 @pytest.mark.parametrize("name", [("usrp", "--frames", 200), ("calibrate",)])
 def test_a_failure_is_explained(otfs, name, radio, words):
-    assert words in otfs(*name, *SMALL, status=1, **radio).stderr.splitlines()[-1]
+    assert re.search(f"Error: .*{words}", otfs(*name, *SMALL, status=1, **radio).stderr)
 
 
 def test_a_missing_reference_is_explained(otfs):

@@ -60,7 +60,6 @@ class aligner(gr.basic_block):
             frames=frames,
         )
         self._alignment = self._begin()
-        self._has_run = False
         self._start: tuple[Time, float] | None = None
         self._status_due_s = 0.0
         self._message = ""
@@ -89,10 +88,8 @@ class aligner(gr.basic_block):
         self._start = (whole_s, fraction_s), margin_s
 
     def start(self) -> bool:
-        # A restart begins a new stream, but unlock() carries on with the old one.
-        if self._has_run and self.nitems_read(0) == self.nitems_read(1) == 0:
-            self._alignment = self._begin()
-        self._has_run = True
+        """Begin at frame 0, also after a stop."""
+        self._alignment = self._begin()
         start, self._start = self._start, None
         if start:
             self._alignment.set_start_time(start[0])

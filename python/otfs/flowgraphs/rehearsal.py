@@ -116,16 +116,12 @@ class _radio_block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._make_radio = make_radio
         self._rate_hz = rate_hz
-        self._reset()
+        self.start()  # Bad settings must raise here, and not on the scheduler's thread.
 
-    def _reset(self) -> None:
+    def start(self) -> bool:
         self._radio = self._make_radio()
         self._expected: int | None = None
         self._is_starved = True
-
-    def start(self) -> bool:
-        if self.nitems_read(0) == 0:
-            self._reset()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
