@@ -33,6 +33,9 @@ _VALUE, _RATE, _VALUE_VARIANCE, _COVARIANCE, _RATE_VARIANCE, _NOISE, _SCORE = _Q
 class FilterBank:
     """The filters of all tracks. Arrays in and out have the shape (axis, track)."""
 
+    _state: Array
+    _best: npt.NDArray[np.intp]
+
     def __init__(self) -> None:
         self._set(np.zeros((len(_QUANTITIES), len(_PROCESS_NOISE), 2, 0)))
 
@@ -85,14 +88,14 @@ class FilterBank:
 
     def _set(self, state: Array) -> None:
         """`state` has the shape (quantity, filter, axis, track)."""
-        self._state: Array = state
+        self._state = state
         self._places = np.arange(state[0, 0].size).reshape(state.shape[2:])
         self._choose()
 
     def _choose(self) -> None:
         """Find each axis's best filter, as an index into a flattened quantity."""
         best = (self._state[_SCORE] + _HANDICAP).argmin(axis=0)
-        self._best: npt.NDArray[np.intp] = best * self._places.size + self._places
+        self._best = best * self._places.size + self._places
 
 
 @functools.lru_cache(maxsize=16)

@@ -58,7 +58,10 @@ class MapWidget(pg.GraphicsLayoutWidget):
 
         self._error_bars = pg.ErrorBarItem(x=np.empty(0), y=np.empty(0), pen=_THEME["detection"])
         self._detections = pg.ScatterPlotItem(size=12, pen=_THEME["detection"], brush=_HOLLOW)
-        for item in (self._error_bars, self._detections):
+        # A dark casing keeps the white ring visible on a bright cell.
+        casing = pg.mkPen(_THEME["levels"][0], width=3)
+        self._casings = pg.ScatterPlotItem(size=12, pen=casing, brush=_HOLLOW)
+        for item in (self._casings, self._error_bars, self._detections):
             item.setZValue(2)
             self._plot.addItem(item, ignoreBounds=True)
         self.scene().sigMouseMoved.connect(self._read_out)
@@ -83,6 +86,7 @@ class MapWidget(pg.GraphicsLayoutWidget):
             np.array([target.get(key) or 0.0 for target in header.get("targets", [])])
             for key in ("range_m", "velocity_mps", "range_std_m", "velocity_std_mps")
         )
+        self._casings.setData(x=x, y=y)
         self._detections.setData(x=x, y=y)
         across = 2 * _ERROR_BAR_SIGMAS
         self._error_bars.setData(x=x, y=y, width=across * x_std, height=across * y_std)

@@ -86,7 +86,7 @@ def test_sees_a_simulated_target_and_recovers_from_a_killed_radar(page, tmp_path
                 assert level_db == pytest.approx(0, abs=1.5)
             wait_for_state(page, "stale")
             assert "No data for" in page.text("#notice")
-        assert page.text("#status > :last-child dd") == "0"
+        assert page.text("#dropped") == "0"
 
 
 def test_reconnects_to_a_restarted_server(page):

@@ -65,7 +65,7 @@ def rejoin(radar, feed):
 def deliver(radar, feed, frame):
     radar.send_multipart(live.encode("report", live.report(frame)))
     live.until(
-        lambda: decode(feed.update({}))[0].get("report", {}).get("frame") == frame, feed.poll
+        lambda: decode(feed.update(after=0))[0].get("report", {}).get("frame") == frame, feed.poll
     )
 
 
@@ -91,7 +91,7 @@ def test_a_restarted_radar_is_a_new_run_and_no_fault(radar, feed):
     with live.raw_publisher(address) as again:
         rejoin(again, feed)
         deliver(again, feed, 2)
-    assert decode(feed.update({}))[0]["link"]["run"] == 1
+    assert decode(feed.update(after=0))[0]["link"]["run"] == 1
     assert not any(feed.dropped.values())
 
 
@@ -100,11 +100,11 @@ def test_a_page_gets_each_map_once_and_small(radar, feed):
     levels[5, 9] = -3.2
     radar.send_multipart(live.encode("map", header, levels))
     deliver(radar, feed, 1)
-    sent = {}
-    update, shown = decode(feed.update(sent))
-    assert shown.size == update["map"]["rows"] * update["map"]["cols"] == 256 * 512
-    assert shown.max() * update["map"]["level_step_db"] == pytest.approx(-3.2)
-    assert list(decode(feed.update(sent))[0]) == ["link"]
+    update, shown = decode(feed.update(after=0))
+    (header,) = update["maps"]
+    assert shown.size == header["rows"] * header["cols"] == 256 * 512
+    assert shown.max() * header["level_step_db"] == pytest.approx(-3.2)
+    assert decode(feed.update(after=feed.serial))[0]["maps"] == []
 
 
 def test_binds_loopback(url):
@@ -133,22 +133,24 @@ def test_serves_only_its_own_files(url):
 def test_a_stalled_page_has_no_backlog_and_hinders_no_other(radar):
     async def scenario(url):
         async with aiohttp.ClientSession() as session:
-            stalled, awake = [await session.ws_connect(f"{url}ws") for _ in range(2)]
+            stalled, awake = [
+                await session.ws_connect(f"{url}ws", max_msg_size=0) for _ in range(2)
+            ]
 
             async def ask(page):
                 await page.send_str("next")
                 return decode(await page.receive_bytes(timeout=live.TIMEOUT_S))[0]
 
             await ask(stalled)
-            for frame in range(20):
+            for frame in range(50):
                 radar.send_multipart(live.encode("map", *live.flat_map(frame, 256, 512)))
-                while "map" not in await ask(awake):
+                while not (await ask(awake))["maps"]:
                     pass
-            return (await ask(stalled))["map"]["frame"]
+            return [header["frame"] for header in (await ask(stalled))["maps"]]
 
     with live.dashboard(radar.last_endpoint.decode()) as (process, url):
         radar.recv()
-        assert asyncio.run(scenario(url)) == 19
+        assert asyncio.run(scenario(url)) == [*range(50 - feed_module.KEPT_MAPS, 50)]
         process.terminate()
         assert (process.wait(), process.stderr.read()) == (0, "")
 

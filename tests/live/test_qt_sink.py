@@ -51,7 +51,7 @@ def observe():
 
     def marks_near(range_m):
         ranges = [x for item in items(pg.ScatterPlotItem) for x in item.getData()[0]]
-        return len(ranges) == 2 and np.allclose(ranges, range_m, atol=1)
+        return items(pg.TextItem) and ranges and np.allclose(ranges, range_m, atol=1)
 
     seen = []
     for range_m, velocity_mps in ((900, 46), (2700, -80)):
@@ -68,7 +68,7 @@ def observe():
         green = pg.functions.ndarray_from_qimage(image)[:, :, 1].copy()
         green[:40] = green[:, 800:] = 0  # The title and the colour bar.
         labels = [item.toPlainText() for item in items(pg.TextItem)]
-        seen.append({"peak": centre(green > 240), "labels": labels})
+        seen.append({"peak": centre(green > 0.85 * green.max()), "labels": labels})
     titles = [item.item.toPlainText() for item in items(pg.LabelItem)]
     print(json.dumps({"seen": seen, "dropped": sink.messages_dropped(), "titles": titles}))
 

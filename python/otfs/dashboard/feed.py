@@ -1,8 +1,9 @@
-"""Subscribes to a radar and keeps the newest message of each topic, and nothing older."""
+"""Subscribes to a radar and keeps the newest message of each topic and the last few maps."""
 
 import math
 import struct
 import time
+from collections import deque
 
 import numpy as np
 import zmq
@@ -14,6 +15,7 @@ from ..messages import Json, Message
 from ..publishing import address_error, check_port
 
 MAX_PART_BYTES = 32 << 20
+KEPT_MAPS = 20  # A page that is busy for a second still gets a micro-Doppler view with no gap.
 _QUEUE_MESSAGES = 64
 _POLL_BUDGET_S = 0.03
 _RETRY_TIMEOUT_S = 0.5
@@ -27,9 +29,11 @@ class Feed:
         check_port(address)
         self.address = address
         self.dropped = {"malformed": 0, "oversized": 0, "unknown": 0}
-        self._latest: dict[str, Json] = {}
-        self._versions: dict[str, int] = {}
-        self._levels = b""
+        # Messages are numbered as they arrive, so one number says what a page has seen.
+        self.serial = 0
+        self._latest: dict[str, tuple[int, Json]] = {}
+        self._maps: deque[tuple[int, Json, bytes]] = deque(maxlen=KEPT_MAPS)
+        self._frames: dict[str, int] = {}
         self._scale = ColourScale()
         self._reports = 0
         self._run = 0
@@ -49,29 +53,21 @@ class Feed:
     def poll(self) -> None:
         """Take in what has arrived, for a bounded time so that a flood cannot starve the page."""
         deadline_s = time.monotonic() + _POLL_BUDGET_S
-        newest_map = None
         # The short wait lets ZMQ refill its small queue from a backlog.
         while time.monotonic() < deadline_s and self._socket.poll(1):
             try:
-                message = messages.read(self._socket.recv_multipart())
+                self._store(messages.read(self._socket.recv_multipart()))
             except messages.MessageError as error:
                 self.dropped[error.reason] += 1
-                continue
-            if message.topic == "map":
-                newest_map = message
-            else:
-                self._store(message.topic, message.body)
-        if newest_map is not None:
-            self._store_map(newest_map)
         self._mend_connection()
 
-    def update(self, sent: dict[str, int]) -> bytes:
-        """What a page has not seen yet; `sent` is that page's record, and is brought up to date.
+    def update(self, *, after: int) -> bytes:
+        """What has come since `serial` was `after`.
 
-        The layout is a uint32 length, that much JSON, then a new map's levels as int16.
+        The layout is a uint32 length, that much JSON, then each new map's levels as int16.
         """
-        fresh = {t: body for t, body in self._latest.items() if sent.get(t) != self._versions[t]}
-        sent.update(self._versions)
+        fresh = {topic: body for topic, (serial, body) in self._latest.items() if serial > after}
+        maps = [(header, levels) for serial, header, levels in self._maps if serial > after]
         seen_s = self._frame_seen_s
         link = {
             "address": self.address,
@@ -80,27 +76,30 @@ class Feed:
             "dropped": self.dropped,
             "silent_s": None if seen_s is None else time.monotonic() - seen_s,
         }
-        text = messages.to_text({"link": link, **fresh}).encode()
-        return struct.pack("<I", len(text)) + text + (self._levels if "map" in fresh else b"")
+        text = messages.to_text({"link": link, "maps": [header for header, _ in maps], **fresh})
+        head = text.encode()
+        return b"".join([struct.pack("<I", len(head)), head, *(levels for _, levels in maps)])
 
-    def _store(self, topic: str, body: Json) -> None:
+    def _store(self, message: Message) -> None:
+        topic, body = message.topic, message.body
+        self.serial += 1
+        self._reports += topic == "report"
         if topic != "status":
             self._frame_seen_s = time.monotonic()
-            if topic in self._latest and body["frame"] < self._latest[topic]["frame"]:
+            if body["frame"] < self._frames.get(topic, 0):
                 # The radar has restarted, and what is held belongs to its last run.
                 self._run += 1
-                self._latest.clear()
-        self._reports += topic == "report"
-        self._latest[topic] = body
-        self._versions[topic] = self._versions.get(topic, 0) + 1
-
-    def _store_map(self, message: Message) -> None:
-        assert message.levels_db is not None
-        header, levels_db = shrink(message.body, message.levels_db)
+                for held in (self._latest, self._maps, self._frames):
+                    held.clear()
+            self._frames[topic] = body["frame"]
+        if message.levels_db is None:
+            self._latest[topic] = self.serial, body
+            return
+        header, levels_db = shrink(body, message.levels_db)
         levels_db = levels_db.clip(-1000, 1000)
-        self._levels = np.rint(levels_db / _LEVEL_STEP_DB).astype("<i2").tobytes()
-        limits_db = self._scale.update(levels_db)
-        self._store("map", {**header, "level_step_db": _LEVEL_STEP_DB, "limits_db": limits_db})
+        header |= {"level_step_db": _LEVEL_STEP_DB, "limits_db": self._scale.update(levels_db)}
+        levels = np.rint(levels_db / _LEVEL_STEP_DB).astype("<i2").tobytes()
+        self._maps.append((self.serial, header, levels))
 
     def _connect(self) -> None:
         self._socket = self._context.socket(zmq.SUB)

@@ -104,14 +104,15 @@ class _Server:
         if transport is None or len(self._pages) >= MAX_PAGES:
             raise web.HTTPServiceUnavailable(text=f"{MAX_PAGES} pages are open already.\n")
         page = web.WebSocketResponse(heartbeat=30, compress=False, max_msg_size=64)
-        sent: dict[str, int] = {}
+        seen = 0
         self._pages.add(transport)
         try:
             await page.prepare(request)
             async for _ in page:
                 async with self._tick:
                     await self._tick.wait()
-                await page.send_bytes(self._feed.update(sent))
+                update, seen = self._feed.update(after=seen), self._feed.serial
+                await page.send_bytes(update)
         except ConnectionError:
             await page.close(code=WSCloseCode.GOING_AWAY)
         finally:

@@ -6,7 +6,11 @@ const SILENCE_MS = 5000;
 function decode(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
   const update = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
-  if (update.map) update.map.levels = new Int16Array(buffer.slice(4 + length));
+  let start = 4 + length;
+  for (const map of update.maps) {
+    map.levels = new Int16Array(buffer.slice(start, start + 2 * map.rows * map.cols));
+    start += map.levels.byteLength;
+  }
   return update;
 }
 

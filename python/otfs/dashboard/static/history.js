@@ -40,7 +40,7 @@ export class History {
     return lag < MAX_LAG_S ? this.tracking.tracks : null;
   }
 
-  add({ link, report, map, tracks, status }) {
+  add({ link, report, maps, tracks, status }) {
     if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
     this.run = link.run;
     this.status = status ?? this.status;
@@ -53,12 +53,14 @@ export class History {
       this.#record(tracks, "track", tracks.tracks);
       this.#extendTrails(tracks);
     }
-    if (map) this.#addMap(map);
+    for (const map of maps) this.#addMap(map);
   }
 
   #addMap(map) {
     const axes = ["rows", "cols", "range_start_m", "range_step_m", "velocity_start_mps", "velocity_step_mps"];
     if (axes.some((key) => map[key] !== this.map?.[key])) this.maps = [];
+    // After a reconnection the server sends its last few maps again.
+    this.maps = this.maps.filter(({ frame }) => frame < map.frame);
     this.maps.push(map);
     while (this.maps.length > MAX_MAPS || map.time_s - this.maps[1]?.time_s > MAP_HISTORY_S) this.maps.shift();
   }

@@ -53,7 +53,7 @@ connect({
     link = update.link;
     if (paused) return;
     history.add(update);
-    if (update.map || update.report || update.tracks) redraw();
+    if (update.maps.length || update.report || update.tracks) redraw();
   },
   onLoss() {
     link = null;

@@ -7,9 +7,16 @@ const CAP_PX = 3;
 const DETECTION_PX = 6;
 const RING_PX = 11;
 const TRAIL_SHADES = 8;
+const CASING = `${theme.levels[0]}b0`;
+
+/** Strokes the path over a dark casing, so that it shows on a bright cell too. */
+function outline(context, colour, width) {
+  for (const [strokeStyle, lineWidth] of [[CASING, width + 2], [colour, width]]) {
+    Object.assign(context, { strokeStyle, lineWidth }).stroke();
+  }
+}
 
 export function drawDetections({ context, toX, toY }, detections) {
-  Object.assign(context, { strokeStyle: theme.detection, lineWidth: 1 });
   for (const { range_m, velocity_mps, range_std_m = 0, velocity_std_mps = 0 } of detections) {
     const [x, y] = [toX(range_m), toY(velocity_mps)];
     const dx = toX(range_m + ERROR_BAR_SIGMAS * range_std_m) - x;
@@ -20,31 +27,34 @@ export function drawDetections({ context, toX, toY }, detections) {
       context.moveTo(x0, y0);
       context.lineTo(x1, y1);
     };
-    line(x - dx, y, x + dx, y);
-    line(x, y - dy, x, y + dy);
+    if (dx > 1) line(x - dx, y, x + dx, y);
+    if (dy > 1) line(x, y - dy, x, y + dy);
     for (const side of [-1, 1]) {
       if (dx > CAP_PX) line(x + side * dx, y - CAP_PX, x + side * dx, y + CAP_PX);
       if (dy > CAP_PX) line(x - CAP_PX, y + side * dy, x + CAP_PX, y + side * dy);
     }
-    context.stroke();
+    outline(context, theme.detection, 1);
   }
 }
 
 export function drawTracks(plot, tracks, trails) {
   const { context, toX, toY } = plot;
-  Object.assign(context, { lineWidth: 1.6, lineJoin: "round", font: "600 12px system-ui, sans-serif" });
+  Object.assign(context, { lineJoin: "round", font: "600 12px system-ui, sans-serif" });
   for (const track of tracks) {
     const [x, y] = [toX(track.range_m), toY(track.velocity_mps)];
-    context.strokeStyle = context.fillStyle = trackColour(track.id);
+    const colour = trackColour(track.id);
+    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.6 });
     drawTrail(plot, [...trails.get(track.id), track]);
     context.setLineDash(track.coasting ? [3, 3] : []);
     context.beginPath();
     context.arc(x, y, RING_PX, 0, 2 * Math.PI);
-    context.stroke();
+    outline(context, colour, 1.6);
     context.setLineDash([]);
     const side = x > plot.left + plot.width - 40 ? -1 : 1;
     context.textAlign = side > 0 ? "left" : "right";
-    context.fillText(track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 15 : y - 14);
+    const label = [track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 15 : y - 14];
+    Object.assign(context, { strokeStyle: CASING, lineWidth: 3 }).strokeText(...label);
+    context.fillText(...label);
   }
 }
 

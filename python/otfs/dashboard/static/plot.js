@@ -96,7 +96,7 @@ export class Plot {
       this.#rule(left - 5, py, 5, 1, theme.frame);
       this.#text(label, left - 8, py + 1, "right");
     }
-    context.strokeStyle = theme.frame;
+    Object.assign(context, { strokeStyle: theme.frame, lineWidth: 1 });
     context.strokeRect(left - 0.5, top - 0.5, width + 1, height + 1);
     this.#text(this.xLabel, left + width / 2, bottom + 30, "center");
     this.#uprightText(this.yLabel, left > NARROW.left ? 18 : 11);

@@ -42,6 +42,8 @@ export class StatusView {
     const { latest } = this.history;
     const status = this.history.status ?? {};
     const dropped = Object.entries(link?.dropped ?? {}).filter(([, number]) => number > 0);
+    setText(element("dropped"), dropped.map(([reason, n]) => `${count(n)} ${reason}`).join(", ") || "0");
+    element("dropped").classList.toggle("warn", dropped.length > 0);
     const decimal = (unit) => (value) => `${fixed(value, 1)} ${unit}`;
     const figures = [
       ["Frame", latest?.frame, count],
@@ -53,7 +55,6 @@ export class StatusView {
       [status.clipping ? "Level: clipping" : "Level", status.level_dbfs, decimal("dBFS"), status.clipping],
       ["Cancellation", status.cancellation_db ?? latest?.cancellation_db, decimal("dB")],
       ["Offset (samples)", status.offset_samples, (value) => fixed(value, 2)],
-      ["Bad messages", dropped.map(([reason, n]) => `${count(n)} ${reason}`).join(", ") || "0", String, dropped.length > 0],
     ];
     figures.forEach(([name, value, format, warn], i) => {
       const [term, figure] = (element("status").children[i] ?? this.#addFigure()).children;

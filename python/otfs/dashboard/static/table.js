@@ -7,7 +7,8 @@ const MAX_ROWS = 100;
 const plural = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 function deviation(std) {
-  return std === undefined ? "" : `±${fixed(std, Math.min(3, digitsFor(std)))}`;
+  if (std === undefined) return "";
+  return std < 0.001 ? "<0.001" : `±${fixed(std, digitsFor(std))}`;
 }
 
 export class TargetTable {
