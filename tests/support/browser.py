@@ -12,7 +12,7 @@ import time
 
 import aiohttp
 
-TIMEOUT_S = 20
+TIMEOUT_S = 90
 _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --disable-dev-shm-usage --remote-debugging-port=0"

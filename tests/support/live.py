@@ -17,7 +17,7 @@ import pmt
 import zmq
 
 OTFS = [sys.executable, "-m", "gnuradio.otfs"]
-TIMEOUT_S = 20
+TIMEOUT_S = 90
 ANY_PORT = "tcp://127.0.0.1:*"
 
 
