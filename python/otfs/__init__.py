@@ -44,7 +44,7 @@ _NAMES_BY_MODULE = {
 _MODULES = {"python_blocks": "blocks.python", "reference": "reference"}
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
-__all__ = sorted([*_HOMES, *_MODULES])  # noqa: PLE0605
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:

@@ -77,7 +77,7 @@ class player(gr.sync_block):
     """Plays `data` in a loop, `count` items of it if not 0. It is cheaper than a vector source."""
 
     def __init__(self, data: Samples, count: int = 0, *, vlen: int = 1) -> None:
-        super().__init__("player", in_sig=None, out_sig=[(np.complex64, vlen)])
+        super().__init__("player", in_sig=None, out_sig=[(np.complex64, (vlen,))])
         self._data = data.astype(np.complex64).reshape(-1, vlen)
         self._end = count or sys.maxsize
         self._position = 0
