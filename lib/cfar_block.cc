@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/cfar.h"
-#include "kernel/check.h"
 #include "messages.h"
 #include "stream_block.h"
 #include <gnuradio/otfs/cfar.h>
@@ -20,12 +19,8 @@ public:
           d_detector(std::move(detector))
     {
         message_port_register_in(pmt::mp("command"));
-        set_msg_handler(pmt::mp("command"), [this](const pmt::pmt_t& message) {
-            read_command(*d_logger, message, [this](const auto& key, const auto& value) {
-                kernel::one_of<int>("a command's key", key, { "pfa" });
-                set_pfa(messages::read_number(key, value));
-            });
-        });
+        set_msg_handler(pmt::mp("command"),
+                        pfa_commands(*d_logger, [this](double pfa) { set_pfa(pfa); }));
     }
 
     void set_pfa(double pfa) final

@@ -80,6 +80,7 @@ public:
           d_channel(frame)
     {
         set_tag_propagation_policy(TPP_DONT);
+        set_min_output_buffer(0, buffer_len(frame.frame_len()));
     }
 
     bool start() override

@@ -40,8 +40,7 @@ public:
 private:
     void process(const batch& frames) override
     {
-        const bool worth_threads = frames.count * frames.in[0].stride >= items_worth_threads;
-        d_kernels.share(frames.count, worth_threads, [&](auto& kernel, int i) {
+        d_kernels.share(frames.count, int(frames.in[0].stride), [&](auto& kernel, int i) {
             kernel.correlate(frames.in[0][i], frames.in[1][i], frames.out[i]);
         });
     }

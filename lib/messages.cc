@@ -76,7 +76,7 @@ kernel::detections read_detections(const pmt::pmt_t& value, const window& window
     kernel::detections found;
     for (const auto& [key, field] : read_entries(value)) {
         if (key == "pfa")
-            found.pfa = within(key, read_number(key, field), 1e-30, 0.5);
+            found.pfa = kernel::checked_pfa(read_number(key, field));
         else if (key == "cells" && pmt::is_s32vector(field))
             found.cells = pmt::s32vector_elements(field);
         else if (key == "noise" && pmt::is_f32vector(field))

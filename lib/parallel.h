@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <functional>
 #include <future>
 #include <memory>
@@ -9,9 +11,6 @@
 #include <vector>
 
 namespace gr::otfs {
-
-//! Less work than this many symbols is done before a thread has started.
-constexpr int items_worth_threads = 1 << 15;
 
 /*!
  * Shares the frames of one call among threads, each with its own kernel. A block that keeps up
@@ -21,6 +20,8 @@ template <class Kernel>
 class parallel_kernels
 {
 public:
+    using clock = std::chrono::steady_clock;
+
     //! Makes the first kernel at once, so that bad parameters throw here.
     explicit parallel_kernels(std::function<std::unique_ptr<Kernel>()> make)
         : d_make(std::move(make))
@@ -30,18 +31,30 @@ public:
 
     const Kernel& front() const { return *d_kernels.front(); }
 
-    //! Calls `work(kernel, index)` for each index under `count`. A kernel gets consecutive ones.
+    /*!
+     * Calls `work(kernel, index)` for the indices under `count`, and returns how many of them,
+     * from the first on, were done by the deadline: always one at least.
+     * \param symbols how many each index stands for; 0 keeps to one thread
+     */
     template <class Work>
-    void share(int count, bool worth_threads, Work work)
+    int
+    share(int count, int symbols, Work work, clock::time_point deadline = clock::time_point::max())
     {
+        // Less work than this is done before a thread has started.
+        constexpr int64_t symbols_worth_threads = 1 << 15;
         static const int most = std::clamp(int(std::thread::hardware_concurrency()), 1, 4);
-        const int threads = worth_threads ? std::clamp(count, 1, most) : 1;
+        const bool worth_threads = int64_t(count) * symbols >= symbols_worth_threads;
+        const int threads = worth_threads ? std::min(count, most) : 1;
         while (int(d_kernels.size()) < threads)
             d_kernels.push_back(d_make());
 
+        std::atomic<int> next = 0;
         const auto run = [&](int thread) {
-            for (int i = count * thread / threads; i < count * (thread + 1) / threads; ++i)
-                work(*d_kernels[thread], i);
+            for (int index = next++; index < count; index = next++) {
+                work(*d_kernels[thread], index);
+                if (clock::now() > deadline)
+                    break;
+            }
         };
         std::vector<std::future<void>> others(threads - 1);
         for (int thread = 1; thread < threads; ++thread)
@@ -49,6 +62,7 @@ public:
         run(0);
         for (auto& other : others)
             other.get();
+        return std::min<int>(next, count);
     }
 
 private:

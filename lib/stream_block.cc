@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "stream_block.h"
+#include "kernel/check.h"
 #include "messages.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -8,7 +9,7 @@
 
 namespace gr::otfs {
 
-long buffer_len(int frame_len) { return std::max(4L * frame_len, 1L << 17); }
+long buffer_len(int frame_len) { return std::max(4L * frame_len, 1L << 18); }
 
 gr::io_signature::sptr complex_ports(int count)
 {
@@ -32,6 +33,17 @@ void read_command(gr::logger& logger,
     } catch (const std::invalid_argument& error) {
         logger.warn("command ignored: {:s}", error.what());
     }
+}
+
+std::function<void(pmt::pmt_t)> pfa_commands(gr::logger& logger,
+                                             std::function<void(double)> set_pfa)
+{
+    return [&logger, set_pfa = std::move(set_pfa)](const pmt::pmt_t& message) {
+        read_command(logger, message, [&](const auto& key, const auto& value) {
+            kernel::one_of<int>("a command's key", key, { "pfa" });
+            set_pfa(messages::read_number(key, value));
+        });
+    };
 }
 
 frame_block::frame_block(std::vector<int> input_lens, int output_len)

@@ -24,6 +24,10 @@ void read_command(gr::logger& logger,
                   const pmt::pmt_t& message,
                   const std::function<void(const std::string&, const pmt::pmt_t&)>& apply);
 
+//! The handler of a `command` port that takes `pfa`.
+std::function<void(pmt::pmt_t)> pfa_commands(gr::logger& logger,
+                                             std::function<void(double)> set_pfa);
+
 //! A block that takes one whole frame from each input and gives one on its output.
 class frame_block : virtual public gr::block
 {

@@ -7,6 +7,7 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -37,7 +38,7 @@ double ordered_factor(int count, double pfa)
 }
 
 // Of equal neighbours, the first in reading order is the peak.
-OTFS_CLONES void flag_peaks(int32_t* flags, const float* row, int cols)
+OTFS_CLONES void flag_peaks(uint8_t* flags, const float* row, int cols)
 {
     const float *above = row - cols, *below = row + cols;
 #pragma omp simd
@@ -46,6 +47,47 @@ OTFS_CLONES void flag_peaks(int32_t* flags, const float* row, int cols)
         flags[i] = (x > above[i - 1]) & (x > above[i]) & (x > above[i + 1]) & (x > row[i - 1]) &
                    (x >= row[i + 1]) & (x >= below[i - 1]) & (x >= below[i]) & (x >= below[i + 1]);
     }
+}
+
+[[gnu::always_inline]] inline double
+box_sum(const double* top, const double* bottom, int left, int right)
+{
+    return bottom[right] - bottom[left] - top[right] + top[left];
+}
+
+//! A box that slides along a row: its top and bottom in the summed-area table, and its half width.
+struct sliding_box {
+    const double *top, *bottom;
+    int radius;
+    double sum(int col) const { return box_sum(top, bottom, col - radius, col + radius + 1); }
+};
+
+OTFS_CLONES void clear_under_average(uint8_t* flags,
+                                     const float* power,
+                                     sliding_box outer,
+                                     sliding_box guard,
+                                     double factor,
+                                     int cols)
+{
+#pragma omp simd
+    for (int i = outer.radius; i < cols - outer.radius; ++i)
+        flags[i] &= power[i] > factor * (outer.sum(i) - guard.sum(i));
+}
+
+//! out[i] = above[i] + power[0] + ... + power[i]
+void running_sums(double* out, const double* above, const float* power, int count)
+{
+    double running = 0;
+    int i = 0;
+    // Two at a time, because each addition must wait for the last.
+    for (; i + 2 <= count; i += 2) {
+        const double first = power[i];
+        out[i] = above[i] + (running + first);
+        running += first + power[i + 1];
+        out[i + 1] = above[i + 1] + running;
+    }
+    if (i < count)
+        out[i] = above[i] + (running + power[i]);
 }
 
 OTFS_CLONES int count_below(const float* corner, int stride, int rows, int cols, float level)
@@ -59,6 +101,8 @@ OTFS_CLONES int count_below(const float* corner, int stride, int rows, int cols,
 
 } // namespace
 
+double checked_pfa(double pfa) { return within("pfa", pfa, 1e-30, 0.5); }
+
 cfar::cfar(const window& window,
            double pfa,
            const std::string& method,
@@ -71,8 +115,7 @@ cfar::cfar(const window& window,
       d_outer(d_guard + within("training_cells", training_cells, 1, 64)),
       d_power(window.map_len()),
       d_integral(d_ordered ? 0 : size_t(d_rows + 1) * (d_cols + 1)),
-      d_peak_flags(d_cols),
-      d_peak_cols(d_cols)
+      d_flags(d_cols)
 {
     set_pfa(pfa);
     // Further in, every ring is like one of these.
@@ -92,7 +135,9 @@ cfar::cfar(const window& window,
 
 void cfar::set_pfa(double pfa)
 {
-    d_pfa = within("pfa", pfa, 1e-30, 0.5);
+    if (checked_pfa(pfa) == d_pfa)
+        return;
+    d_pfa = pfa;
     d_factors.assign(size_t(2 * d_outer + 1) * (2 * d_outer + 1), 0);
 }
 
@@ -102,17 +147,16 @@ detections cfar::detect(const cfloat* map)
     if (!load(map))
         return found;
     for (int row = margin; row < d_rows - margin; ++row) {
-        flag_peaks(d_peak_flags.data(), &d_power[size_t(row) * d_cols], d_cols);
-        int peaks = 0;
-        for (int col = margin; col < d_cols - margin; ++col) {
-            d_peak_cols[peaks] = col;
-            peaks += d_peak_flags[col];
-        }
-        for (int peak = 0; peak < peaks; ++peak)
-            if (const int col = d_peak_cols[peak]; over_threshold(row, col)) {
+        flag_candidates(row);
+        const uint8_t* flags = d_flags.data();
+        for (const void* flag = std::memchr(flags, 1, d_cols); flag;) {
+            const auto col = static_cast<int>(static_cast<const uint8_t*>(flag) - flags);
+            if (over_threshold(row, col)) {
                 found.cells.push_back(row * d_cols + col);
                 found.noise.push_back(noise(row, col));
             }
+            flag = std::memchr(flags + col + 1, 1, d_cols - col - 1);
+        }
     }
     return found;
 }
@@ -125,6 +169,25 @@ void cfar::exceeds(const cfloat* map, bool* mask)
     for (int row = margin; row < d_rows - margin; ++row)
         for (int col = margin; col < d_cols - margin; ++col)
             mask[row * d_cols + col] = over_threshold(row, col);
+}
+
+// Flags a row's peaks, less those that can be seen to fail many at a time.
+void cfar::flag_candidates(int row)
+{
+    const float* power = &d_power[size_t(row) * d_cols];
+    flag_peaks(d_flags.data(), power, d_cols);
+    if (d_ordered || d_cols <= 2 * d_outer)
+        return;
+    const auto sliding = [&](int radius) {
+        const box cells = around(row, 0, radius);
+        return sliding_box{ integral_row(cells.top), integral_row(cells.bottom), radius };
+    };
+    clear_under_average(d_flags.data(),
+                        power,
+                        sliding(d_outer),
+                        sliding(d_guard),
+                        factor(training_count(row, d_outer)),
+                        d_cols);
 }
 
 cfar::box cfar::around(int row, int col, int radius) const
@@ -153,20 +216,14 @@ bool cfar::load(const cfloat* map)
         const float* power = &d_power[row * d_cols];
         const double* above = &d_integral[row * (d_cols + 1) + 1];
         double* here = &d_integral[(row + 1) * (d_cols + 1) + 1];
-        double running = 0;
-        for (int col = 0; col < d_cols; ++col) {
-            running += power[col];
-            here[col] = above[col] + running;
-        }
+        running_sums(here, above, power, d_cols);
     }
     return true;
 }
 
 double cfar::sum(const box& cells) const
 {
-    const double* top = &d_integral[size_t(cells.top) * (d_cols + 1)];
-    const double* bottom = &d_integral[size_t(cells.bottom) * (d_cols + 1)];
-    return bottom[cells.right] - bottom[cells.left] - top[cells.right] + top[cells.left];
+    return box_sum(integral_row(cells.top), integral_row(cells.bottom), cells.left, cells.right);
 }
 
 // What multiplies the training cells' sum ("ca") or their ranked value ("os").

@@ -16,6 +16,9 @@ struct detections {
     std::vector<float> noise;   //!< mean power of the floor round each
 };
 
+//! Returns a false alarm rate if it is one that the detector takes.
+double checked_pfa(double pfa);
+
 /*!
  * Two-dimensional CFAR, cell-averaging ("ca") or ordered-statistic ("os", at the upper quartile).
  * Near the map's edge the training ring is cut short, and the threshold is made for what is left.
@@ -45,6 +48,8 @@ private:
     box around(int row, int col, int radius) const;
     int training_count(int row, int col) const;
     bool load(const cfloat* map);
+    void flag_candidates(int row);
+    const double* integral_row(int row) const { return &d_integral[size_t(row) * (d_cols + 1)]; }
     double sum(const box& cells) const;
     double factor(int count);
     bool over_threshold(int row, int col);
@@ -55,10 +60,10 @@ private:
     int d_guard, d_outer;
     double d_pfa = 0;
     std::vector<double> d_factors; // by number of training cells; 0 until needed
-    volk::vector<float> d_power;
+    aligned_vector<float> d_power;
     float d_least_power = 0;
     std::vector<double> d_integral;
-    std::vector<int32_t> d_peak_flags, d_peak_cols;
+    std::vector<uint8_t> d_flags;
     std::vector<float> d_training;
 };
 

@@ -32,6 +32,9 @@ public:
     //! The Cramér-Rao bound at the last fit.
     std::vector<variances> bounds(const std::vector<echo>& echoes) const;
 
+    //! Whether two echoes are near enough for one's fit to depend on the other's.
+    bool coupled(const echo& a, const echo& b) const;
+
     //! Writes what the echoes leave of the frame, as frame_len samples.
     void subtract(const std::vector<echo>& echoes, cfloat* residual);
 
@@ -46,7 +49,6 @@ private:
     void
     subtract_run(const std::vector<echo>& echoes, const echo_model::run& part, bool derivatives);
     void prepare(const std::vector<echo>& echoes);
-    bool coupled(const echo& a, const echo& b) const;
     linearisation linearise(const std::vector<echo>& echoes);
     double apply(const Eigen::VectorXd& step, std::vector<echo>& echoes) const;
     void set_noise(double residual_energy, size_t echo_count);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <volk/volk_alloc.hh>
+#include "kernel/memory.h"
 
 #include <cmath>
 #include <complex>
@@ -10,7 +10,7 @@ namespace gr::otfs::kernel {
 
 using cfloat = std::complex<float>;
 using cdouble = std::complex<double>;
-using samples = volk::vector<cfloat>;
+using samples = aligned_vector<cfloat>;
 
 constexpr double pi = 3.14159265358979323846;
 

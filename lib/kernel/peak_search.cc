@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/peak_search.h"
+#include "kernel/matrix_ops.h"
 #include "kernel/phases.h"
 #include "kernel/vectorize.h"
 
@@ -205,6 +206,28 @@ echo peak_search::polish(const echo& start) const
     return { d_window.first_delay_bin() + delays.place,
              d_window.first_doppler_bin() + dopplers.place,
              dopplers.match(values, dopplers.place, true) };
+}
+
+std::pair<cdouble, double> peak_search::read_widely(const echo& at) const
+{
+    double seen = 1;
+    const auto taps = [&seen](double place, int cells) {
+        constexpr int reach = 48;
+        const int first = std::max(static_cast<int>(place) - reach, 0);
+        samples weights(std::min(2 * reach + 2, cells - first));
+        for (size_t i = 0; i < weights.size(); ++i)
+            weights[i] = static_cast<float>(sinc(first + double(i) - place));
+        seen *= energy(weights.data(), int(weights.size()));
+        return std::pair(first, weights);
+    };
+    const int cols = d_window.cols();
+    const auto [col, across] = taps(at.delay - d_window.first_delay_bin(), cols);
+    const auto [row, down] = taps(at.doppler - d_window.first_doppler_bin(), d_window.rows());
+    cdouble sum = 0;
+    for (size_t i = 0; i < down.size(); ++i)
+        sum += cdouble(down[i]) *
+               inner(&d_map[(row + i) * cols + col], across.data(), int(across.size()));
+    return { sum / seen, std::max(1 - seen, 0.0) };
 }
 
 } // namespace gr::otfs::kernel

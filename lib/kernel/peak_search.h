@@ -25,6 +25,8 @@ public:
     std::vector<echo> coarse_peaks(double power, size_t max_count);
     //! The single echo that best explains the map round a starting place.
     echo polish(const echo& start) const;
+    //! An echo's gain from a wide patch, and the share of its energy that lies outside even that.
+    std::pair<cdouble, double> read_widely(const echo& at) const;
 
 private:
     window d_window;

@@ -17,7 +17,7 @@ struct planar_ptr {
 };
 
 struct planar {
-    volk::vector<float> re, im;
+    aligned_vector<float> re, im;
 
     explicit planar(size_t len = 0) : re(len), im(len) {}
     planar_ptr at(std::ptrdiff_t index = 0) { return planar_ptr{ re.data(), im.data() } + index; }

@@ -23,14 +23,14 @@ receiver::receiver(const otfs::window& window, const options& chosen)
 
 receiver::~receiver() = default;
 
-std::optional<report> receiver::process(frame_pair frames, uint64_t index, double offset_bins)
+std::optional<report> receiver::process(frame_pair frames, frame_info info)
 {
     const int frame_len = d_window.frame().frame_len();
     if (!std::isfinite(energy(frames.tx, frame_len) + energy(frames.rx, frame_len)))
         return std::nullopt;
 
-    frame_info info{ index, offset_bins, d_clutter_bins };
     if (d_canceller) {
+        info.clutter_bins = d_clutter_bins;
         info.cancellation_db = d_canceller->cancel(frames.tx, frames.rx, d_cleaned.data());
         frames.rx = d_cleaned.data();
     }

@@ -29,8 +29,10 @@ public:
 
     const otfs::window& window() const { return d_window; }
 
+    void set_pfa(double pfa) { d_cfar.set_pfa(pfa); }
+
     //! Returns nothing for a frame that holds NaN or Inf.
-    std::optional<report> process(frame_pair frames, uint64_t index, double offset_bins);
+    std::optional<report> process(frame_pair frames, frame_info info);
     //! Of the last frame that gave a report.
     const cfloat* map() const { return d_map.data(); }
 

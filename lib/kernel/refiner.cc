@@ -252,6 +252,18 @@ std::vector<echo> refiner::search()
                                  64 + 8 * d_max_targets);
 }
 
+// A large map has many peaks of noise just under the threshold, and each would cost passes over
+// all the samples. A wider look at the map rules most of them out.
+bool refiner::falls_short(const echo& peak) const
+{
+    const double level = std::sqrt(threshold() * cell_noise());
+    if (d_window.frame().rolloff() > 0 || std::abs(peak.gain) > 1.1 * level)
+        return false;
+    const auto [gain, unseen_share] = d_search.read_widely(peak);
+    // The noise in what was not seen, with room for the map's own error: two deviations of it.
+    return std::abs(gain) + 2 * std::sqrt((unseen_share + 0.002) * cell_noise() / 2) < level;
+}
+
 // Adds an echo for each place that holds one, strongest first. Returns whether any did.
 bool refiner::admit(const std::vector<echo>& places)
 {
@@ -260,7 +272,7 @@ bool refiner::admit(const std::vector<echo>& places)
         echo peak = d_search.polish(place);
         peak.notched = !d_window.circular() && d_clutter.covers(peak.delay);
         const double power = std::norm(peak.gain) - error_power(peak);
-        if (power > patch_share * threshold() * cell_noise() &&
+        if (power > patch_share * threshold() * cell_noise() && !falls_short(peak) &&
             !(d_clutter.covers(peak.delay) && power < threshold() * d_search.ridge_floor(peak)))
             peaks.push_back(peak);
     }
@@ -295,25 +307,26 @@ void refiner::fit_and_prune()
     while (prune());
 }
 
-// Drops the echo that fails the test by most, and returns whether one did. One at a time,
-// because two that share a target both fail until one is gone.
+// Drops the echoes that fail the test, and returns whether any did. Of neighbours only the worst
+// goes, because two that share a target both fail until one is gone.
 bool refiner::prune()
 {
     const auto energies = d_fit.own_energies(d_echoes);
-    auto weakest = d_echoes.end();
-    double lowest = 1;
-    for (auto echo = d_echoes.begin(); echo != d_echoes.end(); ++echo) {
-        const double needed = threshold() * cell_noise() + error_power(*echo);
-        const double score = energies[echo - d_echoes.begin()] / d_tx_energy / needed;
-        if (!(score >= lowest)) {
-            lowest = score;
-            weakest = echo;
-        }
+    std::vector<double> scores;
+    for (const echo& echo : d_echoes) {
+        const double needed = threshold() * cell_noise() + error_power(echo);
+        scores.push_back(std::fmax(energies[scores.size()] / d_tx_energy / needed, 0));
     }
-    if (weakest == d_echoes.end())
-        return false;
-    d_echoes.erase(weakest);
-    return true;
+    std::vector<echo> kept;
+    for (size_t i = 0; i < d_echoes.size(); ++i) {
+        bool stays = scores[i] >= 1;
+        for (size_t j = 0; j < d_echoes.size() && !stays; ++j)
+            stays = std::pair(scores[j], j) < std::pair(scores[i], i) &&
+                    d_fit.coupled(d_echoes[i], d_echoes[j]);
+        if (stays)
+            kept.push_back(d_echoes[i]);
+    }
+    return std::exchange(d_echoes, kept).size() > kept.size();
 }
 
 } // namespace gr::otfs::kernel

@@ -40,6 +40,7 @@ private:
     bool clean_band_edge();
     void measure_colour();
     std::vector<echo> search();
+    bool falls_short(const echo& peak) const;
     bool admit(const std::vector<echo>& places);
     void fit_and_prune();
     bool prune();

@@ -14,8 +14,6 @@ using namespace gr::otfs;
 
 namespace {
 
-template <class Block>
-using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 using without_gil = py::call_guard<py::gil_scoped_release>;
 
 void bind_transmit_side(py::module_& module)

@@ -8,8 +8,8 @@
 #include "kernel/clutter_canceller.h"
 #include "kernel/grid_maker.h"
 #include "kernel/ideal_channel.h"
-#include "kernel/receiver.h"
 #include "messages.h"
+#include "receiver_block.h"
 #include <gnuradio/fft/fft.h>
 
 #include <chrono>
@@ -233,7 +233,7 @@ struct batch_receiver {
                                                : nullptr };
         const py::gil_scoped_release released;
         for (auto& line : lines) {
-            if (auto report = receiver.process(frames, first_frame++, offset_bins)) {
+            if (auto report = receiver.process(frames, { first_frame++, offset_bins })) {
                 line = report_json(frame, *report);
                 last = std::move(*report);
             }
@@ -246,42 +246,58 @@ struct batch_receiver {
     kernel::report last;
 };
 
-void bind_receiver(py::module_& module)
+//! Gives a class the receiver's keywords as its constructor, which calls `make(window, options)`.
+template <class Class, class Make>
+Class with_receiver_keywords(Class bound, Make make)
 {
     const kernel::receiver::options defaults;
-    py::class_<batch_receiver>(module, "Receiver")
-        .def(py::init([](const window& window,
-                         double pfa,
-                         const std::string& cfar,
-                         int guard_cells,
-                         int training_cells,
-                         const std::string& estimator,
-                         int max_targets,
-                         const std::string& channel,
-                         std::optional<double> pulse_error_db,
-                         int clutter_bins) {
-                 return std::make_unique<batch_receiver>(window,
-                                                         kernel::receiver::options{ pfa,
-                                                                                    cfar,
-                                                                                    guard_cells,
-                                                                                    training_cells,
-                                                                                    estimator,
-                                                                                    max_targets,
-                                                                                    channel,
-                                                                                    pulse_error_db,
-                                                                                    clutter_bins });
-             }),
-             "window"_a,
-             py::kw_only(),
-             "pfa"_a = defaults.pfa,
-             "cfar"_a = defaults.cfar,
-             "guard_cells"_a = defaults.guard_cells,
-             "training_cells"_a = defaults.training_cells,
-             "estimator"_a = defaults.estimator,
-             "max_targets"_a = defaults.max_targets,
-             "channel"_a = defaults.channel,
-             "pulse_error_db"_a = py::none(),
-             "clutter_bins"_a = defaults.clutter_bins)
+    return bound.def(py::init([make](const window& window,
+                                     double pfa,
+                                     const std::string& cfar,
+                                     int guard_cells,
+                                     int training_cells,
+                                     const std::string& estimator,
+                                     int max_targets,
+                                     const std::string& channel,
+                                     std::optional<double> pulse_error_db,
+                                     int clutter_bins) {
+                         return make(window,
+                                     kernel::receiver::options{ pfa,
+                                                                cfar,
+                                                                guard_cells,
+                                                                training_cells,
+                                                                estimator,
+                                                                max_targets,
+                                                                channel,
+                                                                pulse_error_db,
+                                                                clutter_bins });
+                     }),
+                     "window"_a,
+                     py::kw_only(),
+                     "pfa"_a = defaults.pfa,
+                     "cfar"_a = defaults.cfar,
+                     "guard_cells"_a = defaults.guard_cells,
+                     "training_cells"_a = defaults.training_cells,
+                     "estimator"_a = defaults.estimator,
+                     "max_targets"_a = defaults.max_targets,
+                     "channel"_a = defaults.channel,
+                     "pulse_error_db"_a = py::none(),
+                     "clutter_bins"_a = defaults.clutter_bins);
+}
+
+void bind_receiver(py::module_& module)
+{
+    with_receiver_keywords(block_class<receiver_block>(module, "receiver"),
+                           [](const auto& window, const auto& options) {
+                               return gnuradio::make_block_sptr<receiver_block>(window, options);
+                           })
+        .def("set_pfa", &receiver_block::set_pfa, "pfa"_a)
+        .def("frames_skipped", &receiver_block::skipped);
+
+    with_receiver_keywords(py::class_<batch_receiver>(module, "Receiver"),
+                           [](const auto& window, const auto& options) {
+                               return std::make_unique<batch_receiver>(window, options);
+                           })
         .def("run",
              &batch_receiver::run,
              "tx"_a,

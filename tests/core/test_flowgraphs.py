@@ -153,11 +153,11 @@ def test_wrong_messages_change_nothing_and_later_ones_still_count():
     loop.top.start()
     for message in WRONG_MESSAGES:
         loop.channel._post(pmt.intern("command"), message)
-        loop.radar._cfar._post(pmt.intern("command"), message)
+        loop.radar._receiver._post(pmt.intern("command"), message)
     seen = len(loop.sink.data())
     loop.wait_for(lambda counts: len(counts) > seen + 1000)
     assert set(loop.sink.data()) == {1}
-    loop.radar._cfar._post(pmt.intern("command"), pmt.to_pmt({"pfa": 0.02}))
+    loop.radar._receiver._post(pmt.intern("command"), pmt.to_pmt({"pfa": 0.02}))
     loop.wait_for(lambda counts: counts[-1] > 5)
     loop.stop()
 

@@ -69,7 +69,7 @@ void finds_a_target_anywhere()
     kernel::receiver::options options;
     options.clutter_bins = pick({ 0, 0, 3 });
     const auto report =
-        kernel::receiver(window(frame), options).process({ tx.data(), rx.data(), nullptr }, 0, 0);
+        kernel::receiver(window(frame), options).process({ tx.data(), rx.data(), nullptr }, {});
     EXPECT(report && std::any_of(report->targets.begin(), report->targets.end(), [&](auto& found) {
                return std::abs(found.delay - delay) < 0.1 &&
                       std::abs(found.doppler - doppler) < 0.1;
@@ -94,7 +94,7 @@ void stays_finite_in_any_window()
     kernel::add_noise(rx.data(), frame.frame_len(), pick({ 0.0, 1.0 }), generator(), 0);
 
     const auto report =
-        kernel::receiver(window, options).process({ tx.data(), rx.data(), tx.data() }, 0, 0);
+        kernel::receiver(window, options).process({ tx.data(), rx.data(), tx.data() }, {});
     EXPECT(report && report->targets.size() <= 5);
     for (const auto& found : report->targets)
         EXPECT(std::isfinite(found.delay + found.doppler + found.delay_std + std::abs(found.gain)));

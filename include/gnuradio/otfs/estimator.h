@@ -24,11 +24,12 @@ public:
 
     /*!
      * \param method "refined", the joint maximum-likelihood fit; "difference", the paper's;
-     * "integer" \param max_targets bounds the work per frame; a report says when it was hit \param
-     * channel what "refined" fits: "air", "ideal", or "auto", which is the air for an exact map and
-     * whichever fits better for a circular one \param pulse_error_db how far the radio's pulse may
-     * be from the model; echoes that much weaker than a neighbour are not believed. About -20 for a
-     * radio; -70 if not given.
+     *        or "integer"
+     * \param max_targets bounds the work per frame; a report says when it was hit
+     * \param channel what "refined" fits: "air", "ideal", or "auto", which is the air for an
+     *        exact map and whichever fits better for a circular one
+     * \param pulse_error_db how far the radio's pulse may be from the model; echoes that much
+     *        weaker than a neighbour are not believed. About -20 for a radio; -70 if not given.
      */
     static sptr make(const window& window,
                      const std::string& method = "refined",

@@ -35,44 +35,34 @@ class radar(gr.hier_block2):
             gr.io_signature(2, 2, gr.sizeof_gr_complex),
             gr.io_signature(outputs, outputs, outputs * gr.sizeof_char),
         )
-        demodulator = _native.demodulator(window.frame)
-        correlator = _native.correlator(window)
-        self._cfar = _native.cfar(
-            window, pfa=pfa, method=cfar, guard_cells=guard_cells, training_cells=training_cells
-        )
-        self._estimator = _native.estimator(
+        # One block runs all the stages' kernels, which is faster than a thread for each.
+        self._receiver = _native.receiver(
             window,
-            method=estimator,
+            pfa=pfa,
+            cfar=cfar,
+            guard_cells=guard_cells,
+            training_cells=training_cells,
+            estimator=estimator,
             max_targets=max_targets,
             channel=channel,
             pulse_error_db=pulse_error_db,
+            clutter_bins=clutter_bins,
         )
-
-        sent, received = (self, 0), (self, 1)
-        if clutter_bins:
-            canceller = _native.clutter_canceller(window.frame, clutter_bins=clutter_bins)
-            self.connect(sent, (canceller, 0))
-            self.connect(received, (canceller, 1))
-            received = (canceller, 0)
-        self.connect(sent, (correlator, 0))
-        self.connect(received, demodulator, (correlator, 1))
-        self.connect(correlator, self._cfar, self._estimator)
-        if estimator == "refined":
-            self.connect(sent, (self._estimator, 1))
-            self.connect(demodulator, (self._estimator, 2))
+        for port in range(2):
+            self.connect((self, port), (self._receiver, port))
         if report_stream:
-            self.connect(self._estimator, self)
+            self.connect(self._receiver, self)
 
         self.message_port_register_hier_in("command")
-        self.msg_connect(self, "command", self._cfar, "command")
-        for port in ("reports", "maps"):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(self._estimator, port, self, port)
+        self.msg_connect(self, "command", self._receiver, "command")
+        for name in ("reports", "maps"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._receiver, name, self, name)
 
     def set_pfa(self, pfa: float) -> None:
         """Change the false alarm rate per cell, from the next map on."""
-        self._cfar.set_pfa(pfa)
+        self._receiver.set_pfa(pfa)
 
     def frames_skipped(self) -> int:
         """Return how many frames gave no report because they held NaN or Inf."""
-        return int(self._estimator.frames_skipped())
+        return int(self._receiver.frames_skipped())
