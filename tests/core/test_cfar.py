@@ -2,6 +2,7 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.ndimage
 from gnuradio import otfs
 from gnuradio.otfs import _native
 
@@ -43,6 +44,17 @@ def test_the_threshold_is_the_papers(excess, found):
     cells = np.ones((WINDOW.rows, WINDOW.cols))
     cells[30, 40] = np.sqrt(excess * training * (1e-6 ** (-1 / training) - 1))
     assert _native.Cfar(WINDOW).detect(cells) == ([(30, 40, 1.0)] if found else [])
+
+
+@pytest.mark.parametrize("method", ["ca", "os"])
+@pytest.mark.parametrize(("guard", "training"), [(0, 1), (2, 4), (8, 64)])
+def test_detections_are_the_peaks_among_the_cells_that_pass(method, guard, training):
+    cfar = _native.Cfar(WINDOW, pfa=0.02, method=method, guard_cells=guard, training_cells=training)
+    cells = noise_maps(1)[0]
+    peaks = np.abs(cells) == scipy.ndimage.maximum_filter(np.abs(cells), 3)
+    expected = np.argwhere(cfar.exceeds(cells) & peaks).tolist()
+    assert len(expected) > 50
+    assert [[row, col] for row, col, _ in cfar.detect(cells)] == expected
 
 
 @pytest.mark.parametrize("method", ["ca", "os"])

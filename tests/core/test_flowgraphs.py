@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support import flow
-from support.air import Echo, Link
+from support.air import Echo, Link, noise
 from support.shapes import target_at
 
 LINK = Link(33, 31, "frame", 35)
@@ -184,3 +184,36 @@ def test_a_backlog_shared_among_threads_gives_the_same_reports_in_order():
         assert ours["frame"] == wanted["frame"]
         for target, twin in zip(ours["targets"], wanted["targets"], strict=True):
             assert target == pytest.approx(twin, abs=1e-3)
+
+
+def test_a_canceller_in_front_of_the_radar_does_what_its_own_would():
+    rx = RX + 30 * LINK.modulate(GRIDS)
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    grids, canceller = flow.source(GRIDS), otfs.clutter_canceller(FRAME, clutter_bins=3)
+    radar = otfs.radar(WINDOW, report_stream=True)
+    top.connect(grids, canceller, (radar, 1))
+    top.connect(flow.source(rx), (canceller, 1))
+    top.connect(grids, radar, sink)
+    top.run()
+    for ours, own in zip(flow.reports(sink), radar_reports(rx, clutter_bins=3), strict=True):
+        assert ours["cancellation_db"] == pytest.approx(own["cancellation_db"])
+        assert flow.places(ours) == pytest.approx(np.array([[9.4, -3.3]]), abs=0.03)
+
+
+def test_slow_frames_that_outlast_a_batch_all_come_in_order():
+    grids = LINK.grids(np.random.default_rng(4), frames=24)
+    rx = noise(np.random.default_rng(5), 24 * FRAME.frame_len, snr_db=0)
+    made = flow.reports(flow.run(otfs.radar(WINDOW, pfa=0.1, report_stream=True), grids, rx))
+    wanted = otfs.Receiver(WINDOW, pfa=0.1).process(grids, rx)
+    assert [report["frame"] for report in made] == list(range(24))
+    assert [len(r["targets"]) for r in made] == [len(r["targets"]) for r in wanted]
+
+
+def test_the_cfar_block_takes_a_new_pfa_after_wrong_messages():
+    cfar = otfs.cfar(WINDOW)
+    for message in (*WRONG_MESSAGES, pmt.to_pmt({"pfa": 0.25})):
+        cfar._post(pmt.intern("command"), message)
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(flow.source(np.ones(WINDOW.rows * WINDOW.cols)), cfar, sink)
+    top.run()
+    assert [pmt.to_python(tag.value)["pfa"] for tag in sink.tags()] == [0.25]

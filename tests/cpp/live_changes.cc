@@ -2,6 +2,7 @@
 // Calls every setter and posts every command while the blocks run, for ThreadSanitizer to watch.
 
 #include "expect.h"
+#include "receiver_block.h"
 #include <gnuradio/otfs/cfar.h>
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/clutter_canceller.h>
@@ -89,6 +90,18 @@ void change_while_running(bool ideal)
     top->connect(received, 0, fitter, 2);
     top->connect(fitter, 0, sink, 0);
 
+    // The radar block, beside the separate ones.
+    const auto radar =
+        gnuradio::make_block_sptr<receiver_block>(window, kernel::receiver::options{});
+    top->connect(source, 0, radar, 0);
+    if (ideal) {
+        const auto to_samples = modulator::make(frame);
+        top->connect(emulator, 0, to_samples, 0);
+        top->connect(to_samples, 0, radar, 1);
+    } else {
+        top->connect(emulator, 0, radar, 1);
+    }
+
     top->start();
     const auto one_target =
         pmt::make_vector(1, pmt::dict_add(pmt::make_dict(), pmt::mp("range_m"), pmt::mp(900.0)));
@@ -100,6 +113,8 @@ void change_while_running(bool ideal)
                      post(emulator, "targets", one_target);
                      post(emulator, "snr_db", pmt::mp(1.0));
                      post(detector, "pfa", pmt::mp(1e-9));
+                     radar->set_pfa(round % 2 ? 1e-8 : 1e-9);
+                     post(radar, "pfa", pmt::mp(1e-9));
                      EXPECT(fitter->frames_skipped() == 0);
                  });
     repeat_until([&] { return sink->targets == 2; },

@@ -29,11 +29,11 @@ CHAINS: dict[str, dict[str, Any]] = {
 def receiver(frames: int, *, map: str, frame: Frame = PAPER, targets: int = 4, **keys: Any) -> Rig:
     """Samples in memory to reports."""
     loop = echoes(frame, targets=targets, model=channel_for(map))
-    top, sink = Flowgraph(), blocks.vector_sink_b()
+    top = Flowgraph()
     block = radar(Window(frame, map=map), report_stream=True, **keys)
-    top.connect(player(loop.grids, frames * frame.grid_len), block, sink)
+    top.connect(player(loop.grids, frames * frame.grid_len), block)
     top.connect(player(loop.received), (block, 1))
-    return Rig(top, partial(_reports, sink, targets))
+    return _counted(top, block, targets=targets)
 
 
 def channel_for(map: str) -> str:
@@ -45,7 +45,7 @@ def lab(frames: int, *, paced: bool = False) -> Rig:
     """Preset `lab` from the device's samples on. Paced, it skips frames as it would on a radio."""
     config = load(preset="lab")
     frame, loop = config.frame, lab_echoes(config.frame)
-    top, sink = Flowgraph(), blocks.vector_sink_b()
+    top = Flowgraph()
     align = aligner(frame, offset_samples=0, wait=not paced, frames=frames)
     block = radar(config.window, report_stream=True, **config.receiver.keywords())
     rates_hz = (frame.grid_len / frame.duration_s, frame.device_rate_hz)
@@ -53,18 +53,17 @@ def lab(frames: int, *, paced: bool = False) -> Rig:
         throttle = [blocks.throttle(gr.sizeof_gr_complex, rate_hz)] if paced else []
         top.connect(player(data), *throttle, (align, port))
         top.connect((align, port), (block, port))
-    top.connect(block, sink)
-    return Rig(top, partial(_reports, sink, 1))
+    return _counted(top, block, targets=1)
 
 
 def loopback(frames: int) -> Rig:
     """Source, modulator, emulator and the default receiver."""
-    top, sink = Flowgraph(), blocks.vector_sink_b()
+    top = Flowgraph()
     source = _native.grid_source(PAPER, frames=frames)
     block = radar(Window(PAPER), report_stream=True)
     top.connect(source, _native.modulator(PAPER), _emulator(), (block, 1))
-    top.connect(source, block, sink)
-    return Rig(top, partial(_reports, sink, 4))
+    top.connect(source, block)
+    return _counted(top, block, targets=4)
 
 
 def stages() -> dict[str, Builder]:
@@ -112,9 +111,15 @@ def _stage(make: Callable[[], Any], inputs: tuple[Samples, ...], period: int, fr
     return Rig(top, lambda: int(chain[0].nitems_read(0) // frame_len))
 
 
-def _reports(sink: Any, targets: int) -> int:
-    """How many reports came. A chain that does not find its targets has not done the work."""
-    counts = sink.data()
-    if counts and np.median(counts) < 0.75 * targets:
-        raise RuntimeError(f"a benchmark found {np.median(counts):g} of its {targets} targets")
-    return len(counts)
+def _counted(top: Flowgraph, block: radar, *, targets: int) -> Rig:
+    """Counts a radar's reports. A chain that does not find its targets has not done the work."""
+    sink = blocks.vector_sink_b()
+    top.connect(block, blocks.tag_gate(gr.sizeof_char), sink)  # The sink would hoard the tags.
+
+    def reports() -> int:
+        counts = sink.data()
+        if counts and np.median(counts) < 0.75 * targets:
+            raise RuntimeError(f"a benchmark found {np.median(counts):g} of its {targets} targets")
+        return len(counts)
+
+    return Rig(top, reports)

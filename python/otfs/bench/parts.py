@@ -73,7 +73,7 @@ def _lab(effort: Effort) -> Table:
     rig.top.run()
     cores = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
     return {
-        "as fast as it goes": {
+        "flat out": {
             **_speed(rate, frame),
             "x_real_time": rate.frames_per_s * frame.duration_s,
         },
@@ -109,7 +109,9 @@ def _sizes(effort: Effort) -> Table:
 
 def _targets(effort: Effort) -> Table:
     return {
-        f"{count} targets": {"refined_cpu_us": _cpu_us(effort, "refined", targets=count)}
+        f"{count} target{'s' * (count > 1)}": {
+            "refined_cpu_us": _cpu_us(effort, "refined", targets=count)
+        }
         for count in (1, 2, 4, 8, 16)
     }
 

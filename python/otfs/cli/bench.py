@@ -15,18 +15,18 @@ from .stdout import Stdout
 
 _DEFAULT_PARTS = ("chains", "stages", "latency")
 _HEADINGS = {
-    "frames_per_s": "frames/s",
+    "frames_per_s": "frames\nper s",
     "msamples_per_s": "MS/s",
-    "cpu_us": "CPU µs",
-    "cpu_ffts": "CPU FFTs",
-    "x_peer_maps": "× peer maps",
-    "x_peer_cfar": "× peer CFAR",
-    "x_real_time": "× real time",
+    "cpu_us": "CPU\nµs",
+    "cpu_ffts": "CPU\nFFTs",
+    "x_peer_maps": "× peer\nmaps",
+    "x_peer_cfar": "× peer\nCFAR",
+    "x_real_time": "× real\ntime",
     "x_flowgraph": "× flowgraph",
-    "difference_cpu_us": "difference CPU µs",
-    "refined_cpu_us": "refined CPU µs",
-    "difference_ns_per_mn_log_mn": "ns / MN log MN",
-    "refined_ns_per_mn_log_mn": "ns / MN log MN",
+    "difference_cpu_us": "difference\nCPU µs",
+    "refined_cpu_us": "refined\nCPU µs",
+    "difference_ns_per_mn_log_mn": "ns per\nMN log MN",
+    "refined_ns_per_mn_log_mn": "ns per\nMN log MN",
 }
 
 
@@ -35,7 +35,7 @@ _HEADINGS = {
 @click.option(
     "--seconds",
     type=click.FloatRange(0.01, 60),
-    default=0.5,
+    default=1.0,
     show_default=True,
     help="How long each timed run lasts.",
 )
@@ -82,7 +82,9 @@ def _render(title: str, table: Table) -> RichTable:
     rendered = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     rendered.add_column(title, no_wrap=True)
     for column in columns:
-        rendered.add_column(_HEADINGS.get(column, column.replace("_", " ")), justify="right")
+        rendered.add_column(
+            _HEADINGS.get(column, column.replace("_", " ")), justify="right", no_wrap=True
+        )
     for name, row in table.items():
         rendered.add_row(
             name, *(_number(row[column]) if column in row else "" for column in columns)
