@@ -3,6 +3,8 @@
 #include "kernel/check.h"
 #include "kernel/random.h"
 
+#include <volk/volk.h>
+
 #include <algorithm>
 
 namespace gr::otfs::kernel {
@@ -15,10 +17,12 @@ constexpr int block_len = fft_len - 2 * reach;
 
 double radians(double degrees) { return degrees * pi / 180; }
 
-//! The passband and the latency's fraction, cut to the filter's reach.
+//! The passband and the latency's fraction, cut to the filter's reach. Empty if it changes nothing.
 samples passband_response(const impairments& radio, fft& forward, fft& inverse)
 {
     const double fraction = radio.latency_samples - std::floor(radio.latency_samples);
+    if (fraction == 0 && radio.rolloff_db == 0)
+        return {};
     for (int bin = -fft_len / 2; bin < fft_len / 2; ++bin) {
         const double cycles = double(bin) / fft_len;
         const double gain = std::sqrt(from_db(-radio.rolloff_db * 4 * cycles * cycles));
@@ -131,13 +135,16 @@ bool impaired_radio::fill_window()
 
 void impaired_radio::render_block()
 {
-    const cfloat* spectrum = d_forward.run();
-    std::transform(
-        spectrum, spectrum + fft_len, d_response.begin(), d_inverse.in(), std::multiplies<>());
+    cfloat* block = d_inverse.in();
+    if (d_response.empty()) {
+        std::copy_n(d_forward.in() + reach, block_len, block);
+    } else {
+        volk_32fc_x2_multiply_32fc(d_inverse.in(), d_forward.run(), d_response.data(), fft_len);
+        block = d_inverse.run() + reach;
+    }
     std::copy_n(d_forward.in() + block_len, 2 * reach, d_forward.in());
     d_window_len = 2 * reach;
 
-    cfloat* block = d_inverse.run() + reach;
     if (d_impairments.phase_noise_deg > 0)
         add_phase_noise(block);
     add_noise(block, block_len, d_impairments.noise_power, d_impairments.seed, d_rendered);

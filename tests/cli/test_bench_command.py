@@ -14,6 +14,7 @@ def test_every_chain_and_stage_is_timed_and_counted_in_ffts():
     assert {"modulator", "emulator", "exact correlator"} < set(stages)
     for row in (*chains.values(), *stages.values()):
         assert row["msamples_per_s"] == pytest.approx(row["frames_per_s"] * 8320e-6)
+    for row in chains.values():
         assert row["cpu_ffts"] == pytest.approx(row["cpu_us"] / fft_us)
 
 

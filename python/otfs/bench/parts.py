@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .. import Frame, _native
+from .. import Frame
 from ..config import load
 from . import chains, commands, latency, peer
 from .chains import CHAINS, PAPER
@@ -16,7 +16,6 @@ from .timing import Builder, Rate, median_rates
 
 Table = dict[str, dict[str, float]]
 
-_FFT_LEN = 8192
 _MAX_FILE_FRAMES = 8192  # 1.1 GB in the temporary folder.
 
 
@@ -32,18 +31,20 @@ class Effort:
         return median_rates(builders, run_s=self.run_s, rounds=self.rounds)
 
 
-@functools.cache
-def fft_us() -> float:
-    """The floor: one transform of 8,192 points with a measured FFTW plan."""
-    return float(statistics.median(_native.time_fft_us(_FFT_LEN, 200) for _ in range(15)))
+def _floor_us(rates: dict[str, Rate]) -> float:
+    """One FFT of 8,192 points with a measured plan. It is timed after every run, as it drifts."""
+    return statistics.median(rate.fft_us for rate in rates.values())
 
 
-def _speed(rate: Rate, frame: Frame = PAPER) -> dict[str, float]:
+def _speeds(rates: dict[str, Rate], frame: Frame = PAPER) -> Table:
     return {
-        "frames_per_s": rate.frames_per_s,
-        "msamples_per_s": rate.frames_per_s * frame.frame_len * frame.oversampling / 1e6,
-        "cpu_us": rate.cpu_us,
-        "cpu_ffts": rate.cpu_us / fft_us(),
+        name: {
+            "frames_per_s": rate.frames_per_s,
+            "msamples_per_s": rate.frames_per_s * frame.frame_len * frame.oversampling / 1e6,
+            "cpu_us": rate.cpu_us,
+            "cpu_ffts": rate.cpu_us / _floor_us(rates),
+        }
+        for name, rate in rates.items()
     }
 
 
@@ -53,20 +54,20 @@ def _receivers() -> dict[str, Builder]:
 
 def _chains(effort: Effort) -> Table:
     rates = effort.rates({**_receivers(), "simulated loopback": chains.loopback, **peer.builders()})
-    table = {name: _speed(rate) for name, rate in rates.items()}
+    table = _speeds(rates)
     for column, name in (("x_peer_maps", peer.MAPS), ("x_peer_cfar", peer.WITH_CFAR)):
         for chain in CHAINS if name in rates else ():
             table[chain][column] = rates[chain].frames_per_s / rates[name].frames_per_s
-    return {**table, "one 8,192-point FFT": {"cpu_us": fft_us()}}
+    return {**table, "one 8,192-point FFT": {"cpu_us": _floor_us(rates)}}
 
 
 def _stages(effort: Effort) -> Table:
-    return {name: _speed(rate) for name, rate in effort.rates(chains.stages()).items()}
+    return _speeds(effort.rates(chains.stages()))
 
 
 def _lab(effort: Effort) -> Table:
     frame = load(preset="lab").frame
-    rate = median_rates({"lab": chains.lab}, run_s=3 * effort.run_s, rounds=effort.rounds)["lab"]
+    rates = median_rates({"lab": chains.lab}, run_s=3 * effort.run_s, rounds=effort.rounds)
     frames = max(round(effort.run_s * effort.rounds * 2 / frame.duration_s), 4)
     rig = chains.lab(frames, paced=True)
     wall_s, cpu_s = time.perf_counter(), time.process_time()
@@ -74,8 +75,8 @@ def _lab(effort: Effort) -> Table:
     cores = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
     return {
         "flat out": {
-            **_speed(rate, frame),
-            "x_real_time": rate.frames_per_s * frame.duration_s,
+            **_speeds(rates, frame)["lab"],
+            "x_real_time": rates["lab"].frames_per_s * frame.duration_s,
         },
         "at real time": {"frames": frames, "skipped": frames - rig.frames_out(), "cores": cores},
     }

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from gnuradio import gr
 
+from .. import _native
+
 
 class Flowgraph(gr.top_block):
     """A top block that keeps its Python blocks alive, which GNU Radio leaves to the caller."""
@@ -28,15 +30,17 @@ class Rig(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """Frames a second of wall time, and CPU time for each over all threads."""
+    """Frames a second of wall time, CPU time for each over all threads, and the floor just then."""
 
     frames_per_s: float
     cpu_us: float
+    fft_us: float
 
 
 Builder = Callable[[int], Rig]
 
 _LEAST_FRAMES = 8
+_FFT_LEN = 8192
 
 
 def time_once(build: Builder, frames: int) -> Rate:
@@ -53,7 +57,7 @@ def time_once(build: Builder, frames: int) -> Rate:
     wall_s, cpu_s = time.perf_counter() - wall_s, time.process_time() - cpu_s
     if rig.frames_out() != frames:
         raise RuntimeError(f"{frames} frames went into a benchmark and {rig.frames_out()} came out")
-    return Rate(frames / wall_s, cpu_s / frames * 1e6)
+    return Rate(frames / wall_s, cpu_s / frames * 1e6, _native.time_fft_us(_FFT_LEN, 500))
 
 
 def median_rates(builders: Mapping[str, Builder], *, run_s: float, rounds: int) -> dict[str, Rate]:

@@ -17,7 +17,7 @@ from ..config.tables import frame_keys
 from ..radio.pulse import Samples
 
 _RX_TIME = pmt.intern("rx_time")
-_CHUNK_LEN = 1 << 16
+_CHUNK_LEN = 1 << 18
 
 
 class rehearsal(gr.hier_block2):
@@ -131,12 +131,19 @@ class _radio_block(gr.basic_block):
         if self._is_starved:
             self._radio.push(input_items[0][:_CHUNK_LEN])
             self.consume(0, min(len(input_items[0]), _CHUNK_LEN))
-        count: int = self._radio.pull(output_items[0])
-        self._is_starved = count == 0
-        if count:
+        out, made = output_items[0], 0
+        while made < len(out):
+            count: int = self._radio.pull(out[made:])
+            self._is_starved = count == 0
+            if self._is_starved:
+                break
             if (first := self._radio.position - count) != self._expected:
-                whole_s, fraction_s = divmod(first / self._rate_hz, 1)
-                stamp = pmt.make_tuple(pmt.from_uint64(int(whole_s)), pmt.from_double(fraction_s))
-                self.add_item_tag(0, self.nitems_written(0), _RX_TIME, stamp)
+                self._stamp(self.nitems_written(0) + made, first / self._rate_hz)
             self._expected = self._radio.position
-        return count
+            made += count
+        return made
+
+    def _stamp(self, offset: int, time_s: float) -> None:
+        whole_s, fraction_s = divmod(time_s, 1)
+        stamp = pmt.make_tuple(pmt.from_uint64(int(whole_s)), pmt.from_double(fraction_s))
+        self.add_item_tag(0, offset, _RX_TIME, stamp)
