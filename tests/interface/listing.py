@@ -15,6 +15,8 @@ import yaml
 from gnuradio import otfs
 from gnuradio.otfs.cli import main
 from gnuradio.otfs.config import load, tables
+from gnuradio.otfs.evaluation.plan import CELL_CURVES, CURVES, Settings, Totals
+from gnuradio.otfs.evaluation.results import Results
 
 ROOT = Path(__file__).parents[2]
 
@@ -89,6 +91,15 @@ def message_fields():
         yield from (f"{name}.{field}" for field in definition.get("properties", {}))
 
 
+def evaluation_columns():
+    settings = Settings(frame=otfs.Frame())
+    totals = Totals.zero(settings)
+    totals.frames = 1
+    rows = Results(settings, totals).rows
+    for name, curves in (("reports.csv", CURVES), ("cells.csv", CELL_CURVES)):
+        yield from (f"{name} {column}" for column in rows[curves[0]][0])
+
+
 def listing():
     kinds = {
         "python": python_names(otfs, "otfs"),
@@ -97,6 +108,7 @@ def listing():
         "command": flags(),
         "config": config_keys(),
         "message": message_fields(),
+        "evaluation": evaluation_columns(),
     }
     return [f"{kind} {line}" for kind, lines in kinds.items() for line in lines]
 

@@ -9,23 +9,19 @@ from .common import Array, turn
 REACH = 4096  # A sinc never ends: cut off here, it is wrong by -43 dB at half a sample.
 
 
-def _rolloff(frame: Frame) -> float:
-    return 0.25 if frame.oversampling > 1 else 0.0
-
-
 def delay_taps(frame: Frame, fraction: float) -> Array:
     """The pulse at lags -REACH..REACH, delayed by a fraction of a sample.
 
     It is a raised cosine, which at roll-off 0 is a sinc.
     """
     time = np.arange(-REACH, REACH + 1) - fraction
-    taper = np.sinc(_rolloff(frame) * time + 0.5) + np.sinc(_rolloff(frame) * time - 0.5)
+    taper = np.sinc(frame.rolloff * time + 0.5) + np.sinc(frame.rolloff * time - 0.5)
     return np.asarray(np.sinc(time) * np.pi / 4 * taper)
 
 
 def delay_response(frame: Frame, size: int, delay: float) -> Array:
     """A delay's response on an FFT's bins, and its derivative with respect to the delay."""
-    frequency, rolloff = scipy.fft.fftfreq(size)[np.newaxis], _rolloff(frame)
+    frequency, rolloff = scipy.fft.fftfreq(size)[np.newaxis], frame.rolloff
     response = turn(-frequency * delay)
     if rolloff > 0:
         # The skirt beyond half the sample rate folds back into the band.
