@@ -13,7 +13,6 @@ import numpy.typing as npt
 from . import Target
 
 _FORMATS = ("png", "svg", "pdf")
-_MARK = {"linestyle": "none", "markerfacecolor": "none", "clip_on": False}
 
 
 def check_path(path: Path) -> None:
@@ -40,6 +39,7 @@ def draw_map(
 ) -> None:
     """Draw a map with the detections in its header, and the true targets if there are any."""
     from matplotlib.figure import Figure
+    from matplotlib.patheffects import withStroke
 
     from .map_view import ColourScale, shrink
 
@@ -71,13 +71,15 @@ def draw_map(
     true = [(x, y) for x, y in true if left <= x <= right and bottom <= y <= top]
     found = [(each["range_m"], each["velocity_mps"]) for each in header["targets"]]
     axes.autoscale(False)
-    axes.plot(
-        *_columns(found), "o", ms=12, color="white", label=f"Detected ({len(found)})", **_MARK
-    )
+    mark: dict[str, Any] = {
+        "linestyle": "none",
+        "markerfacecolor": "none",
+        "clip_on": False,
+        "path_effects": [withStroke(linewidth=2.5, foreground="black")],  # Shows on a bright cell.
+    }
+    axes.plot(*_columns(found), "o", ms=12, color="white", label=f"Detected ({len(found)})", **mark)
     if true:
-        axes.plot(
-            *_columns(true), "s", ms=18, color="#ff7f50", label=f"True ({len(true)})", **_MARK
-        )
+        axes.plot(*_columns(true), "s", ms=18, color="#ff7f50", label=f"True ({len(true)})", **mark)
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
