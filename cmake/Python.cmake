@@ -11,6 +11,7 @@ set(stage ${PROJECT_BINARY_DIR}/python/gnuradio/otfs)
 file(GLOB bindings CONFIGURE_DEPENDS python/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 target_link_libraries(_native PRIVATE gnuradio-otfs)
+target_compile_definitions(_native PRIVATE OTFS_VERSION="${PROJECT_VERSION}")
 target_compile_options(_native PRIVATE -O1) # No hot loop is here, and it compiles sooner.
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${stage})
 

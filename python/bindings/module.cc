@@ -4,6 +4,7 @@
 PYBIND11_MODULE(_native, module)
 {
     module.doc() = "The C++ side of gnuradio.otfs. Private: use the names in gnuradio.otfs.";
+    module.attr("__version__") = OTFS_VERSION;
     py::module_::import("gnuradio.gr"); // registers the blocks' base classes
 
     bind_values(module);

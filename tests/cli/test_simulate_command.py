@@ -10,8 +10,11 @@ import matplotlib.image
 import numpy as np
 import pytest
 import zmq
+from gnuradio.otfs.cli.truth import Truth
+from gnuradio.otfs.config import load
 
 from support.command import TIMEOUT_S, otfs, parse, refusal, reports, running, sets
+from support.grc import ROOT
 
 ONE_TARGET = "scene.targets=[{range_m=428.4, velocity_mps=44.7}]"
 CHEAP = sets("frame.delay_bins=32", "frame.doppler_bins=32", "receiver.estimator=difference")
@@ -115,6 +118,15 @@ def test_the_plot_has_its_peak_where_the_target_is(tmp_path):
 )
 def test_bad_input_is_refused_before_the_run(arguments, message):
     assert re.search(message, refusal("simulate", "--json", *arguments))
+
+
+def test_the_version_is_the_projects():
+    number = otfs("--version").stdout.removeprefix("gr-otfs ").strip()
+    assert f"project(gr-otfs VERSION {number} " in (ROOT / "CMakeLists.txt").read_text()
+
+
+def test_a_cancelled_wall_is_not_drawn_as_a_target_to_find():
+    assert [target.range_m for target in Truth(load(preset="lab")).findable(0)] == [25]
 
 
 def test_a_misspelt_command_gets_a_suggestion():

@@ -56,7 +56,7 @@ def memory_mb(*, duration_s: float) -> dict[str, float]:
     """The resident memory of a real-time `otfs simulate`, a tenth of the way in and at the end."""
     command = [*_OTFS, "simulate", "--frames=0", "--realtime", "--json"]
     readings = []
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
         try:
             for _ in range(10):
                 time.sleep(duration_s / 10)

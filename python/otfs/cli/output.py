@@ -149,5 +149,5 @@ class Output:
             note(f"No frame was processed, so {path} was not drawn.")
             return
         header, levels_db = self._last_map
-        truth = self._truth.at(header["time_s"]) if self._truth else []
+        truth = self._truth.findable(header["time_s"]) if self._truth else []
         plotting.draw_map(path, header, levels_db, truth=truth)

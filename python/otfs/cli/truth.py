@@ -39,6 +39,10 @@ class Truth:
             return [target.at(time_s) for target in self._targets]
         return self._targets
 
+    def findable(self, time_s: float) -> list[Target]:
+        """Those of them that are in the window, and not cancelled as clutter."""
+        return [target for target in self.at(time_s) if self._why_absent(target) == "missed"]
+
     def compare(self, report: dict[str, Any]) -> list[Pair]:
         """Pair a report's estimates with targets, nearest first, and count the outcome."""
         targets = dict(enumerate(self.at(report["time_s"])))
