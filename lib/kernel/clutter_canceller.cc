@@ -21,7 +21,7 @@ int checked_bins(const frame& frame, int clutter_bins)
     const int limit = std::min(512, frame.frame_len() / 4 - tails);
     if (limit < 1)
         refuse("clutter_bins needs a frame of at least ", 4 * (tails + 1), " samples");
-    return within("clutter_bins", clutter_bins, 1, limit);
+    return within("clutter_bins, if not 0 for no canceller,", clutter_bins, 1, limit);
 }
 
 // Beyond the whole lags, the tails of all sincs inside the span are nearly combinations of a few.
@@ -56,6 +56,7 @@ clutter_canceller::clutter_canceller(const frame& frame, int clutter_bins)
       d_lags(d_span.last_lag - d_span.first_lag + 1),
       d_half_lags(frame.rolloff() > 0 ? std::vector<int>() : tail_lags(clutter_bins)),
       d_sampler(frame.rolloff(), std::min(sinc_reach, d_frame_len), d_frame_len),
+      d_ringing(frame.rolloff() > 0 ? 0 : d_count),
       d_forward(fast_fft_len(std::max(1024, 8 * d_lags)), direction::forward),
       d_inverse(d_forward.len(), direction::inverse),
       d_hop(d_forward.len() - d_lags + 1),
@@ -95,6 +96,7 @@ double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out
         left[i] = kept[i] - dc - fit;
         d_fit[i] = std::conj(fit);
     }
+    d_ringing.run(left);
     if (const double image = energy(d_fit.data(), d_count); image > 0)
         add_scaled(
             left, d_fit.data(), cfloat(-inner(left, d_fit.data(), d_count) / image), d_count);

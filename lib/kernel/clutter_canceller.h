@@ -3,6 +3,7 @@
 
 #include "kernel/clutter_span.h"
 #include "kernel/fractional_delay.h"
+#include "kernel/ringing.h"
 
 #include <Eigen/Core>
 
@@ -34,6 +35,7 @@ private:
     int d_lags;
     std::vector<int> d_half_lags; // columns at these lags less half a sample follow the whole ones
     half_sampler d_sampler;
+    ringing_remover d_ringing;
     fft d_forward, d_inverse;
     int d_hop;
     samples d_padded, d_halves, d_tx_spectra, d_product, d_fit;

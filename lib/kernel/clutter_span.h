@@ -21,11 +21,24 @@ struct clutter_span {
     }
 
     bool covers(double delay) const { return active && delay < last_lag + 0.5; }
-    //! Drifting clutter cannot be told from a target this slow.
+    //! Drifting clutter cannot be told from a target this slow. Nor can a static echo be fitted so
+    //! near to the span, because part of it has been cancelled.
     bool hides(double delay, double doppler) const
     {
-        return covers(delay - 1) && std::abs(doppler) <= 1;
+        return covers(delay - 4) && std::abs(doppler) <= 1;
     }
+
+    //! The power that the canceller's own errors could put at a place. They trail off with delay.
+    //! \param cancelled the power that it removed, on the map's scale
+    //! \param spilt what it is known to have moved to the span's end
+    double leftover(double delay, double doppler, double cancelled, double spilt = 0) const
+    {
+        constexpr double uncancelled_share = 1e-5;
+        if (!active || std::abs(doppler) > 1)
+            return 0;
+        return (uncancelled_share * cancelled + spilt) / bins_beyond(delay);
+    }
+    double bins_beyond(double delay) const { return std::fmax(1, delay - last_lag); }
 
     bool active;
     int first_lag, last_lag;

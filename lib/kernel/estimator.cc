@@ -24,6 +24,21 @@ window exact_twin(const window& window)
     return otfs::window(window.frame(), "exact", window.max_range_m(), window.max_speed_mps());
 }
 
+// An exact window that reaches further in range and speed, if the frame allows one.
+std::optional<window> widened(const window& window)
+{
+    constexpr int extra_bins = 16;
+    const frame& frame = window.frame();
+    try {
+        return otfs::window(frame,
+                            "exact",
+                            window.max_range_m() + extra_bins * frame.range_bin_m(),
+                            window.max_speed_mps() + extra_bins * frame.velocity_bin_mps());
+    } catch (const std::invalid_argument&) {
+        return std::nullopt;
+    }
+}
+
 } // namespace
 
 estimator::estimator(const window& window,
@@ -34,17 +49,19 @@ estimator::estimator(const window& window,
     : d_window(window),
       d_method(
           one_of<enum method>("the estimator", method, { "refined", "difference", "integer" })),
-      d_max_targets(within("max_targets", max_targets, 1, 256))
+      d_max_targets(within("max_targets", max_targets, 1, 256)),
+      d_pulse_error_db(within("pulse_error_db", pulse_error_db.value_or(-70), -200, 0)),
+      d_wider_window(widened(window))
 {
     enum model { either, air, ideal };
     const auto wanted = one_of<model>("channel", channel, { "auto", "air", "ideal" });
-    const double error_db = within("pulse_error_db", pulse_error_db.value_or(-70), -200, 0);
     if (wanted == ideal && !window.circular())
         refuse("the ideal channel needs the circular map, which is its matched filter");
     if (needs_frames() && wanted != ideal)
-        d_air = std::make_unique<refiner>(exact_twin(window), max_targets, error_db);
+        d_air = std::make_unique<refiner>(
+            exact_twin(window), exact_twin(window), max_targets, d_pulse_error_db);
     if (needs_frames() && wanted != air && window.circular())
-        d_ideal = std::make_unique<refiner>(window, max_targets, error_db);
+        d_ideal = std::make_unique<refiner>(window, window, max_targets, d_pulse_error_db);
 }
 
 estimator::~estimator() = default;
@@ -78,7 +95,11 @@ estimator::read_cells(const cfloat* map, const detections& found, const frame_in
         const auto [row, col] = std::div(found.cells[i], d_window.cols());
         double delay = d_window.first_delay_bin() + col;
         double doppler = d_window.first_doppler_bin() + row;
-        if (clutter.hides(delay, doppler))
+        // The map's floor is 1 / MN of what the canceller left.
+        const double cancelled = double(found.noise[i]) * d_window.frame().grid_len() *
+                                 (from_db(info.cancellation_db) - 1);
+        if (clutter.hides(delay, doppler) ||
+            std::norm(*peak) < clutter.leftover(delay, doppler, cancelled))
             continue;
 
         cdouble gain = cdouble(*peak) * centring(d_window, delay, doppler);
@@ -117,7 +138,15 @@ report estimator::refine(const cfloat* map,
     if (d_ideal)
         d_ideal->begin(frames, info, map, found);
     const bool air = !d_ideal || (d_air && d_air->misfit() < d_ideal->misfit());
-    return (air ? d_air : d_ideal)->finish();
+    if (const auto result = (air ? d_air : d_ideal)->finish(air && d_wider_window))
+        return *result;
+
+    // Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
+    if (!d_wider)
+        d_wider = std::make_unique<refiner>(
+            *d_wider_window, exact_twin(d_window), d_max_targets, d_pulse_error_db);
+    d_wider->begin(frames, info, nullptr, found);
+    return *d_wider->finish(false);
 }
 
 } // namespace gr::otfs::kernel

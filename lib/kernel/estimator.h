@@ -43,7 +43,10 @@ private:
     window d_window;
     method d_method;
     size_t d_max_targets;
+    double d_pulse_error_db;
+    std::optional<window> d_wider_window;
     std::unique_ptr<refiner> d_air, d_ideal;
+    std::unique_ptr<refiner> d_wider; // made when it is first needed
 };
 
 } // namespace gr::otfs::kernel

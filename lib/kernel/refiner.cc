@@ -19,8 +19,8 @@ constexpr double lattice_share = 0.42;
 constexpr double patch_share = 0.85;
 // Single precision leaves less than this share of the received power as noise.
 constexpr double rounding_power = 1e-9;
-// The canceller leaves less than this share of the clutter in any one cell beyond its span.
-constexpr double uncancelled_share = 1e-5;
+// The canceller leaves less than this share of a static echo one bin beyond its span.
+constexpr double clipped_share = 0.3;
 // Under this SNR a sample, the noise hides what other frames add to an echo.
 constexpr double loud_snr = 3;
 
@@ -52,8 +52,12 @@ double sidelobe_power(const echo& source, const echo& at)
 
 } // namespace
 
-refiner::refiner(const window& window, int max_targets, double pulse_error_db)
+refiner::refiner(const window& window,
+                 const otfs::window& shown,
+                 int max_targets,
+                 double pulse_error_db)
     : d_window(window),
+      d_shown(shown),
       d_max_targets(max_targets),
       d_pulse_error(from_db(pulse_error_db)),
       d_model(model_for(window)),
@@ -117,9 +121,10 @@ double refiner::misfit() const
            d_log_threshold * double(d_echoes.size());
 }
 
-report refiner::finish()
+std::optional<report> refiner::finish(bool may_give_up)
 {
-    for (int round = 1; d_searching && !d_echoes.empty(); ++round) {
+    const auto gives_up = [&] { return may_give_up && reaches_outside(); };
+    for (int round = 1; d_searching && !d_echoes.empty() && !gives_up(); ++round) {
         look_at_residual();
         measure_colour();
         const size_t known = d_echoes.size();
@@ -136,7 +141,11 @@ report refiner::finish()
             break;
         }
     }
+    return gives_up() ? std::nullopt : std::optional(make_report());
+}
 
+report refiner::make_report() const
+{
     report found{ d_info, {}, d_limit_hit };
     if (d_echoes.empty())
         return found;
@@ -168,23 +177,26 @@ double refiner::threshold() const
 // How much power the model's own errors could put at a place.
 double refiner::error_power(const echo& at) const
 {
-    double trails = 0, total = 0;
+    double trails = 0, total = 0, clipped = 0;
     for (const echo& other : d_echoes) {
-        if (&other == &at || d_clutter.hides(other.delay, other.doppler))
+        if (&other == &at)
+            continue;
+        if (!other.notched)
+            clipped += std::norm(other.gain) / squared(d_clutter.bins_beyond(other.delay)) /
+                       (1 + squared(pi * other.doppler));
+        if (d_clutter.hides(other.delay, other.doppler))
             continue;
         total += std::norm(other.gain);
         // A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
         trails += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
                   (1 + squared(at.doppler - other.doppler));
     }
-    if (!d_clutter.active || std::abs(at.doppler) > 1)
-        return d_pulse_error * trails;
-
-    // The canceller's static fit also took a little of every moving echo, and missed a little of
-    // the clutter. Both trail off beyond its span.
-    const double leftover =
-        threshold() * total / d_window.frame().grid_len() + uncancelled_share * d_clutter_power;
-    return d_pulse_error * trails + leftover / std::max(1.0, at.delay - d_clutter.last_lag);
+    // The canceller's static fit also took a little of every moving echo, and the near tail of
+    // every slow one.
+    const double spilt =
+        threshold() * total / d_window.frame().grid_len() + clipped_share * clipped;
+    return d_pulse_error * trails +
+           d_clutter.leftover(at.delay, at.doppler, d_clutter_power, spilt);
 }
 
 // A circular window's last cell also owns the rest of the bin, up to where the axis folds.
@@ -194,8 +206,16 @@ bool refiner::reported(const echo& echo, double spare_bins) const
     const auto inside = [spare](double cell, int cells) {
         return cell >= window::margin - spare && cell <= cells - 1 - window::margin + spare;
     };
-    return inside(echo.delay - d_info.offset_bins - d_window.first_delay_bin(), d_window.cols()) &&
-           inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows());
+    return inside(echo.delay - d_info.offset_bins - d_shown.first_delay_bin(), d_shown.cols()) &&
+           inside(echo.doppler - d_shown.first_doppler_bin(), d_shown.rows());
+}
+
+// A target beyond the map shows only its skirt, whose highest part lies in the outer margin.
+bool refiner::reaches_outside() const
+{
+    return std::any_of(d_echoes.begin(), d_echoes.end(), [this](const echo& echo) {
+        return echo.delay > -1 && !reported(echo, 1.5);
+    });
 }
 
 void refiner::look_at_residual()

@@ -18,7 +18,11 @@ namespace gr::otfs::kernel {
 class refiner
 {
 public:
-    refiner(const window& window, int max_targets, double pulse_error_db);
+    //! Echoes are fitted anywhere in `window`, and reported if they lie in `shown`.
+    refiner(const window& window,
+            const otfs::window& shown,
+            int max_targets,
+            double pulse_error_db);
 
     //! Fits the first echoes. `map` is the frame's in this window, or null to have it made.
     void begin(const frame_pair& frames,
@@ -27,7 +31,8 @@ public:
                const detections& seeds);
     //! After begin(), the lower for the model that explains the frame better.
     double misfit() const;
-    report finish();
+    //! With `may_give_up`, returns nothing once the echoes suggest a target beyond the margin.
+    std::optional<report> finish(bool may_give_up);
 
 private:
     double threshold() const;
@@ -35,6 +40,9 @@ private:
     double cell_noise() const { return d_colour * noise_power() / d_tx_energy; }
     double noise_power() const { return std::max(d_fit.noise_power(), d_least_noise); }
     bool reported(const echo& echo, double spare_bins) const;
+
+    bool reaches_outside() const;
+    report make_report() const;
 
     void look_at_residual();
     bool clean_band_edge();
@@ -45,7 +53,7 @@ private:
     void fit_and_prune();
     bool prune();
 
-    window d_window;
+    window d_window, d_shown;
     size_t d_max_targets;
     double d_pulse_error;
     std::unique_ptr<echo_model> d_model;

@@ -198,6 +198,10 @@ void bind_stages(py::module_& module)
             return mask;
         });
 
+    module.def("clutter_hides",
+               [](const frame& frame, int clutter_bins, double delay, double doppler) {
+                   return kernel::clutter_span(frame, clutter_bins).hides(delay, doppler);
+               });
     module.def("cancel_clutter",
                [](const frame& frame, int clutter_bins, const array& tx, const array& rx) {
                    kernel::clutter_canceller canceller(frame, clutter_bins);

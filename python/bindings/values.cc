@@ -43,15 +43,31 @@ void bind_frame(py::module_& module)
 
 A grid has doppler_bins (N) rows of delay_bins (M) symbols. The prefix comes once a "frame" or
 before each "slot". Oversampling above 1 means root-raised-cosine pulses at the radio.
-The defaults are the paper's.)");
-    type.def(py::init<int, int, double, double, const std::string&, int, int>(),
+The defaults are the paper's; its prefix of 128 shrinks to fit a smaller frame or slot.)");
+    type.def(py::init([](int delay_bins,
+                         int doppler_bins,
+                         double subcarrier_spacing_hz,
+                         double carrier_hz,
+                         const std::string& prefix,
+                         std::optional<int> prefix_len,
+                         int oversampling) {
+                 const int64_t repeated =
+                     int64_t(delay_bins) * (prefix == "slot" ? 1 : doppler_bins);
+                 return frame(delay_bins,
+                              doppler_bins,
+                              subcarrier_spacing_hz,
+                              carrier_hz,
+                              prefix,
+                              prefix_len.value_or(std::clamp<int64_t>(repeated, 0, 128)),
+                              oversampling);
+             }),
              py::kw_only(),
              "delay_bins"_a = 128,
              "doppler_bins"_a = 64,
              "subcarrier_spacing_hz"_a = 39062.5,
              "carrier_hz"_a = 24e9,
              "prefix"_a = "frame",
-             "prefix_len"_a = 128,
+             "prefix_len"_a = py::none(),
              "oversampling"_a = 1)
         .def_property_readonly("delay_bins", &frame::delay_bins)
         .def_property_readonly("doppler_bins", &frame::doppler_bins)

@@ -124,16 +124,24 @@ class Receiver:
 
             span = search_len(self._frame)
             offset_samples = find_latency(self._frame, tx[:span], rx[:span])
-        if isinstance(offset_samples, str) or not -0.5 <= offset_samples < math.inf:
-            raise ValueError(f'offset_samples must be "auto" or 0 or more, not {offset_samples!r}')
+        if isinstance(offset_samples, str) or not math.isfinite(offset_samples):
+            raise ValueError(f'offset_samples must be "auto" or a number, not {offset_samples!r}')
 
-        start = round(offset_samples)
-        length = min(len(tx), len(rx) - start) // frame_len * frame_len
-        if length <= 0:
-            raise ValueError(f"a frame needs {start + frame_len} samples, and there are {len(rx)}")
+        shift = round(offset_samples)
+        first = max(-(shift // frame_len), 0)  # Earlier echoes begin before `samples` do.
+        start, stop = first * frame_len, min(len(tx), len(rx) - shift) // frame_len * frame_len
+        if stop <= start:
+            raise ValueError(
+                f"a frame needs {frame_len} samples from an offset of {offset_samples:g}, "
+                f"and there are {len(rx)} in all"
+            )
         with self._lock:
             lines = self._kernel.run(
-                tx[:length], rx[start : start + length], offset_bins=offset_samples - start
+                tx[start:stop],
+                rx[start + shift : stop + shift],
+                first_frame=first,
+                offset_bins=offset_samples - shift,
+                previous_tx=tx[start - frame_len : start] if first else None,
             )
         if skipped := lines.count(None):
             warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=2)

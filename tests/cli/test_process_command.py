@@ -172,3 +172,15 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
         return int(subprocess.check_output([sys.executable, "-c", measure, *command])) / 1024
 
     assert peak_mb(3000) < peak_mb(500) + 50  # The longer file has 166 MB more.
+
+
+def test_the_offset_is_found_after_a_silent_start(tmp_path):
+    tx, rx = link_signals(echoes=[Echo(0, 0, 10)], latency=157.3, frames=32)
+    rx[:210_000] = 0
+    command = raw_files(tmp_path, tx.astype(np.complex64), rx.astype(np.complex64))
+    assert "offset of 157.3" in otfs(*command, *sets("receiver.offset_samples=auto")).stderr
+
+
+def test_a_file_of_nothing_but_nan_points_at_the_format(tmp_path, signals):
+    command = raw_files(tmp_path, signals[0], np.full_like(signals[1], np.nan))
+    assert "--format" in refusal(*command, "--json")

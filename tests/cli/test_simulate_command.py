@@ -3,6 +3,8 @@ import re
 import resource
 import signal
 import socket
+import subprocess
+import sys
 import time
 import urllib.request
 
@@ -204,3 +206,30 @@ def test_the_dashboard_run_publishes_every_topic_and_serves_its_page():
         assert "frames processed" in process.stdout.read()
     assert set(latest) == {"report", "map", "tracks", "status"}
     assert len(latest["report"]["targets"]) >= 5
+
+
+def test_a_run_that_processes_no_frame_fails_and_says_why():
+    result = otfs("simulate", "--json", *sets("receiver.offset_samples=auto"), status=1)
+    assert "no direct path" in result.stderr
+
+
+def test_ctrl_c_while_gnu_radio_loads_ends_the_command():
+    program = """
+import signal, sys
+from gnuradio.otfs.cli.main import main
+
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "gnuradio.gr.gr_python":
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            pass  # As an extension module's start-up may do.
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(interrupt)
+main()
+"""
+    command = [sys.executable, "-c", program, "simulate"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr.strip() == "Error: interrupted"

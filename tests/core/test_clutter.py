@@ -83,3 +83,15 @@ def test_the_block_and_the_array_api_agree():
 def test_an_impossible_span_is_refused(bins):
     with pytest.raises(ValueError, match="clutter_bins"):
         otfs.Receiver(WINDOW, clutter_bins=bins)
+
+
+@pytest.mark.parametrize(("delay", "reported"), [(13.2, False), (15, False), (20.5, True)])
+def test_a_static_target_near_the_spans_end_makes_no_ghosts(delay, reported):
+    for report in otfs.Receiver(WINDOW, clutter_bins=8).process(*scene([Echo(delay)])):
+        assert flow.places(report) == pytest.approx(np.tile([delay, 0], (reported, 1)), abs=0.03)
+
+
+def test_leakage_between_two_samples_goes_with_what_the_neighbouring_frames_ring_in():
+    grids, rx = scene([Echo(0.5, 0, 10 ** (50 / 20))])
+    left = _native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), rx)
+    assert np.mean(np.abs(left) ** 2) < 2  # Noise of 1. The ringing alone is about 10.

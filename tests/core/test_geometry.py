@@ -90,3 +90,9 @@ def test_a_swaying_targets_velocity_is_the_slope_of_its_range():
     target = otfs.Target(range_m=100, velocity_mps=1, sway_mps=3, sway_hz=2)
     slope = (target.at(0.1 - 1e-6).range_m - target.at(0.1 + 1e-6).range_m) / 2e-6
     assert target.at(0.1).velocity_mps == pytest.approx(slope)
+
+
+def test_the_default_prefix_shrinks_to_fit():
+    assert otfs.Frame().prefix_len == 128
+    assert otfs.Frame(delay_bins=64, prefix="slot").prefix_len == 64
+    assert otfs.Frame(delay_bins=8, doppler_bins=4).prefix_len == 32

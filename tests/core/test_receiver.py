@@ -152,3 +152,23 @@ def test_any_numeric_dtype_and_any_strides_give_the_same():
 def test_wrong_arguments_are_refused_by_name(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+@pytest.mark.parametrize("outside", [(50.2, 36.5), (50.2, -37.5), (132.5, 5.5), (134.4, -9.6)])
+def test_a_strong_target_just_outside_the_window_is_subtracted_and_leaves_no_ghosts(outside):
+    for report in otfs.Receiver(WINDOW).process(GRIDS, echo(Echo(14.3, 11.7), Echo(*outside, 10))):
+        assert flow.places(report) == pytest.approx(np.array([[14.3, 11.7]]), abs=0.03)
+        assert not report["limit_hit"]
+
+
+@pytest.mark.parametrize("outside", [(50.2, -41.3), (139.4, -35.6), (170.5, 3.5)])
+def test_one_whose_skirt_is_under_the_floor_only_widens_the_stated_deviations(outside):
+    for report in otfs.Receiver(WINDOW).process(GRIDS, echo(Echo(14.3, 11.7), Echo(*outside, 10))):
+        (target,) = report["targets"]
+        assert abs(target["range_m"] - 14.3 * FRAME.range_bin_m) < 4 * target["range_std_m"]
+
+
+def test_a_negative_offset_leaves_out_the_frame_that_began_too_early():
+    reports = otfs.Receiver(WINDOW).process(GRIDS, echo(Echo(14.3, 3))[157:], offset_samples=-157)
+    assert [report["frame"] for report in reports] == [1, 2, 3]
+    assert flow.places(reports[0]) == pytest.approx(np.array([[14.3, 3]]), abs=0.03)

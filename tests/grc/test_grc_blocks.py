@@ -17,7 +17,11 @@ BLOCKS = {
 }
 VARIABLES = {"otfs_frame": "frame", "otfs_window": "map_window"}
 # Where GRC starts from a value that shows something, and Python from nothing.
-OWN_DEFAULTS = {("otfs_channel", "targets"), ("otfs_channel", "snr_db")}
+OWN_DEFAULTS = {
+    ("otfs_channel", "targets"),
+    ("otfs_channel", "snr_db"),
+    ("otfs_frame", "prefix_len"),
+}
 # Making these opens a socket, a window or a file.
 WITH_EFFECTS = {"otfs_zmq_publisher", "otfs_qt_sink", "otfs_recorder"}
 

@@ -84,3 +84,10 @@ def test_no_static_return_is_an_error(echoes, frames):
 def test_silence_is_an_error(count):
     with pytest.raises(ValueError, match="no direct path"):
         find_latency(FRAME, transmit(2), np.zeros(count, np.complex64))
+
+
+def test_a_pilots_alias_a_slot_earlier_is_not_taken():
+    grids = np.zeros((12, 64, 128))
+    grids[:, 32, 64] = 8192**0.5
+    tx = LINK.modulate(grids)
+    assert find_latency(FRAME, tx, receive(tx, [Echo(0)], 157.3)) == pytest.approx(157.3, abs=0.02)

@@ -216,3 +216,20 @@ def test_silence_gives_no_targets():
     silence = np.zeros(window.frame.frame_len, complex)
     assert reference.detect(window, reference.correlate(window, silence, silence)) == []
     assert reference.refine(window, silence + 1, silence) == ([], False)
+
+
+def test_refined_beside_a_target_outside_the_window(rng):
+    shot = Shot(Link(64, 32, "frame", 64), [Echo(13.4, 2.5), Echo(30.2, 20.5, 10)], rng)
+    window, rx = otfs.Window(shot.frame), shot.rx(0)
+    found = reference.refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
+    report = kernel_report(window, shot, rx)
+    assert len(report["targets"]) == 1
+    assert_same_report(reference.make_report(shot.frame, *found), report)
+
+
+def test_what_is_not_one_frame_is_refused():
+    frame = otfs.Frame()
+    with pytest.raises(ValueError, match="grid must have shape"):
+        reference.modulate(frame, np.ones((frame.delay_bins, frame.doppler_bins)))
+    with pytest.raises(ValueError, match="tx must have shape"):
+        reference.correlate(otfs.Window(frame), *np.ones((2, 2 * frame.frame_len)))

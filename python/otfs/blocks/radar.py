@@ -6,7 +6,7 @@ from .. import _native
 
 
 class radar(gr.hier_block2):
-    """Finds targets: clutter canceller, demodulator, correlator, CFAR and estimator in one.
+    """Finds targets: the whole receiver, from clutter canceller to estimator, in one block.
 
     Inputs: the grids that were sent, and the received frames, aligned with them.
     Message ports: `reports` and `maps` out, and the CFAR's `command` in.

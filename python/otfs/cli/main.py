@@ -8,6 +8,8 @@ import sys
 
 import click
 
+from .. import stopping
+
 FAILED = 1
 BAD_INPUT = 2
 
@@ -35,7 +37,11 @@ class _Commands(click.Group):
             close = difflib.get_close_matches(cmd_name, _COMMANDS, n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             ctx.fail(f"No such command {cmd_name!r}.{hint}")
-        command: click.Command = importlib.import_module(f".{cmd_name}", __package__).command
+        # An interrupt inside an extension module's import is swallowed, or ends in a traceback.
+        with stopping.deferred():
+            command: click.Command = importlib.import_module(f".{cmd_name}", __package__).command
+            if stopping.requested():
+                raise KeyboardInterrupt
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -127,7 +127,9 @@ def _process(replay: Replay, pairing: Pairing, output: Output, *, pace_s: float)
                 status_due_s = time.monotonic() + _STATUS_INTERVAL_S
                 send_status()
     send_status()
+    if skipped and not output.frames_processed:
+        raise ValueError("every frame holds NaN or Inf. Are the samples cf32? See --format")
     if skipped:
         note(f"Skipped {skipped:,} frame{'s' * (skipped > 1)} with NaN or Inf samples.")
     if lost:
-        note(f"Gaps in the recording left out {lost:,} frame{'s' * (lost > 1)}.")
+        note(f"Gaps or the offset left out {lost:,} frame{'s' * (lost > 1)}.")

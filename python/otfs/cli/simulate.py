@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from .. import stopping
 from ..config import Config, load
 from ..flowgraphs.run import run
 from ..flowgraphs.simulate import Simulation, check_scene
@@ -81,6 +82,8 @@ def command(
             return status
 
         run(simulation, simulation.sink, output, status=status)
+        if not output.frames_processed and not stopping.requested():
+            raise RuntimeError(status().get("message") or "no frame arrived whole")
 
 
 def _crossing_scene(overrides: Sequence[str]) -> Config | None:

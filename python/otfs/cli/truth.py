@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from .. import Target
+from .. import Target, _native
 from ..config import Config
 
 Estimate = dict[str, Any]
@@ -90,6 +90,5 @@ class Truth:
         frame, clutter_bins = self._config.frame, self._config.receiver.clutter_bins
         if not self._config.window.contains(target.range_m, target.velocity_mps):
             return "outside"
-        is_static = abs(target.velocity_mps) <= frame.velocity_bin_mps
-        is_near = clutter_bins and target.range_m <= clutter_bins * frame.range_bin_m
-        return "clutter" if is_static and is_near else "missed"
+        place = target.range_m / frame.range_bin_m, target.velocity_mps / frame.velocity_bin_mps
+        return "clutter" if _native.clutter_hides(frame, clutter_bins, *place) else "missed"

@@ -13,7 +13,7 @@ Powers = npt.NDArray[np.floating[Any]]
 
 _FIT_REACH = 12  # Lags on each side of a peak that the pulse is fitted to.
 _PULSE_REACH = 24
-_TIE = 0.9  # Of returns this close in power, as repeated frames give, the earliest is taken.
+_TIE = 0.98  # Of returns this close in power, as repeated frames give, the earliest is taken.
 _MAX_MOVING = 16  # Peaks that may turn out to be moving before the search gives up.
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from .. import Frame
 from . import layout, metadata
 from .metadata import Recording
-from .samples import Signal, open_raw
+from .samples import RAW_FORMATS, Signal, open_raw
 
 _RATE_TOLERANCE = 1e-5
 
@@ -122,6 +122,8 @@ def _open_file(
         signal = recording.signal()
     else:
         signal = open_raw(path, sample_format=sample_format)
+        if sample_format and path.suffix[1:] in RAW_FORMATS.keys() - {sample_format}:
+            notes.append(f"{path} is read as {sample_format}, since --format holds over its name.")
     if _length(signal) < frame.frame_len * factor:
         raise ValueError(
             f"{path} is too short: it holds {_length(signal):,} samples, "
@@ -170,11 +172,15 @@ def _check_agreement(
 def _find_offset(frame: Frame, tx: Signal, rx: Signal) -> float:
     from ..radio.latency import find_latency, search_len
 
-    heads = [
-        signal.read(0, np.empty(min(search_len(frame), _length(signal)), np.complex64))
-        for signal in (tx, rx)
-    ]
-    return float(find_latency(frame, *heads)) if all(head.any() for head in heads) else 0.0
+    span, length = search_len(frame), min(_length(tx), _length(rx))
+    for start in range(0, length, span):  # A recorder may begin with silence.
+        heads = [
+            signal.read(start, np.empty(min(span, _length(signal) - start), np.complex64))
+            for signal in (tx, rx)
+        ]
+        if all(head.any() for head in heads):
+            return float(find_latency(frame, *heads))
+    return 0.0
 
 
 def _length(signal: Signal) -> int:

@@ -126,7 +126,7 @@ def _check_name(name: str | Path, *, overwrite: bool) -> None:
             path = layout.file_path(name, direction, suffix)
             if os.path.lexists(path) and not overwrite:
                 raise ValueError(
-                    f"{path} exists: choose another name, or give --overwrite (overwrite=True in a block)"
+                    f"{path} exists: choose another name, or give --overwrite or overwrite=True"
                 )
     if not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK | os.X_OK)):  # noqa: PTH112
         raise ValueError(f"cannot record {name}: {path.parent} is not a folder that can be written")

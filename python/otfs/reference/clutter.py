@@ -2,11 +2,13 @@
 
 import numpy as np
 import scipy.signal
+from numpy.typing import ArrayLike
 
 from .. import Frame
 from .common import Array, energy
 from .pulse import delay_taps
 
+_UNCANCELLED = 1e-5  # The share of the clutter that may be left in a cell.
 _LOADING = 3e-6  # A signal that leaves part of the band empty makes the copies dependent.
 
 
@@ -21,8 +23,21 @@ class ClutterSpan:
         self.reach = self.lags[-1] + 0.5 if clutter_bins else -np.inf
 
     def hides(self, delay: float, doppler: float) -> bool:
-        """Whether a target here cannot be told from drifting clutter."""
-        return bool(delay < self.reach + 1 and abs(doppler) <= 1)
+        """Whether a target here cannot be told from drifting clutter, or is partly cancelled."""
+        return bool(delay < self.reach + 4 and abs(doppler) <= 1)
+
+    def leftover(
+        self, delay: ArrayLike, doppler: ArrayLike, cancelled: float, spilt: ArrayLike = 0
+    ) -> Array:
+        """The power that the canceller's own errors could put at a place, given what it removed."""
+        static = (self.reach > 0) & (np.abs(doppler) <= 1)
+        return np.asarray(
+            static * np.add(_UNCANCELLED * cancelled, spilt) / self.bins_beyond(delay)
+        )
+
+    def bins_beyond(self, delay: ArrayLike) -> Array:
+        """How far a delay is from the span's end, and at least 1."""
+        return np.asarray(np.maximum(np.subtract(delay, self.lags[-1]), 1))
 
 
 def cancel_clutter(frame: Frame, tx: Array, rx: Array, *, clutter_bins: int) -> tuple[Array, float]:
@@ -42,6 +57,8 @@ def cancel_clutter(frame: Frame, tx: Array, rx: Array, *, clutter_bins: int) -> 
     loading = (_LOADING * energy(copies[0]) + 1e-300) * np.eye(len(basis))
     fit = np.linalg.solve(basis.conj() @ basis.T + loading, basis.conj() @ received) @ basis
     left = received - fit
+    if frame.oversampling == 1:
+        _remove_ringing(left)
     if energy(fit) > 0:
         image = fit.conj()
         left -= image * np.vdot(image, left) / energy(image)
@@ -50,3 +67,13 @@ def cancel_clutter(frame: Frame, tx: Array, rx: Array, *, clutter_bins: int) -> 
     cleaned[span.times] = left
     depth = (energy(rx[span.times]) + 1e-300) / (energy(left) + 1e-300)
     return cleaned, float(min(10 * np.log10(depth), 300))
+
+
+def _remove_ringing(signal: Array) -> None:
+    """The neighbouring frames' clutter rings into each end as a mix of (−1)^n / (n + distance)."""
+    length = min(len(signal) // 2, 16384)
+    if length >= 128:
+        n = np.arange(length)[:, np.newaxis]
+        curves = np.linalg.qr((-1.0) ** n / (n + 4 * np.geomspace(1, length, 7)))[0]
+        for end in (signal[:length], signal[::-1][:length]):
+            end -= curves @ (curves.T @ end)

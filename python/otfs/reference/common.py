@@ -45,6 +45,13 @@ def slot_times(frame: Frame) -> Array:
     return np.add.outer(starts, np.arange(frame.delay_bins))
 
 
+def one_frame(name: str, values: Array, *shapes: tuple[int, ...]) -> Array:
+    """`values`, if they have one of the shapes that one frame has."""
+    if np.shape(values) not in shapes:
+        raise ValueError(f"{name} must have shape {shapes[0]}, not {np.shape(values)}")
+    return np.asarray(values)
+
+
 def doppler_period(frame: Frame) -> int:
     """The samples in which a Doppler shift of one bin turns once."""
     return int(frame.doppler_bins * frame.slot_len)

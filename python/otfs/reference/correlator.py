@@ -3,12 +3,14 @@
 import numpy as np
 
 from .. import Window
-from .common import Array, doppler_period, energy, map_axes, slot_times, turn
+from .common import Array, doppler_period, energy, map_axes, one_frame, slot_times, turn
 from .modem import demodulate
 
 
 def correlate(window: Window, tx: Array, rx: Array) -> Array:
     """The (rows, cols) map of one frame, margin included."""
+    shape = (window.frame.frame_len,)
+    tx, rx = one_frame("tx", tx, shape), one_frame("rx", rx, shape)
     sums = _circular(window, tx, rx) if window.map == "circular" else _exact(window, tx, rx)
     tx_energy = energy(tx[slot_times(window.frame)])
     return sums / tx_energy if tx_energy != 0 else sums

@@ -19,6 +19,7 @@ def read_peaks(
     method: str = "difference",
     max_targets: int = 32,
     clutter_bins: int = 0,
+    cancellation_db: float = 0.0,
 ) -> tuple[list[Estimate], bool]:
     """The strongest `max_targets` of a map's detections, and whether there were more."""
     if method not in ("integer", "difference"):
@@ -28,7 +29,10 @@ def read_peaks(
     estimates = []
     for row, col, noise in detections:
         delay, doppler = window.first_delay_bin + col, window.first_doppler_bin + row
-        if clutter.hides(delay, doppler) or cells[row, col] == 0:
+        # The map's floor is 1 / MN of what the canceller left.
+        cancelled = noise * frame.grid_len * (10 ** (cancellation_db / 10) - 1)
+        leftover = clutter.leftover(delay, doppler, cancelled)
+        if clutter.hides(delay, doppler) or abs(cells[row, col]) ** 2 <= leftover:
             continue
         gain = cells[row, col] * centring(window, delay, doppler)
         std = _ROUNDING_STD

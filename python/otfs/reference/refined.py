@@ -29,7 +29,8 @@ _MAX_STEPS = 20
 _MAX_STEP_BINS = 0.3  # A sinc is nearly linear this far.
 _SAME_SIGNAL = 0.94  # Echoes that share this much energy, about 0.14 bin apart, are one.
 _WORTH_FITTING = 0.7  # The share of the threshold that a peak must reach in the map.
-_UNCANCELLED = 1e-5  # The share of the clutter that the canceller may leave.
+_CLIPPED = 0.3  # The share of a static echo one bin beyond its span that the canceller may leave.
+_EXTRA_BINS = 16  # How much further to look for a target whose skirt reaches into the window.
 _LOUD_SNR = 3  # Under this, the noise hides what other frames add to an echo.
 _ROUNDING = 1e-9  # Single precision leaves less than this share of the power as noise.
 
@@ -74,7 +75,24 @@ def refine(
     searches = [_Search(*model, tx, rx, pfa, flaws, offset_bins) for model in models]
     runs = [(search, *search.run(max_targets)) for search in searches]
     search, fit, limit_hit = min(runs, key=lambda run: run[0].misfit(run[1]))
+    # Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
+    if search.reaches_outside(fit) and (wider := _widened(search.window)):
+        search.window = wider
+        fit, limit_hit = search.run(max_targets)
     return search.estimates(fit), limit_hit
+
+
+def _widened(window: Window) -> Window | None:
+    """An exact window that reaches further in range and speed, if the frame allows one."""
+    frame = window.frame
+    try:
+        return Window(
+            frame,
+            max_range_m=window.max_range_m + _EXTRA_BINS * frame.range_bin_m,
+            max_speed_mps=window.max_speed_mps + _EXTRA_BINS * frame.velocity_bin_mps,
+        )
+    except ValueError:
+        return None
 
 
 @dataclass
@@ -102,29 +120,33 @@ class _Flaws:
 
     def power(self, fit: _Fit, delay: Array, doppler: Array, floor_share: float) -> Array:
         """What they could put at these places. `floor_share` of an echo is its floor's peaks."""
-        trails, total = np.zeros((2, *np.broadcast(delay, doppler).shape))
+        trails, total, clipped = np.zeros((3, *np.broadcast(delay, doppler).shape))
         for place, gain in zip(fit.places, fit.gains, strict=True):
+            across, down = np.abs(delay - place[0]), np.abs(doppler - place[1])
+            others = abs(gain) ** 2 * (across + down > 0)
+            if place[0] >= self.clutter.reach:
+                slowness = 1 / (1 + (np.pi * place[1]) ** 2)
+                clipped += others * slowness / self.clutter.bins_beyond(place[0]) ** 2
             if not self.clutter.hides(*place):
-                across, down = np.abs(delay - place[0]), np.abs(doppler - place[1])
-                others = abs(gain) ** 2 * (across + down > 0)
-                total = total + others
+                total += others
                 # A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
-                trails = trails + others / (1 + across) / (1 + down**2)
-        # The canceller's static fit also took a little of every moving echo, and missed a little
-        # of the clutter. Both trail off beyond its span.
-        leftover = floor_share * total + _UNCANCELLED * self.clutter_power
-        static = (self.clutter.reach > 0) & (np.abs(doppler) <= 1)
-        beyond = np.maximum(delay - self.clutter.lags[-1], 1)
-        return np.asarray(self.pulse_error * trails + static * leftover / beyond)
+                trails += others / (1 + across) / (1 + down**2)
+        # The canceller's static fit also took a little of every moving echo, and the near tail of
+        # every slow one.
+        spilt = floor_share * total + _CLIPPED * clipped
+        leftover = self.clutter.leftover(delay, doppler, self.clutter_power, spilt)
+        return np.asarray(self.pulse_error * trails + leftover)
 
 
 def _fit_together(model: EchoModel, received: Array, places: Array) -> _Fit:
     """Maximum likelihood in white noise is least squares, found here by Gauss-Newton."""
+    fits = []
     for _ in range(_MAX_STEPS):
         echoes = np.array([model.echo(*place) for place in places]).reshape(-1, 3, len(received))
         unit = echoes[:, 0]
         gains = np.linalg.pinv(unit.conj() @ unit.T) @ (unit.conj() @ received)
         fit = _Fit(places, echoes, gains, received - gains @ unit)
+        fits.append(fit)
 
         rows = jacobian(echoes, gains)
         normal, gradient = rows @ rows.T, rows @ fit.residual.view(float)
@@ -133,7 +155,7 @@ def _fit_together(model: EchoModel, received: Array, places: Array) -> _Fit:
         if np.all(np.abs(moves) < 1e-5):
             break
         places = places + np.clip(moves, -_MAX_STEP_BINS, _MAX_STEP_BINS)
-    return fit
+    return min(fits, key=lambda fit: energy(fit.residual))  # On a sidelobe the steps overshoot.
 
 
 def _off_grid_level(pfa: float) -> float:
@@ -157,7 +179,8 @@ class _Search:
         flaws: _Flaws,
         offset_bins: float,
     ) -> None:
-        self.window, self.model, self.tx = window, model, tx
+        self.window = self.shown = window  # Where echoes are sought, and where reported.
+        self.model, self.tx = model, tx
         self.flaws, self.clutter, self.offset_bins = flaws, flaws.clutter, offset_bins
         self.received = rx[model.times].astype(complex)
         self.tx_energy = energy(tx[slot_times(window.frame)])
@@ -255,12 +278,17 @@ class _Search:
 
     def inside(self, delay: Array, doppler: Array, spare_bins: float) -> Array:
         """Whether places are in the window proper. A circular one's last cell owns a whole bin."""
-        delays, dopplers = map_axes(self.window)
+        delays, dopplers = map_axes(self.shown)
         inset = self.window.margin - spare_bins - 0.5 * (self.window.map == "circular")
         delay = delay - self.offset_bins
         across = (delays[0] + inset <= delay) & (delay <= delays[-1] - inset)
         down = (dopplers[0] + inset <= doppler) & (doppler <= dopplers[-1] - inset)
         return np.asarray(across & down)
+
+    def reaches_outside(self, fit: _Fit) -> bool:
+        """Whether an echo lies in the outer margin, as the skirt of a target beyond it would."""
+        outside = (fit.places[:, 0] > -1) & ~self.inside(*fit.places.T, 1.5)
+        return self.window.map == "exact" and bool(outside.any())
 
     def estimates(self, fit: _Fit) -> list[Estimate]:
         """The targets to report, with the Cramér-Rao bound at the fit as their deviations."""

@@ -51,7 +51,11 @@ class estimator(gr.basic_block):
 
     def estimate(self, tags: "_Tags", cells: Array, *frames: Array) -> dict[str, Any]:
         """The report of one frame, from its map and the samples sent and received."""
-        shared = {"max_targets": self._max_targets, "clutter_bins": tags.clutter_bins}
+        shared = {
+            "max_targets": self._max_targets,
+            "clutter_bins": tags.clutter_bins,
+            "cancellation_db": tags.depth_db,
+        }
         if self._method == "refined":
             found = reference.refine(
                 self._window,
@@ -59,7 +63,6 @@ class estimator(gr.basic_block):
                 pfa=tags.pfa,
                 previous_tx=self._previous_tx,
                 offset_bins=tags.offset_bins,
-                cancellation_db=tags.depth_db,
                 **shared | self._options,
             )
         else:
