@@ -35,7 +35,9 @@ def test_only_the_moving_targets_are_left_under_fractional_clutter(link, estimat
     moving = [(1.7, 2.4), (60.2, -9.5)]
     grids, rx = scene(CLUTTER + [Echo(*place) for place in moving], link=link)
     window = otfs.Window(otfs.Frame(**vars(link)))
-    for report in otfs.Receiver(window, clutter_bins=8, estimator=estimator).process(grids, rx):
+    # At the default Pfa, noise alone would give a false report in one run of these in three.
+    receiver = otfs.Receiver(window, clutter_bins=8, estimator=estimator, pfa=1e-8)
+    for report in receiver.process(grids, rx):
         assert flow.places(report) == pytest.approx(
             np.array(moving), abs=0.03 if estimator == "refined" else 0.5
         )
@@ -95,3 +97,10 @@ def test_leakage_between_two_samples_goes_with_what_the_neighbouring_frames_ring
     grids, rx = scene([Echo(0.5, 0, 10 ** (50 / 20))])
     left = _native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), rx)
     assert np.mean(np.abs(left) ** 2) < 2  # Noise of 1. The ringing alone is about 10.
+
+
+@pytest.mark.parametrize("estimator", ["refined", "difference"])
+def test_what_is_left_of_strong_leakage_is_no_static_target(estimator):
+    grids, rx = scene([Echo(0.5, 0, 10 ** (55 / 20)), Echo(14.3, 11.7)], frames=24)
+    for report in otfs.Receiver(WINDOW, clutter_bins=8, estimator=estimator).process(grids, rx):
+        assert np.abs(flow.places(report)[:, 1]).min() > 1

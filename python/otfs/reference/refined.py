@@ -140,13 +140,11 @@ class _Flaws:
 
 def _fit_together(model: EchoModel, received: Array, places: Array) -> _Fit:
     """Maximum likelihood in white noise is least squares, found here by Gauss-Newton."""
-    fits = []
     for _ in range(_MAX_STEPS):
         echoes = np.array([model.echo(*place) for place in places]).reshape(-1, 3, len(received))
         unit = echoes[:, 0]
         gains = np.linalg.pinv(unit.conj() @ unit.T) @ (unit.conj() @ received)
         fit = _Fit(places, echoes, gains, received - gains @ unit)
-        fits.append(fit)
 
         rows = jacobian(echoes, gains)
         normal, gradient = rows @ rows.T, rows @ fit.residual.view(float)
@@ -155,7 +153,7 @@ def _fit_together(model: EchoModel, received: Array, places: Array) -> _Fit:
         if np.all(np.abs(moves) < 1e-5):
             break
         places = places + np.clip(moves, -_MAX_STEP_BINS, _MAX_STEP_BINS)
-    return min(fits, key=lambda fit: energy(fit.residual))  # On a sidelobe the steps overshoot.
+    return fit
 
 
 def _off_grid_level(pfa: float) -> float:
@@ -230,8 +228,8 @@ class _Search:
         floor *= np.exp(-4.3 / np.sqrt(min(cells.size, 600)))
         self.colour = max(1.0, floor * self.tx_energy / self.noise_power(fit))
 
-        delay = np.arange(delays[0], delays[-1], 0.25)
-        doppler = np.arange(dopplers[0], dopplers[-1], 0.25)[:, np.newaxis]
+        delay = np.arange(delays[0], delays[-1] + 0.1, 0.25)
+        doppler = np.arange(dopplers[0], dopplers[-1] + 0.1, 0.25)[:, np.newaxis]
         between = np.sinc(doppler - dopplers) @ cells @ np.sinc(delay - delays[:, np.newaxis])
         power = np.abs(between) ** 2
         # Phase noise leaves a ridge along Doppler at the clutter's delays.
@@ -239,9 +237,11 @@ class _Search:
         needed = np.maximum(self.needed(fit, delay, doppler), self.level * ridge)
         # A pilot's alias in the margin is as strong as the target in the window, which goes first.
         score = power / needed
-        score *= (score > _WORTH_FITTING) * np.where(self.inside(delay, doppler, 0.1), 1, 0.5)
+        score = np.where(
+            self.inside(delay, doppler, 0.1), score, np.minimum(score, (1 + score) / 2)
+        )
         row, col = np.unravel_index(score.argmax(), score.shape)
-        return np.array([delay[col], doppler[row, 0]]) if score[row, col] > 0 else None
+        return np.array([delay[col], doppler[row, 0]]) if score[row, col] > _WORTH_FITTING else None
 
     def fit_and_prune(self, places: Array) -> _Fit:
         """Drops targets one at a time, since two that share an echo both fail until one is gone."""
@@ -287,7 +287,8 @@ class _Search:
 
     def reaches_outside(self, fit: _Fit) -> bool:
         """Whether an echo lies in the outer margin, as the skirt of a target beyond it would."""
-        outside = (fit.places[:, 0] > -1) & ~self.inside(*fit.places.T, 1.5)
+        delay, doppler = fit.places.T
+        outside = (delay > -1) & ~self.inside(delay, doppler, 1.5)
         return self.window.map == "exact" and bool(outside.any())
 
     def estimates(self, fit: _Fit) -> list[Estimate]:

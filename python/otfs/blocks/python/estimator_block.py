@@ -51,7 +51,7 @@ class estimator(gr.basic_block):
 
     def estimate(self, tags: "_Tags", cells: Array, *frames: Array) -> dict[str, Any]:
         """The report of one frame, from its map and the samples sent and received."""
-        shared = {
+        shared: dict[str, Any] = {
             "max_targets": self._max_targets,
             "clutter_bins": tags.clutter_bins,
             "cancellation_db": tags.depth_db,
