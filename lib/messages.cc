@@ -5,6 +5,7 @@
 
 #include <volk/volk.h>
 
+#include <algorithm>
 #include <array>
 
 namespace gr::otfs::messages {
@@ -13,12 +14,40 @@ namespace {
 using kernel::refuse;
 using kernel::within;
 
+// Made when the library loads: PMT's table of symbols is not safe to add to while threads read it.
+namespace symbols {
+const pmt::pmt_t schema = pmt::intern("schema");
+const pmt::pmt_t frame = pmt::intern("frame");
+const pmt::pmt_t time_s = pmt::intern("time_s");
+const pmt::pmt_t targets = pmt::intern("targets");
+const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
+const pmt::pmt_t limit_hit = pmt::intern("limit_hit");
+const pmt::pmt_t rows = pmt::intern("rows");
+const pmt::pmt_t cols = pmt::intern("cols");
+const pmt::pmt_t range_start_m = pmt::intern("range_start_m");
+const pmt::pmt_t range_step_m = pmt::intern("range_step_m");
+const pmt::pmt_t velocity_start_mps = pmt::intern("velocity_start_mps");
+const pmt::pmt_t velocity_step_mps = pmt::intern("velocity_step_mps");
+const pmt::pmt_t otfs_clutter = pmt::intern("otfs_clutter");
+const pmt::pmt_t bins = pmt::intern("bins");
+const pmt::pmt_t depth_db = pmt::intern("depth_db");
+const pmt::pmt_t otfs_detections = pmt::intern("otfs_detections");
+const pmt::pmt_t pfa = pmt::intern("pfa");
+const pmt::pmt_t cells = pmt::intern("cells");
+const pmt::pmt_t noise = pmt::intern("noise");
+const auto of_target = [] {
+    std::array<pmt::pmt_t, target_keys.size()> symbols;
+    std::transform(target_keys.begin(), target_keys.end(), symbols.begin(), pmt::intern);
+    return symbols;
+}();
+} // namespace symbols
+
 // A PMT dict is a list that grows at its head, so the fields go in backwards.
-pmt::pmt_t dict(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields,
+pmt::pmt_t dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields,
                 pmt::pmt_t rest = pmt::make_dict())
 {
     for (auto field = std::rbegin(fields); field != std::rend(fields); ++field)
-        rest = pmt::dcons(pmt::cons(pmt::intern(field->first), field->second), rest);
+        rest = pmt::dcons(pmt::cons(field->first, field->second), rest);
     return rest;
 }
 
@@ -26,18 +55,12 @@ pmt::pmt_t real(double value) { return pmt::from_double(value); }
 
 pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
 {
-    static const auto keys = [] {
-        std::vector<pmt::pmt_t> symbols;
-        for (const char* key : target_keys)
-            symbols.push_back(pmt::intern(key));
-        return symbols;
-    }();
     pmt::pmt_t list = pmt::make_vector(report.targets.size(), pmt::PMT_NIL);
     for (size_t index = 0; index < report.targets.size(); ++index) {
         const auto values = target_values(frame, report.targets[index]);
         pmt::pmt_t fields = pmt::make_dict();
-        for (size_t i = keys.size(); i-- > 0;)
-            fields = pmt::dcons(pmt::cons(keys[i], real(values[i])), fields);
+        for (size_t i = values.size(); i-- > 0;)
+            fields = pmt::dcons(pmt::cons(symbols::of_target[i], real(values[i])), fields);
         pmt::vector_set(list, index, fields);
     }
     return list;
@@ -45,17 +68,17 @@ pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
 
 pmt::pmt_t with_heading(const frame& frame, const kernel::report& report, const pmt::pmt_t& rest)
 {
-    return dict({ { "schema", pmt::from_long(report_schema) },
-                  { "frame", pmt::from_uint64(report.info.index) },
-                  { "time_s", real(double(report.info.index) * frame.duration_s()) },
-                  { "targets", target_list(frame, report) } },
+    return dict({ { symbols::schema, pmt::from_long(report_schema) },
+                  { symbols::frame, pmt::from_uint64(report.info.index) },
+                  { symbols::time_s, real(double(report.info.index) * frame.duration_s()) },
+                  { symbols::targets, target_list(frame, report) } },
                 rest);
 }
 
-gr::tag_t make_tag(const char* key, const pmt::pmt_t& value)
+gr::tag_t make_tag(const pmt::pmt_t& key, const pmt::pmt_t& value)
 {
     gr::tag_t tag;
-    tag.key = pmt::intern(key);
+    tag.key = key;
     tag.value = value;
     return tag;
 }
@@ -117,9 +140,9 @@ pmt::pmt_t to_pmt(const frame& frame, const kernel::report& report)
 {
     pmt::pmt_t rest = pmt::make_dict();
     if (report.info.clutter_bins > 0)
-        rest = dict({ { "cancellation_db", real(report.info.cancellation_db) } });
+        rest = dict({ { symbols::cancellation_db, real(report.info.cancellation_db) } });
     return with_heading(
-        frame, report, dict({ { "limit_hit", pmt::from_bool(report.limit_hit) } }, rest));
+        frame, report, dict({ { symbols::limit_hit, pmt::from_bool(report.limit_hit) } }, rest));
 }
 
 pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const kernel::cfloat* map)
@@ -136,28 +159,29 @@ pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const 
     const frame& frame = window.frame();
     const auto first_doppler = double(window.first_doppler_bin() + margin);
     const auto axes =
-        dict({ { "rows", pmt::from_long(rows) },
-               { "cols", pmt::from_long(cols) },
-               { "range_start_m", real(0 - report.info.offset_bins * frame.range_bin_m()) },
-               { "range_step_m", real(frame.range_bin_m()) },
-               { "velocity_start_mps", real(first_doppler * frame.velocity_bin_mps()) },
-               { "velocity_step_mps", real(frame.velocity_bin_mps()) } });
+        dict({ { symbols::rows, pmt::from_long(rows) },
+               { symbols::cols, pmt::from_long(cols) },
+               { symbols::range_start_m, real(0 - report.info.offset_bins * frame.range_bin_m()) },
+               { symbols::range_step_m, real(frame.range_bin_m()) },
+               { symbols::velocity_start_mps, real(first_doppler * frame.velocity_bin_mps()) },
+               { symbols::velocity_step_mps, real(frame.velocity_bin_mps()) } });
     return pmt::cons(with_heading(frame, report, axes), cells);
 }
 
 gr::tag_t clutter_tag(int clutter_bins, double depth_db)
 {
-    return make_tag(
-        "otfs_clutter",
-        dict({ { "bins", pmt::from_long(clutter_bins) }, { "depth_db", real(depth_db) } }));
+    return make_tag(symbols::otfs_clutter,
+                    dict({ { symbols::bins, pmt::from_long(clutter_bins) },
+                           { symbols::depth_db, real(depth_db) } }));
 }
 
 gr::tag_t detections_tag(const kernel::detections& found)
 {
-    return make_tag("otfs_detections",
-                    dict({ { "pfa", real(found.pfa) },
-                           { "cells", pmt::init_s32vector(found.cells.size(), found.cells) },
-                           { "noise", pmt::init_f32vector(found.noise.size(), found.noise) } }));
+    return make_tag(
+        symbols::otfs_detections,
+        dict({ { symbols::pfa, real(found.pfa) },
+               { symbols::cells, pmt::init_s32vector(found.cells.size(), found.cells) },
+               { symbols::noise, pmt::init_f32vector(found.noise.size(), found.noise) } }));
 }
 
 void read_tag(const gr::tag_t& tag,

@@ -155,15 +155,15 @@ void report_block::read_tags(uint64_t frame, report_job& job)
 
 void report_block::send(const report_job& job, uint8_t* out, int place)
 {
-    const auto publish = [&](const pmt::pmt_t& port, const char* key, const pmt::pmt_t& message) {
+    const auto publish = [&](const auto& port, const auto& key, const auto& message) {
         message_port_pub(port, message);
         if (out)
-            add_item_tag(0, nitems_written(0) + place, pmt::mp(key), message);
+            add_item_tag(0, nitems_written(0) + place, key, message);
     };
-    publish(d_reports_port, "report", job.report);
+    publish(d_reports_port, d_report_key, job.report);
     if (job.map) {
         d_last_map_index = job.info.index;
-        publish(d_maps_port, "map", job.map);
+        publish(d_maps_port, d_map_key, job.map);
     }
     if (out)
         out[place] = std::min<size_t>(job.target_count, UINT8_MAX);

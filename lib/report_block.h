@@ -82,6 +82,8 @@ private:
 
     const pmt::pmt_t d_reports_port = pmt::mp("reports");
     const pmt::pmt_t d_maps_port = pmt::mp("maps");
+    const pmt::pmt_t d_report_key = pmt::mp("report");
+    const pmt::pmt_t d_map_key = pmt::mp("map");
     window d_window;
     std::vector<int> d_input_lens;
     int d_tag_port;

@@ -12,7 +12,7 @@ import pytest
 import yaml
 import zmq
 
-from support.grc import ROOT, compile_flowgraph, virtual_display
+from support.grc import ROOT, compile_flowgraph, terminate, virtual_display
 
 EXAMPLES = ROOT / "examples"
 PATIENCE_S = 120
@@ -39,7 +39,7 @@ def running(*arguments, env=os.environ):
         watchdog.start()
         try:
             yield process
-            process.terminate()
+            terminate(process)
             process.communicate()
             assert process.returncode == 0
         finally:

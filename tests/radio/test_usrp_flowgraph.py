@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from support import softradio
-from support.grc import ROOT, compile_flowgraph, virtual_display
+from support.grc import ROOT, compile_flowgraph, terminate, virtual_display
 from support.softradio import LAB, device_args, score_lab
 
 
@@ -41,7 +41,7 @@ def test_the_example_finds_the_person_through_overflows_and_underflows(program, 
                     assert socket.poll(120_000)
                     topic, body = socket.recv_multipart()
                     seen[topic].append(json.loads(body))
-                process.terminate()
+                terminate(process)
                 log, _ = process.communicate(timeout=softradio.TIMEOUT_S)
             finally:
                 process.kill()

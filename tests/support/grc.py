@@ -2,7 +2,10 @@
 
 import contextlib
 import os
+import re
+import signal
 import subprocess
+import time
 from pathlib import Path
 
 import yaml
@@ -21,6 +24,19 @@ def compile_flowgraph(grc_path, out_dir):
     assert result.returncode == 0, result.stdout + result.stderr
     name = yaml.safe_load(Path(grc_path).read_text())["options"]["parameters"]["id"]
     return Path(out_dir) / f"{name}.py"
+
+
+def terminate(process):
+    """Send SIGTERM once it is handled, which in GRC's programs is only after the start."""
+    status = Path(f"/proc/{process.pid}/status")
+    for _ in range(6000):
+        if process.poll() is not None:
+            return
+        handled = int(re.search(r"SigCgt:\s*(\w+)", status.read_text())[1], 16)
+        if handled & 1 << (signal.SIGTERM - 1):
+            break
+        time.sleep(0.01)
+    process.terminate()
 
 
 @contextlib.contextmanager
