@@ -115,6 +115,11 @@ class Output:
         if self._publisher:
             self._publisher.status(whole)
 
+    def require_frames(self, status: Mapping[str, Any]) -> None:
+        """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""
+        if not self.frames_processed and not stopping.requested():
+            raise RuntimeError(status.get("message") or "no frame arrived whole")
+
     def _start_publishing(self, stack: contextlib.ExitStack, stdout: Stdout) -> None:
         from ..publishing import Publisher
 

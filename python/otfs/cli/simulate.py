@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from .. import stopping
 from ..config import Config, load
 from ..flowgraphs.run import run
 from ..flowgraphs.simulate import Simulation, check_scene
@@ -82,8 +81,7 @@ def command(
             return status
 
         run(simulation, simulation.sink, output, status=status)
-        if not output.frames_processed and not stopping.requested():
-            raise RuntimeError(status().get("message") or "no frame arrived whole")
+        output.require_frames(status())
 
 
 def _crossing_scene(overrides: Sequence[str]) -> Config | None:

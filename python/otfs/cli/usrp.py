@@ -5,7 +5,6 @@ from typing import Literal
 
 import click
 
-from .. import stopping
 from ..config import Config
 from ..flowgraphs.run import run
 from ..flowgraphs.usrp import UsrpRadar
@@ -74,5 +73,4 @@ def command(
         run(top, top.sink, output, status=top.status, until=top.is_deaf)
         if top.is_deaf():
             raise RuntimeError(NO_SAMPLES)
-        if not output.frames_processed and not stopping.requested():
-            raise RuntimeError(top.status()["message"] or "no frame arrived whole")
+        output.require_frames(top.status())

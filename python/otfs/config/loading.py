@@ -1,6 +1,5 @@
 """Lays a file and `--set` over a preset, and settles the defaults that depend on other keys."""
 
-import contextlib
 import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,7 @@ from typing import Any, Literal
 
 from . import syntax
 from .presets import PRESETS, default_targets
-from .tables import TABLES, Config, FrameTable
+from .tables import TABLES, Config
 from .typed import read_table, read_value, suggestion
 
 _KEYS = [f"{name}.{key.name}" for name, kind in TABLES.items() for key in dataclasses.fields(kind)]
@@ -38,8 +37,6 @@ def load(
     preset = read_value(Literal["paper", "lab"], given.pop("preset", preset), name="preset")
     tables = _merge(copy.deepcopy(PRESETS[preset]), recorded or {}, given)
     named = {f"{name}.{key}" for name, table in given.items() for key in table}
-    if "frame.prefix_len" not in named:
-        _shrink_prefix(tables["frame"])
     if tables["scene"].get("channel") == "ideal":
         tables["receiver"].setdefault("map", "circular")
 
@@ -81,16 +78,6 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     if any(table.pop("preset", None) is not None for table in tables.values()):
         raise ValueError("preset belongs at the top of the file, before the first [table]")
     return tables
-
-
-def _shrink_prefix(frame: dict[str, Any]) -> None:
-    """Cut a prefix that the user did not choose down to what it repeats."""
-    get = {**vars(FrameTable()), **frame}.get
-    with contextlib.suppress(ValueError):  # Reading the table reports it.
-        keys = ("delay_bins", "doppler_bins", "prefix_len")
-        delay_bins, doppler_bins, prefix_len = (read_value(int, get(k), name=k) for k in keys)
-        repeated = delay_bins if get("prefix") == "slot" else delay_bins * doppler_bins
-        frame["prefix_len"] = min(prefix_len, max(repeated, 0))
 
 
 def _assign(tables: dict[str, Any], keys: list[str], value: Any) -> None:

@@ -20,7 +20,7 @@ class FrameTable:
     subcarrier_spacing_hz: float = 39062.5
     carrier_hz: float = 24e9
     prefix: Literal["frame", "slot"] = "frame"
-    prefix_len: int = 128
+    prefix_len: int | None = None
     oversampling: int = 1
     constellation: Literal["bpsk", "qpsk", "qam16", "qam64", "pilot"] = "qpsk"
 

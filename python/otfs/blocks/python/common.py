@@ -52,7 +52,7 @@ class FrameBlock(gr.basic_block):
 
 def buffer_len(frame_len: int) -> int:
     """Items that a buffer should hold: several frames, and more than the channel delays."""
-    return max(4 * frame_len, 1 << 17)
+    return max(4 * frame_len, 1 << 18)
 
 
 def from_pmt(value: Any) -> Any:
