@@ -100,6 +100,10 @@ def test_keywords_and_defaults_are_pythons(place, key):
             assert keywords[name] == default, name
 
 
+def test_the_default_frame_is_pythons(place):
+    assert otfs.Frame(**constructor_call(place("otfs_frame"))[2]) == otfs.Frame()
+
+
 @pytest.mark.parametrize("key", sorted(BLOCKS.keys() - WITH_EFFECTS))
 def test_every_choice_makes_a_block_with_the_ports_drawn(place, key):
     for choice in choices(key):

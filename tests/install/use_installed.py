@@ -41,7 +41,7 @@ with subprocess.Popen(
 
 # GRC finds the blocks, and its interpreter finds the package.
 examples = prefix / "share/gnuradio/examples/otfs"
-assert all(path.exists() for path in examples.iterdir())  # No link dangles.
+assert all(path.is_file() for path in examples.iterdir() if path.name != "__pycache__")
 assert [path.name for path in examples.glob("*.py")] == ["subscriber.py"]  # None that GRC wrote.
 example = examples / "loopback_zmq.grc"
 subprocess.run(["grcc", "-o", "grc", example], check=True, stdout=subprocess.DEVNULL, timeout=120)
