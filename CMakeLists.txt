@@ -33,8 +33,8 @@ target_include_directories(kernels INTERFACE lib)
 target_link_libraries(kernels
   INTERFACE gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Eigen3::Eigen)
 
-file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc)
-file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
+file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS lib/blocks/*.cc lib/io/*.cc)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
 # Kernels share the names of some file-local constants.
 set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(gnuradio-otfs SHARED ${block_sources} ${kernel_sources})

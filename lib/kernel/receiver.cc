@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/receiver.h"
-#include "kernel/clutter_canceller.h"
-#include "kernel/matrix_ops.h"
+#include "kernel/clean/clutter_canceller.h"
+#include "kernel/dsp/matrix_ops.h"
 
 namespace gr::otfs::kernel {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/correlator.h"
-#include "kernel/estimator.h"
+#include "kernel/detect/correlator.h"
+#include "kernel/fit/estimator.h"
 
 namespace gr::otfs::kernel {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/numbers.h"
+#include "kernel/dsp/numbers.h"
 
 #include <cstdint>
 #include <optional>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
-#include "pad_end.h"
+#include "blocks/pad_end.h"
 #include <gnuradio/otfs/cfar.h>
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/clutter_canceller.h>

@@ -2,14 +2,14 @@
 // The kernels on NumPy arrays. They run without the GIL, so each thread needs its own objects.
 
 #include "bindings.h"
-#include "json.h"
-#include "kernel/air_channel.h"
+#include "blocks/receiver_block.h"
+#include "io/json.h"
+#include "io/messages.h"
 #include "kernel/check.h"
-#include "kernel/clutter_canceller.h"
-#include "kernel/grid_maker.h"
-#include "kernel/ideal_channel.h"
-#include "messages.h"
-#include "receiver_block.h"
+#include "kernel/clean/clutter_canceller.h"
+#include "kernel/emulator/air_channel.h"
+#include "kernel/emulator/ideal_channel.h"
+#include "kernel/waveform/grid_maker.h"
 #include <gnuradio/fft/fft.h>
 
 #include <chrono>

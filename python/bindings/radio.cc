@@ -2,10 +2,10 @@
 // What the aligner, the pulse shaper and the rehearsal need of C++.
 
 #include "bindings.h"
-#include "interpolator_block.h"
+#include "blocks/interpolator_block.h"
 #include "kernel/check.h"
-#include "kernel/impairments.h"
-#include "kernel/probes.h"
+#include "kernel/emulator/impairments.h"
+#include "kernel/sync/probes.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>

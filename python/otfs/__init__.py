@@ -29,7 +29,14 @@ _NAMES_BY_MODULE = {
         "grid_source",
         "modulator",
     ),
-    "arrays": ("Receiver", "apply_channel", "correlate", "demodulate", "make_grids", "modulate"),
+    "arrays.signals": (
+        "Receiver",
+        "apply_channel",
+        "correlate",
+        "demodulate",
+        "make_grids",
+        "modulate",
+    ),
     "blocks.aligner": ("aligner",),
     "blocks.publisher": ("zmq_publisher",),
     "blocks.pulse": ("pulse_shaper",),
@@ -37,9 +44,9 @@ _NAMES_BY_MODULE = {
     "blocks.radar": ("radar",),
     "blocks.recorder": ("recorder",),
     "blocks.tracker": ("tracker",),
-    "bounds": ("crlb",),
+    "arrays.bounds": ("crlb",),
     "radio.device": ("start_together",),
-    "tracking": ("Tracker",),
+    "tracking.tracker": ("Tracker",),
 }
 _MODULES = {"python_blocks": "blocks.python", "reference": "reference"}
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

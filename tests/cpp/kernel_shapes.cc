@@ -3,11 +3,11 @@
 // sanitizers see any read past an edge. Truth is a whole-bin echo, made by shifting samples.
 
 #include "expect.h"
-#include "kernel/air_channel.h"
-#include "kernel/grid_maker.h"
-#include "kernel/ideal_channel.h"
-#include "kernel/random.h"
+#include "kernel/dsp/random.h"
+#include "kernel/emulator/air_channel.h"
+#include "kernel/emulator/ideal_channel.h"
 #include "kernel/receiver.h"
+#include "kernel/waveform/grid_maker.h"
 
 #include <algorithm>
 #include <random>

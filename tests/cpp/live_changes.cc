@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Calls every setter and posts every command while the blocks run, for ThreadSanitizer to watch.
 
+#include "blocks/receiver_block.h"
 #include "expect.h"
-#include "receiver_block.h"
 #include <gnuradio/otfs/cfar.h>
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/clutter_canceller.h>

@@ -1,7 +1,7 @@
 """The picture that --plot draws."""
 
 import numpy as np
-from gnuradio.otfs import plotting
+from gnuradio.otfs.display import plotting
 from matplotlib.image import imread
 
 

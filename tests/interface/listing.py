@@ -86,7 +86,7 @@ def config_keys():
 
 
 def message_fields():
-    schema = json.loads((ROOT / "python/otfs/messages.schema.json").read_text())
+    schema = json.loads((ROOT / "python/otfs/wire/messages.schema.json").read_text())
     for name, definition in schema["$defs"].items():
         yield from (f"{name}.{field}" for field in definition.get("properties", {}))
 

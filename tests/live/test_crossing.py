@@ -5,7 +5,7 @@ Run as a program, this makes the 100 runs that docs/dashboard.md quotes.
 
 import numpy as np
 from gnuradio import otfs
-from gnuradio.otfs.tracking import Tracker
+from gnuradio.otfs.tracking.tracker import Tracker
 
 FRAMES = 600
 SETTLED_FRAME = 20

@@ -5,7 +5,7 @@ import json
 import jsonschema
 import numpy as np
 import pytest
-from gnuradio.otfs import messages
+from gnuradio.otfs.wire import messages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

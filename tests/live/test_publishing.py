@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 import pytest
-from gnuradio.otfs import publishing
-from gnuradio.otfs.publishing import Publisher
+from gnuradio.otfs.wire import publishing
+from gnuradio.otfs.wire.publishing import Publisher
 
 from support import live
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.otfs.tracking import MAX_TRACKS, Tracker
+from gnuradio.otfs.tracking.tracker import MAX_TRACKS, Tracker
 
 from support.live import report, target, validate
 

@@ -7,7 +7,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs import _native, messages
+from gnuradio.otfs import _native
+from gnuradio.otfs.wire import messages
 
 FRAME = otfs.Frame(delay_bins=32, doppler_bins=16, prefix_len=8)
 LEN = FRAME.frame_len

@@ -8,9 +8,9 @@ import time
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.radio import alignment as alignment_module
-from gnuradio.otfs.radio.alignment import Alignment
 from gnuradio.otfs.radio.pulse import taps
+from gnuradio.otfs.sync import alignment as alignment_module
+from gnuradio.otfs.sync.alignment import Alignment
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal

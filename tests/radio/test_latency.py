@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs.radio.latency import find_latency, search_len
+from gnuradio.otfs.sync.latency import find_latency, search_len
 
 from support.air import Echo, Link, noise
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radio.h"
-#include "kernel/probes.h"
+#include "kernel/sync/probes.h"
 
 #include <uhd/exception.hpp>
 

@@ -4,7 +4,7 @@
 // A software USRP, for tests: what it transmits comes back through kernel::impaired_radio.
 // docs/usrp.md lists its device arguments.
 
-#include "kernel/impairments.h"
+#include "kernel/emulator/impairments.h"
 
 #include <uhd/types/device_addr.hpp>
 #include <uhd/types/metadata.hpp>

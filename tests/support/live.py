@@ -65,7 +65,7 @@ def encode(topic, document, *payload):
 
 @functools.cache
 def _validator(topic):
-    path = importlib.resources.files("gnuradio.otfs") / "messages.schema.json"
+    path = importlib.resources.files("gnuradio.otfs.wire") / "messages.schema.json"
     schema = json.loads(path.read_text())
     jsonschema.Draft202012Validator.check_schema(schema)
     return jsonschema.Draft202012Validator({"$defs": schema["$defs"], "$ref": f"#/$defs/{topic}"})

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import Frame, Window, _native
-from ..arrays import Samples, correlate, demodulate, modulate
+from ..arrays.signals import Samples, correlate, demodulate, modulate
 from ..blocks.aligner import aligner
 from ..blocks.radar import radar
 from ..config import load

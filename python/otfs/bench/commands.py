@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..arrays import modulate
+from ..arrays.signals import modulate
 from .chains import PAPER, channel_for
 from .signals import echoes
 

@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import Window
-from ..arrays import Samples
+from ..arrays.signals import Samples
 from ..blocks.radar import radar
 from .chains import PAPER
 from .signals import echoes, player

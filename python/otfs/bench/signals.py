@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import Frame, Target
-from ..arrays import Samples, apply_channel, make_grids, modulate
+from ..arrays.signals import Samples, apply_channel, make_grids, modulate
 from ..radio.pulse import taps
 
 _LOOP_SAMPLES = 1 << 18

@@ -12,9 +12,9 @@ from gnuradio import gr
 
 from .. import _native
 from ..radio import tags
-from ..radio.alignment import Alignment
-from ..radio.clock import Time
 from ..radio.pulse import Samples
+from ..sync.alignment import Alignment
+from ..sync.clock import Time
 
 _FRAME = pmt.intern("otfs_frame")
 _OFFSET = pmt.intern("otfs_offset")

@@ -7,8 +7,9 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import _native, messages
-from ..messages import Json, Levels
+from .. import _native
+from ..wire import messages
+from ..wire.messages import Json, Levels
 
 MAX_BACKLOG = 10_000
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import messages
-from ..publishing import Publisher
+from ..wire import messages
+from ..wire.publishing import Publisher
 from .inbox import Inbox, document_of, map_of, text_of
 
 

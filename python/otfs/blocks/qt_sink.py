@@ -4,9 +4,9 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
-from ..map_view import shrink
-from ..map_widget import MapWidget
-from ..messages import Json, Levels
+from ..display.map_view import shrink
+from ..display.map_widget import MapWidget
+from ..wire.messages import Json, Levels
 from .inbox import Inbox, document_of, map_of
 
 MAX_TRAIL_S = 600

@@ -5,9 +5,9 @@ from typing import Any
 
 import pmt
 
-from ..messages import Json
-from ..publishing import SignalTimeGate
-from ..tracking import Tracker
+from ..tracking.tracker import Tracker
+from ..wire.messages import Json
+from ..wire.publishing import SignalTimeGate
 from .inbox import Inbox, text_of
 
 

@@ -3,7 +3,7 @@
 import click
 
 from ..dashboard.launch import DEFAULT_HOST, DEFAULT_PORT, listen, url_of
-from ..messages import DEFAULT_ADDRESS
+from ..wire.messages import DEFAULT_ADDRESS
 
 
 @click.command("dashboard")

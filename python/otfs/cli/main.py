@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from .. import stopping
+from ..system import stopping
 
 FAILED = 1
 BAD_INPUT = 2

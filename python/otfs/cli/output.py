@@ -10,16 +10,17 @@ import click
 import numpy as np
 import numpy.typing as npt
 
-from .. import plotting, stopping
 from ..config import Config
+from ..display import plotting
+from ..system import stopping
 from .options import OutputOptions
 from .stdout import Stdout
 from .truth import Truth
 from .views import JsonView, LiveView, TableView, View
 
 if TYPE_CHECKING:
-    from ..publishing import Publisher
-    from ..tracking import Tracker
+    from ..tracking.tracker import Tracker
+    from ..wire.publishing import Publisher
 
 # Subscribers that are waiting retry every 0.1 to 0.2 s. Let them in before frame 0.
 _JOIN_S = 0.3
@@ -72,7 +73,7 @@ class Output:
             if options.publishes:
                 self._start_publishing(stack, stdout)
             if options.publishes or options.tracks:
-                from ..tracking import Tracker
+                from ..tracking.tracker import Tracker
 
                 self._tracker = Tracker()
             kind = JsonView if options.json else LiveView if self._live else TableView
@@ -121,7 +122,7 @@ class Output:
             raise RuntimeError(status.get("message") or "no frame arrived whole")
 
     def _start_publishing(self, stack: contextlib.ExitStack, stdout: Stdout) -> None:
-        from ..publishing import Publisher
+        from ..wire.publishing import Publisher
 
         options = self._options
         address = "tcp://127.0.0.1:*" if options.zmq is None else options.zmq

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import click
 
-from .. import stopping
 from ..config import Config, load
 from ..config.tables import frame_keys
 from ..recording import metadata
@@ -15,6 +14,7 @@ from ..recording.metadata import Recording
 from ..recording.pairing import Pairing, open_recording, pair_files, pair_recording
 from ..recording.replay import Replay
 from ..recording.samples import RAW_FORMATS
+from ..system import stopping
 from .options import OutputOptions, config_options, output_options
 from .output import Output, note
 

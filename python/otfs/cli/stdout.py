@@ -7,7 +7,7 @@ import stat
 import sys
 from collections.abc import Iterable
 
-from .. import stopping
+from ..system import stopping
 
 _WAKE_S = 0.2
 

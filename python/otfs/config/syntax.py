@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..text_file import read_text
+from ..system.text_file import read_text
 
 MAX_FILE_BYTES = 1 << 20
 

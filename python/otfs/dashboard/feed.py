@@ -9,10 +9,10 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from .. import messages
-from ..map_view import ColourScale, shrink
-from ..messages import Json, Message
-from ..publishing import address_error, check_port
+from ..display.map_view import ColourScale, shrink
+from ..wire import messages
+from ..wire.messages import Json, Message
+from ..wire.publishing import address_error, check_port
 
 MAX_PART_BYTES = 32 << 20
 KEPT_MAPS = 20  # A page that is busy for a second still gets a micro-Doppler view with no gap.

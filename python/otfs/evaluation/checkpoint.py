@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..config.tables import frame_keys
-from ..text_file import read_text
+from ..system.text_file import read_text
 from .plan import Settings, Totals
 
 _SCHEMA = 1

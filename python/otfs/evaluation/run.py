@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from .. import stopping
+from ..system import stopping
 from .checkpoint import Checkpoint, claimed
 from .plan import Settings, Totals
 from .results import Results

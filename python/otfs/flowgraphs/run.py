@@ -9,8 +9,8 @@ import numpy as np
 import numpy.typing as npt
 from gnuradio import gr
 
-from .. import stopping
 from ..blocks.report_sink import report_sink
+from ..system import stopping
 
 _WAKE_S = 0.1
 _STATUS_INTERVAL_S = 0.25

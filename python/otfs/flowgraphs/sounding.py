@@ -12,9 +12,9 @@ from ..blocks.pulse import pulse_shaper
 from ..config.radio import Radio
 from ..radio.device import Usrp, start_together
 from ..radio.health import CLIPPING, NO_DIRECT_PATH, NO_SAMPLES, is_clipped
-from ..radio.latency import find_latency, search_len
 from ..radio.pulse import ReceiveFilter, Samples
 from ..radio.response import Response, measure_response
+from ..sync.latency import find_latency, search_len
 
 _SILENCE_S = 3.0
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._native import Frame
-from ..text_file import read_text
+from ..system.text_file import read_text
 from .response import Response
 
 FORMAT = "gr-otfs calibration"

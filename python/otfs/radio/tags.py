@@ -4,7 +4,7 @@ from typing import Any
 
 import pmt
 
-from .clock import Time
+from ..sync.clock import Time
 
 # gr-uhd's events after which samples were not transmitted.
 _FAULTS = {"underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst", "time_error"}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..text_file import decode, read_text
+from ..system.text_file import decode, read_text
 from . import layout
 from .samples import Run, SampleFile, file_size
 

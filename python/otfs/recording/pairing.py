@@ -170,7 +170,7 @@ def _check_agreement(
 
 
 def _find_offset(frame: Frame, tx: Signal, rx: Signal) -> float:
-    from ..radio.latency import find_latency, search_len
+    from ..sync.latency import find_latency, search_len
 
     span, length = search_len(frame), min(_length(tx), _length(rx))
     for start in range(0, length, span):  # A recorder may begin with silence.

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/parallel.h"
+#include "blocks/stream_block.h"
+#include "kernel/detect/correlator.h"
+#include "kernel/waveform/modem.h"
+#include <gnuradio/otfs/correlator.h>
+
+namespace gr::otfs {
+namespace {
+
+struct grid_correlator {
+    explicit grid_correlator(const window& window)
+        : modem(window.frame()), correlator(window), signal(window.frame().frame_len())
+    {
+    }
+
+    void correlate(const gr_complex* sent, const gr_complex* received, gr_complex* map)
+    {
+        modem.modulate(sent, signal.data());
+        correlator.set_reference(signal.data());
+        modem.modulate(received, signal.data());
+        correlator.correlate(signal.data(), map);
+    }
+
+    kernel::modem modem;
+    kernel::correlator correlator;
+    kernel::samples signal;
+};
+
+class correlator_impl : public correlator, frame_block
+{
+public:
+    explicit correlator_impl(const window& window)
+        : gr::block("otfs_correlator", complex_ports(2), complex_ports(1)),
+          frame_block({ window.frame().grid_len(), window.frame().grid_len() }, window.map_len()),
+          d_kernels([window] { return std::make_unique<grid_correlator>(window); })
+    {
+    }
+
+private:
+    void process(const batch& frames) override
+    {
+        d_kernels.share(frames.count, int(frames.in[0].stride), [&](auto& kernel, int i) {
+            kernel.correlate(frames.in[0][i], frames.in[1][i], frames.out[i]);
+        });
+    }
+
+    parallel_kernels<grid_correlator> d_kernels;
+};
+
+} // namespace
+
+correlator::sptr correlator::make(const window& window)
+{
+    return gnuradio::make_block_sptr<correlator_impl>(window);
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/parallel.h"
+#include "blocks/report_block.h"
+#include "kernel/fit/estimator.h"
+#include <gnuradio/otfs/estimator.h>
+
+namespace gr::otfs {
+namespace {
+
+enum port { map_port, sent_port, received_port };
+
+class grid_estimator
+{
+public:
+    template <class... Parameters>
+    explicit grid_estimator(const window& window, const Parameters&... parameters)
+        : d_window(window),
+          d_kernel(window, parameters...),
+          d_sent(window.frame()),
+          d_rx(needs_grids() ? window.frame().frame_len() : 0)
+    {
+    }
+
+    bool needs_grids() const { return d_kernel.needs_frames(); }
+
+    void run(report_job& job)
+    {
+        if (needs_grids()) {
+            d_sent.load(job, job.in[sent_port]);
+            d_sent.modem().modulate(job.in[received_port], d_rx.data());
+        }
+        const kernel::frame_pair frames{ d_sent.tx(), d_rx.data(), d_sent.previous_tx() };
+        const gr_complex* map = job.in[map_port];
+        job.finish(d_window, d_kernel.estimate(map, job.found, frames, job.info), map);
+    }
+
+private:
+    window d_window;
+    kernel::estimator d_kernel;
+    sent_frames d_sent;
+    kernel::samples d_rx;
+};
+
+class estimator_impl : public estimator, public report_block
+{
+public:
+    estimator_impl(const window& window, parallel_kernels<grid_estimator> kernels)
+        : gr::block(
+              "otfs_estimator",
+              gr::io_signature::make(kernels.front().needs_grids() ? 3 : 1, 3, sizeof(gr_complex)),
+              gr::io_signature::make(0, 1, 1)),
+          report_block(window,
+                       { window.map_len(), window.frame().grid_len(), window.frame().grid_len() },
+                       map_port,
+                       kernels.front().needs_grids() ? std::optional<int>(sent_port)
+                                                     : std::nullopt),
+          d_symbols(kernels.front().needs_grids() ? window.frame().grid_len() : 0),
+          d_kernels(std::move(kernels))
+    {
+    }
+
+    uint64_t frames_skipped() const override { return skipped(); }
+
+private:
+    int process(std::vector<report_job>& jobs,
+                std::chrono::steady_clock::time_point deadline) override
+    {
+        const auto run = [&](grid_estimator& kernel, int i) { kernel.run(jobs[i]); };
+        return d_kernels.share(int(jobs.size()), d_symbols, run, deadline);
+    }
+
+    int d_symbols; // that the work on one frame goes through
+    parallel_kernels<grid_estimator> d_kernels;
+};
+
+} // namespace
+
+estimator::sptr estimator::make(const window& window,
+                                const std::string& method,
+                                int max_targets,
+                                const std::string& channel,
+                                std::optional<double> pulse_error_db)
+{
+    return gnuradio::make_block_sptr<estimator_impl>(
+        window, parallel_kernels<grid_estimator>([=] {
+            return std::make_unique<grid_estimator>(
+                window, method, max_targets, channel, pulse_error_db);
+        }));
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/receiver_block.h"
+#include "blocks/stream_block.h"
+
+namespace gr::otfs {
+namespace {
+
+constexpr int grids_port = 0, samples_port = 1;
+
+} // namespace
+
+receiver_block::receiver_block(const window& window, const kernel::receiver::options& chosen)
+    : gr::block("otfs_receiver", complex_ports(2), gr::io_signature::make(0, 1, 1)),
+      report_block(window,
+                   { window.frame().grid_len(), window.frame().frame_len() },
+                   samples_port,
+                   chosen.estimator == "refined" ? std::optional(grids_port) : std::nullopt),
+      d_workers([=] { return std::make_unique<worker>(window, chosen); }),
+      d_pfa(chosen.pfa)
+{
+    message_port_register_in(pmt::mp("command"));
+    set_msg_handler(pmt::mp("command"),
+                    pfa_commands(*d_logger, [this](double pfa) { set_pfa(pfa); }));
+}
+
+void receiver_block::set_pfa(double pfa) { d_pfa = kernel::checked_pfa(pfa); }
+
+int receiver_block::process(std::vector<report_job>& jobs,
+                            std::chrono::steady_clock::time_point deadline)
+{
+    const window& window = d_workers.front().receiver.window();
+    const auto run = [&, pfa = d_pfa.load()](worker& own, int i) {
+        report_job& job = jobs[i];
+        own.sent.load(job, job.in[grids_port]);
+        own.receiver.set_pfa(pfa);
+        const auto report = own.receiver.process(
+            { own.sent.tx(), job.in[samples_port], own.sent.previous_tx() }, job.info);
+        job.finish(window, report, own.receiver.map());
+    };
+    return d_workers.share(int(jobs.size()), window.frame().grid_len(), run, deadline);
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/parallel.h"
+#include "blocks/report_block.h"
+#include "kernel/receiver.h"
+
+namespace gr::otfs {
+
+/*!
+ * The inside of the radar block: every stage from the canceller to the estimator, on one frame at
+ * a time. The frame then stays in the cache, and as samples, which every kernel takes.
+ */
+class receiver_block : public report_block
+{
+public:
+    receiver_block(const window& window, const kernel::receiver::options& chosen);
+
+    void set_pfa(double pfa);
+
+private:
+    struct worker {
+        worker(const window& window, const kernel::receiver::options& chosen)
+            : receiver(window, chosen), sent(window.frame())
+        {
+        }
+
+        kernel::receiver receiver;
+        sent_frames sent;
+    };
+
+    int process(std::vector<report_job>& jobs,
+                std::chrono::steady_clock::time_point deadline) override;
+
+    parallel_kernels<worker> d_workers;
+    std::atomic<double> d_pfa;
+};
+
+} // namespace gr::otfs

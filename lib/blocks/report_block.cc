@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/report_block.h"
+#include "blocks/stream_block.h"
+#include "io/messages.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::otfs {
+namespace {
+
+constexpr double maps_per_s = 20;
+// Finished reports, commands and a stop wait no longer than this and one frame's work.
+constexpr std::chrono::milliseconds batch_time(50);
+
+} // namespace
+
+void report_job::finish(const window& window,
+                        const std::optional<kernel::report>& result,
+                        const gr_complex* cells)
+{
+    if (!result)
+        return;
+    report = messages::to_pmt(window.frame(), *result);
+    target_count = result->targets.size();
+    if (wants_map)
+        map = messages::map_to_pmt(window, *result, cells);
+}
+
+sent_frames::sent_frames(const frame& frame) : d_modem(frame), d_tx(frame.frame_len()) {}
+
+void sent_frames::load(const report_job& job, const gr_complex* grid)
+{
+    const bool follows = std::exchange(d_serial, job.serial) + 1 == job.serial;
+    d_has_previous = job.previous_grid != nullptr;
+    if (d_has_previous) {
+        if (!follows)
+            d_modem.modulate(job.previous_grid, d_tx.data());
+        d_previous_tx.resize(d_tx.size());
+        d_tx.swap(d_previous_tx);
+    }
+    d_modem.modulate(grid, d_tx.data());
+}
+
+report_block::report_block(const window& window,
+                           std::vector<int> input_lens,
+                           int tag_port,
+                           std::optional<int> grid_port)
+    : d_window(window),
+      d_input_lens(std::move(input_lens)),
+      d_tag_port(tag_port),
+      d_grid_port(grid_port),
+      d_buffer_len(int(buffer_len(*std::max_element(d_input_lens.begin(), d_input_lens.end())))),
+      // The other half of a buffer fills meanwhile.
+      d_max_batch(std::min(d_buffer_len / d_input_lens[tag_port] / 2, 256)),
+      d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s()))))
+{
+    message_port_register_out(d_reports_port);
+    message_port_register_out(d_maps_port);
+    set_tag_propagation_policy(TPP_DONT);
+    set_max_output_buffer(0, 4096);
+}
+
+// The scheduler reads the rate twice. Here it sizes the upstream buffers from it.
+bool report_block::check_topology(int, int)
+{
+    set_relative_rate(1, d_buffer_len / 2);
+    return true;
+}
+
+// From here on it decides when a sink runs, and would round exactly one report a frame down.
+bool report_block::start()
+{
+    set_relative_rate(1, *std::min_element(d_input_lens.begin(), d_input_lens.end()) - 1);
+    return true;
+}
+
+void report_block::forecast(int, gr_vector_int& required)
+{
+    std::copy_n(d_input_lens.begin(), required.size(), required.begin());
+}
+
+int report_block::general_work(int noutput_items,
+                               gr_vector_int& available,
+                               gr_vector_const_void_star& inputs,
+                               gr_vector_void_star& outputs)
+{
+    int count = std::min(noutput_items, d_max_batch);
+    for (size_t port = 0; port < inputs.size(); ++port)
+        count = std::min(count, available[port] / d_input_lens[port]);
+    std::vector<report_job> jobs = read_jobs(inputs, count);
+    count = process(jobs, std::chrono::steady_clock::now() + batch_time);
+    jobs.resize(count);
+
+    auto* out = outputs.empty() ? nullptr : static_cast<uint8_t*>(outputs[0]);
+    int made = 0;
+    for (const report_job& job : jobs)
+        if (job.report)
+            send(job, out, made++);
+    d_skipped += count - made;
+    d_serial += count;
+    d_next_index = jobs.back().info.index + 1;
+    if (d_grid_port) {
+        const gr_complex* grid = jobs.back().in[*d_grid_port];
+        d_last_grid.assign(grid, grid + d_input_lens[*d_grid_port]);
+    }
+    for (size_t port = 0; port < inputs.size(); ++port)
+        consume(static_cast<int>(port), count * d_input_lens[port]);
+    return made;
+}
+
+std::vector<report_job> report_block::read_jobs(const gr_vector_const_void_star& inputs, int count)
+{
+    if (nitems_read(0) == 0) {
+        d_next_index = 0;
+        d_last_map_index.reset();
+        d_last_grid.clear();
+    }
+    std::vector<report_job> jobs(count);
+    const gr_complex* previous_grid = d_last_grid.empty() ? nullptr : d_last_grid.data();
+    uint64_t next_index = d_next_index;
+    std::optional<uint64_t> last_map_index = d_last_map_index;
+    for (int i = 0; i < count; ++i) {
+        report_job& job = jobs[i];
+        for (size_t port = 0; port < inputs.size(); ++port)
+            job.in[port] = static_cast<const gr_complex*>(inputs[port]) + i * d_input_lens[port];
+        job.serial = d_serial + 1 + i;
+        job.info.index = next_index;
+        read_tags(i, job);
+        if (job.info.index == next_index)
+            job.previous_grid = previous_grid;
+        if (d_grid_port)
+            previous_grid = job.in[*d_grid_port];
+        next_index = job.info.index + 1;
+        // Where the numbering restarts, the unsigned difference is huge.
+        job.wants_map = !last_map_index || job.info.index - *last_map_index >= d_map_interval;
+        if (job.wants_map)
+            last_map_index = job.info.index;
+    }
+    return jobs;
+}
+
+void report_block::read_tags(uint64_t frame, report_job& job)
+{
+    const uint64_t len = d_input_lens[d_tag_port];
+    get_tags_in_window(d_tags, d_tag_port, frame * len, (frame + 1) * len);
+    for (const auto& tag : d_tags) {
+        try {
+            messages::read_tag(tag, d_window, job.info, job.found);
+        } catch (const std::invalid_argument& error) {
+            d_logger->warn("tag {:s} ignored: {:s}", pmt::write_string(tag.key), error.what());
+        }
+    }
+}
+
+void report_block::send(const report_job& job, uint8_t* out, int place)
+{
+    const auto publish = [&](const auto& port, const auto& key, const auto& message) {
+        message_port_pub(port, message);
+        if (out)
+            add_item_tag(0, nitems_written(0) + place, key, message);
+    };
+    publish(d_reports_port, d_report_key, job.report);
+    if (job.map) {
+        d_last_map_index = job.info.index;
+        publish(d_maps_port, d_map_key, job.map);
+    }
+    if (out)
+        out[place] = std::min<size_t>(job.target_count, UINT8_MAX);
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/detect/cfar.h"
+#include "kernel/report.h"
+#include "kernel/waveform/modem.h"
+#include <gnuradio/block.h>
+
+#include <array>
+#include <atomic>
+#include <chrono>
+
+namespace gr::otfs {
+
+//! One frame's way through a report_block.
+struct report_job {
+    std::array<const gr_complex*, 3> in{};
+    const gr_complex* previous_grid = nullptr; //!< if that is known
+    uint64_t serial = 0;                       //!< counts on where frame numbers jump or restart
+    kernel::frame_info info;
+    kernel::detections found;
+    bool wants_map = false;
+
+    pmt::pmt_t report, map; //!< null for a frame that is skipped
+    size_t target_count = 0;
+
+    void finish(const window& window,
+                const std::optional<kernel::report>& result,
+                const gr_complex* cells);
+};
+
+//! A job's frame and the one before it, as the samples that were sent.
+class sent_frames
+{
+public:
+    explicit sent_frames(const frame& frame);
+
+    void load(const report_job& job, const gr_complex* grid);
+    const gr_complex* tx() const { return d_tx.data(); }
+    const gr_complex* previous_tx() const
+    {
+        return d_has_previous ? d_previous_tx.data() : nullptr;
+    }
+    kernel::modem& modem() { return d_modem; }
+
+private:
+    kernel::modem d_modem;
+    kernel::samples d_tx, d_previous_tx;
+    bool d_has_previous = false;
+    uint64_t d_serial = 0; // of the frame in d_tx
+};
+
+//! A block that takes one frame from each input and gives a report; see gr::otfs::estimator.
+class report_block : virtual public gr::block
+{
+public:
+    bool check_topology(int inputs, int outputs) override;
+    bool start() override;
+    void forecast(int noutput_items, gr_vector_int& required) override;
+    int general_work(int noutput_items,
+                     gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override;
+
+    uint64_t skipped() const { return d_skipped; }
+
+protected:
+    //! \param grid_port the input whose last frame jobs should still see, if any
+    report_block(const window& window,
+                 std::vector<int> input_lens,
+                 int tag_port,
+                 std::optional<int> grid_port);
+
+    //! Finishes the first jobs, all of them if the deadline allows, and returns how many.
+    virtual int process(std::vector<report_job>& jobs,
+                        std::chrono::steady_clock::time_point deadline) = 0;
+
+private:
+    std::vector<report_job> read_jobs(const gr_vector_const_void_star& inputs, int count);
+    void read_tags(uint64_t frame, report_job& job);
+    void send(const report_job& job, uint8_t* out, int place);
+
+    const pmt::pmt_t d_reports_port = pmt::mp("reports");
+    const pmt::pmt_t d_maps_port = pmt::mp("maps");
+    const pmt::pmt_t d_report_key = pmt::mp("report");
+    const pmt::pmt_t d_map_key = pmt::mp("map");
+    window d_window;
+    std::vector<int> d_input_lens;
+    int d_tag_port;
+    std::optional<int> d_grid_port;
+    int d_buffer_len;
+    int d_max_batch;
+    uint64_t d_map_interval;
+    kernel::samples d_last_grid;
+    std::vector<gr::tag_t> d_tags;
+    uint64_t d_serial = 0;
+    uint64_t d_next_index = 0;
+    std::optional<uint64_t> d_last_map_index;
+    std::atomic<uint64_t> d_skipped = 0;
+};
+
+} // namespace gr::otfs

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "io/messages.h"
+#include "io/report_fields.h"
+#include "kernel/check.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <array>
+
+namespace gr::otfs::messages {
+namespace {
+
+using kernel::refuse;
+using kernel::within;
+
+// Made when the library loads: PMT's table of symbols is not safe to add to while threads read it.
+namespace symbols {
+const pmt::pmt_t schema = pmt::intern("schema");
+const pmt::pmt_t frame = pmt::intern("frame");
+const pmt::pmt_t time_s = pmt::intern("time_s");
+const pmt::pmt_t targets = pmt::intern("targets");
+const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
+const pmt::pmt_t limit_hit = pmt::intern("limit_hit");
+const pmt::pmt_t rows = pmt::intern("rows");
+const pmt::pmt_t cols = pmt::intern("cols");
+const pmt::pmt_t range_start_m = pmt::intern("range_start_m");
+const pmt::pmt_t range_step_m = pmt::intern("range_step_m");
+const pmt::pmt_t velocity_start_mps = pmt::intern("velocity_start_mps");
+const pmt::pmt_t velocity_step_mps = pmt::intern("velocity_step_mps");
+const pmt::pmt_t otfs_clutter = pmt::intern("otfs_clutter");
+const pmt::pmt_t bins = pmt::intern("bins");
+const pmt::pmt_t depth_db = pmt::intern("depth_db");
+const pmt::pmt_t otfs_detections = pmt::intern("otfs_detections");
+const pmt::pmt_t pfa = pmt::intern("pfa");
+const pmt::pmt_t cells = pmt::intern("cells");
+const pmt::pmt_t noise = pmt::intern("noise");
+const auto of_target = [] {
+    std::array<pmt::pmt_t, target_keys.size()> symbols;
+    std::transform(target_keys.begin(), target_keys.end(), symbols.begin(), pmt::intern);
+    return symbols;
+}();
+} // namespace symbols
+
+// A PMT dict is a list that grows at its head, so the fields go in backwards.
+pmt::pmt_t dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields,
+                pmt::pmt_t rest = pmt::make_dict())
+{
+    for (auto field = std::rbegin(fields); field != std::rend(fields); ++field)
+        rest = pmt::dcons(pmt::cons(field->first, field->second), rest);
+    return rest;
+}
+
+pmt::pmt_t real(double value) { return pmt::from_double(value); }
+
+pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
+{
+    pmt::pmt_t list = pmt::make_vector(report.targets.size(), pmt::PMT_NIL);
+    for (size_t index = 0; index < report.targets.size(); ++index) {
+        const auto values = target_values(frame, report.targets[index]);
+        pmt::pmt_t fields = pmt::make_dict();
+        for (size_t i = values.size(); i-- > 0;)
+            fields = pmt::dcons(pmt::cons(symbols::of_target[i], real(values[i])), fields);
+        pmt::vector_set(list, index, fields);
+    }
+    return list;
+}
+
+pmt::pmt_t with_heading(const frame& frame, const kernel::report& report, const pmt::pmt_t& rest)
+{
+    return dict({ { symbols::schema, pmt::from_long(report_schema) },
+                  { symbols::frame, pmt::from_uint64(report.info.index) },
+                  { symbols::time_s, real(double(report.info.index) * frame.duration_s()) },
+                  { symbols::targets, target_list(frame, report) } },
+                rest);
+}
+
+gr::tag_t make_tag(const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    gr::tag_t tag;
+    tag.key = key;
+    tag.value = value;
+    return tag;
+}
+
+void read_clutter(const pmt::pmt_t& value, const frame& frame, kernel::frame_info& info)
+{
+    for (const auto& [key, field] : read_entries(value)) {
+        if (key == "bins")
+            info.clutter_bins =
+                static_cast<int>(within(key, read_number(key, field), 0, frame.frame_len() / 4.0));
+        else if (key == "depth_db")
+            info.cancellation_db = within(key, read_number(key, field), -1000, 1000);
+    }
+}
+
+kernel::detections read_detections(const pmt::pmt_t& value, const window& window)
+{
+    kernel::detections found;
+    for (const auto& [key, field] : read_entries(value)) {
+        if (key == "pfa")
+            found.pfa = kernel::checked_pfa(read_number(key, field));
+        else if (key == "cells" && pmt::is_s32vector(field))
+            found.cells = pmt::s32vector_elements(field);
+        else if (key == "noise" && pmt::is_f32vector(field))
+            found.noise = pmt::f32vector_elements(field);
+    }
+    if (found.cells.size() != found.noise.size())
+        refuse("cells must be an s32vector, and noise an f32vector as long");
+    for (size_t i = 0; i < found.cells.size(); ++i) {
+        const auto [row, col] = std::div(found.cells[i], window.cols());
+        within("a detection's row", row, 1, window.rows() - 2);
+        within("a detection's column", col, 1, window.cols() - 2);
+        within("a detection's noise", found.noise[i], 0, 1e38);
+    }
+    return found;
+}
+
+target read_target(const pmt::pmt_t& fields)
+{
+    target target{ NAN };
+    for (const auto& [key, field] : read_entries(fields)) {
+        constexpr std::array members{ &target::range_m,   &target::velocity_mps, &target::gain_db,
+                                      &target::phase_rad, &target::sway_mps,     &target::sway_hz };
+        const auto index = kernel::one_of<size_t>(
+            "a target's key",
+            key,
+            { "range_m", "velocity_mps", "gain_db", "phase_rad", "sway_mps", "sway_hz", "rcs_m2" });
+        if (index < members.size())
+            target.*members[index] = read_number(key, field);
+        else if (!pmt::is_null(field))
+            target.rcs_m2 = read_number(key, field);
+    }
+    return target;
+}
+
+} // namespace
+
+pmt::pmt_t to_pmt(const frame& frame, const kernel::report& report)
+{
+    pmt::pmt_t rest = pmt::make_dict();
+    if (report.info.clutter_bins > 0)
+        rest = dict({ { symbols::cancellation_db, real(report.info.cancellation_db) } });
+    return with_heading(
+        frame, report, dict({ { symbols::limit_hit, pmt::from_bool(report.limit_hit) } }, rest));
+}
+
+pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const kernel::cfloat* map)
+{
+    constexpr std::ptrdiff_t margin = window::margin;
+    const std::ptrdiff_t rows = window.rows() - 2 * margin, cols = window.cols() - 2 * margin;
+    pmt::pmt_t cells = pmt::make_f32vector(rows * cols, 0);
+    size_t len = 0;
+    float* power = pmt::f32vector_writable_elements(cells, len);
+    for (std::ptrdiff_t row = 0; row < rows; ++row)
+        volk_32fc_magnitude_squared_32f(
+            power + row * cols, map + (row + margin) * window.cols() + margin, cols);
+
+    const frame& frame = window.frame();
+    const auto first_doppler = double(window.first_doppler_bin() + margin);
+    const auto axes =
+        dict({ { symbols::rows, pmt::from_long(rows) },
+               { symbols::cols, pmt::from_long(cols) },
+               { symbols::range_start_m, real(0 - report.info.offset_bins * frame.range_bin_m()) },
+               { symbols::range_step_m, real(frame.range_bin_m()) },
+               { symbols::velocity_start_mps, real(first_doppler * frame.velocity_bin_mps()) },
+               { symbols::velocity_step_mps, real(frame.velocity_bin_mps()) } });
+    return pmt::cons(with_heading(frame, report, axes), cells);
+}
+
+gr::tag_t clutter_tag(int clutter_bins, double depth_db)
+{
+    return make_tag(symbols::otfs_clutter,
+                    dict({ { symbols::bins, pmt::from_long(clutter_bins) },
+                           { symbols::depth_db, real(depth_db) } }));
+}
+
+gr::tag_t detections_tag(const kernel::detections& found)
+{
+    return make_tag(
+        symbols::otfs_detections,
+        dict({ { symbols::pfa, real(found.pfa) },
+               { symbols::cells, pmt::init_s32vector(found.cells.size(), found.cells) },
+               { symbols::noise, pmt::init_f32vector(found.noise.size(), found.noise) } }));
+}
+
+void read_tag(const gr::tag_t& tag,
+              const window& window,
+              kernel::frame_info& info,
+              kernel::detections& found)
+{
+    const std::string key = pmt::is_symbol(tag.key) ? pmt::symbol_to_string(tag.key) : "";
+    if (key == "otfs_frame")
+        info.index = static_cast<uint64_t>(within(key, read_number(key, tag.value), 0, 0x1p53));
+    else if (key == "otfs_offset")
+        info.offset_bins = within(key, read_number(key, tag.value), -1, 1);
+    else if (key == "otfs_clutter")
+        read_clutter(tag.value, window.frame(), info);
+    else if (key == "otfs_detections")
+        found = read_detections(tag.value, window);
+}
+
+double read_number(const std::string& name, const pmt::pmt_t& value)
+{
+    if (pmt::is_uint64(value))
+        return double(pmt::to_uint64(value));
+    if (!pmt::is_real(value) && !pmt::is_integer(value))
+        refuse(name, " must be a real number");
+    return pmt::to_double(value);
+}
+
+std::vector<target> read_targets(const pmt::pmt_t& list)
+{
+    const bool tuple = pmt::is_tuple(list);
+    if (!tuple && !pmt::is_vector(list) && !pmt::is_null(list))
+        refuse("targets must be a list of dicts");
+    std::vector<target> targets(pmt::length(list));
+    for (size_t i = 0; i < targets.size(); ++i)
+        targets[i] = read_target(tuple ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i));
+    return targets;
+}
+
+std::vector<std::pair<std::string, pmt::pmt_t>> read_entries(const pmt::pmt_t& message)
+{
+    const auto named = [](const pmt::pmt_t& entry) {
+        return pmt::is_pair(entry) && pmt::is_symbol(pmt::car(entry));
+    };
+    std::vector<std::pair<std::string, pmt::pmt_t>> entries;
+    pmt::pmt_t rest = named(message) ? pmt::list1(message) : message;
+    for (; pmt::is_pair(rest) && named(pmt::car(rest)); rest = pmt::cdr(rest))
+        entries.emplace_back(pmt::symbol_to_string(pmt::caar(rest)), pmt::cdar(rest));
+    if (!pmt::is_null(rest))
+        refuse("expected a dict with symbols for keys");
+    return entries;
+}
+
+} // namespace gr::otfs::messages

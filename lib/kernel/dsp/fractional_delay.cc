@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/dsp/fractional_delay.h"
+#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <Eigen/Cholesky>
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+constexpr int length = delay_filter::length;
+// At roll-off 0.25 a raised cosine is 85 dB down this far out.
+constexpr int raised_cosine_reach = 32;
+constexpr int near_reach = 512;
+constexpr int group_len = 64;
+
+double raised_cosine(double t, double rolloff)
+{
+    return sinc(t) * pi / 4 * (sinc(rolloff * t + 0.5) + sinc(rolloff * t - 0.5));
+}
+
+double sinc_slope(double x)
+{
+    return std::abs(x) < 1e-4 ? -pi * pi * x / 3 : (std::cos(pi * x) - sinc(x)) / x;
+}
+
+int overlap_save_len(int reach, int count)
+{
+    return fast_fft_len(std::min(count + 2 * reach, std::max(8 * reach, 2048)));
+}
+
+// The share of a tap that the FFT takes; the rest is left to the far taps.
+double near_share(double lag)
+{
+    return std::abs(lag) < near_reach ? std::pow(std::cos(pi / 2 * lag / near_reach), 2) : 0;
+}
+
+constexpr lanes alternating = { 1, 1, -1, -1, 1, 1, -1, -1 };
+
+//! The sum of (-1)^i x[i].
+OTFS_CLONES cfloat alternating_sum(const cfloat* x, int count)
+{
+    lanes sums{};
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        sums += load(x + i);
+    sums *= alternating;
+    cfloat sum(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]);
+    for (; i < count; ++i)
+        sum += i % 2 ? -x[i] : x[i];
+    return sum;
+}
+
+//! x[i] += (-1)^i value
+OTFS_CLONES void add_alternating(cfloat* x, cfloat value, int count)
+{
+    const float re = value.real(), im = value.imag();
+    const lanes four = lanes{ re, im, re, im, re, im, re, im } * alternating;
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        store(x + i, load(x + i) + four);
+    for (; i < count; ++i)
+        x[i] += i % 2 ? -value : value;
+}
+
+using phase_pair = std::array<const float*, 2>;
+
+// Runs several filters over the same input. Unaligned loads are the cost, and they share them.
+template <int filters>
+[[gnu::always_inline]] inline void filter_bank(const std::array<float*, filters>& out,
+                                               const phase_pair& in,
+                                               const delay_filter::taps* taps,
+                                               int count)
+{
+    constexpr int group = 4;
+    int i = 0;
+    for (; i + group * lane_count <= count; i += group * lane_count) {
+        std::array<std::array<lanes, group>, filters> sums{};
+#pragma GCC unroll 1
+        for (int tap = 0; tap < length; ++tap)
+            for (int part = 0; part < group; ++part) {
+                const lanes x = load(in[tap % 2] + i + tap / 2 + part * lane_count);
+                for (int f = 0; f < filters; ++f)
+                    sums[f][part] += taps[f][tap] * x;
+            }
+        for (int f = 0; f < filters; ++f)
+            for (int part = 0; part < group; ++part)
+                store(out[f] + i + part * lane_count, sums[f][part]);
+    }
+    for (; i < count; ++i)
+        for (int f = 0; f < filters; ++f) {
+            float sum = 0;
+            for (int tap = 0; tap < length; ++tap)
+                sum += taps[f][tap] * in[tap % 2][i + tap / 2];
+            out[f][i] = sum;
+        }
+}
+
+OTFS_CLONES void
+filter(float* value, float* slope, phase_pair in, const delay_filter::taps* taps, int count)
+{
+    if (slope)
+        filter_bank<2>({ value, slope }, in, taps, count);
+    else
+        filter_bank<1>({ value }, in, taps, count);
+}
+
+} // namespace
+
+half_sampler::half_sampler(double rolloff, int sinc_reach, int typical_count)
+    : d_reach(rolloff > 0 ? raised_cosine_reach
+                          : (sinc_reach + group_len - 1) / group_len * group_len),
+      d_near_reach(std::min(d_reach, near_reach)),
+      d_forward(overlap_save_len(d_near_reach, typical_count), direction::forward),
+      d_inverse(d_forward.len(), direction::inverse)
+{
+    const bool two_parts = d_reach > d_near_reach;
+    const int len = d_forward.len();
+    for (int lag = -d_near_reach; lag < d_near_reach; ++lag) {
+        const double tap =
+            raised_cosine(lag + 0.5, rolloff) * (two_parts ? near_share(lag + 0.5) : 1);
+        d_forward.in()[wrap(lag, len)] = static_cast<float>(tap / len);
+    }
+    const cfloat* response = d_forward.run();
+    d_response.assign(response, response + len);
+    for (int lag = d_reach; two_parts && lag >= -d_reach; lag -= group_len)
+        d_far_taps.emplace_back(static_cast<float>((1 - near_share(lag + 0.5)) * sinc(lag + 0.5)));
+}
+
+void half_sampler::run(const cfloat* in, int count, cfloat* out)
+{
+    const int len = d_forward.len();
+    for (int done = 0; done < count; done += hop()) {
+        const int step = std::min(hop(), count - done);
+        cfloat* end =
+            std::copy_n(in + done - d_near_reach, step + 2 * d_near_reach, d_forward.in());
+        std::fill(end, d_forward.in() + len, 0);
+        volk_32fc_x2_multiply_32fc(d_inverse.in(), d_forward.run(), d_response.data(), len);
+        std::copy_n(d_inverse.run() + d_near_reach, step, out + done);
+    }
+    if (!d_far_taps.empty())
+        add_far_taps(in, count, out);
+}
+
+void half_sampler::add_far_taps(const cfloat* in, int count, cfloat* out)
+{
+    d_group_sums.clear();
+    for (int first = -d_reach; first < count + d_reach; first += group_len)
+        d_group_sums.push_back(
+            alternating_sum(in + first, std::min(group_len, count + d_reach - first)));
+    for (int first = 0; first < count; first += group_len) {
+        const cfloat value(
+            inner(&d_group_sums[first / group_len], d_far_taps.data(), int(d_far_taps.size())));
+        add_alternating(out + first, value, std::min(group_len, count - first));
+    }
+}
+
+delay_filter::delay_filter(double delay, double rolloff)
+    : d_first_half_step(static_cast<int>(std::floor(-2 * delay)) - (length / 2 - 1))
+{
+    // Least squares over the occupied band; a pulse's outermost skirt carries next to nothing.
+    const double band = 1 + 0.8 * rolloff;
+    std::array<double, length> correlation{};
+    Eigen::Matrix<double, length, 2> wanted;
+    for (int i = 0; i < length; ++i) {
+        const double distance = band * ((d_first_half_step + i) / 2.0 + delay);
+        wanted.row(i) << sinc(distance), band * sinc_slope(distance);
+        correlation[i] = sinc(band * i / 2);
+    }
+    Eigen::Matrix<double, length, length> gram;
+    for (int i = 0; i < length; ++i)
+        for (int j = 0; j < length; ++j)
+            gram(i, j) = correlation[std::abs(i - j)];
+    const auto solver = gram.llt();
+    for (int i = 0; i < 2; ++i)
+        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) =
+            solver.solve(wanted.col(i)).cast<float>();
+}
+
+void delay_filter::run(doubled_ptr signal, int count, planar_ptr value, planar_ptr slope) const
+{
+    // The taps alternate between the two arrays.
+    const int odd = wrap(d_first_half_step, 2), start = (d_first_half_step - odd) / 2;
+    const planar_ptr first = (odd ? signal.half : signal.whole) + start;
+    const planar_ptr second = (odd ? signal.whole + 1 : signal.half) + start;
+    filter(value.re, slope.re, { first.re, second.re }, d_taps.data(), count);
+    filter(value.im, slope.im, { first.im, second.im }, d_taps.data(), count);
+}
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <array>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// Single-precision sums stay accurate over this many terms.
+constexpr int sum_len = 2048;
+
+const float* floats(const cfloat* x) { return reinterpret_cast<const float*>(x); }
+float* floats(cfloat* x) { return reinterpret_cast<float*>(x); }
+
+constexpr int complex_lanes = lane_count / 2;
+
+template <bool accumulate>
+[[gnu::always_inline]] inline void weigh(cfloat* out, const cfloat* in, cfloat weight, int count)
+{
+    const float re = weight.real();
+    const lanes im = -weight.imag() * conjugating;
+    int i = 0;
+    for (; i + complex_lanes <= count; i += complex_lanes) {
+        const lanes x = load(in + i), direct = accumulate ? load(out + i) + x * re : x * re;
+        store(out + i, direct + swap_parts(x) * im);
+    }
+    for (; i < count; ++i)
+        out[i] = (accumulate ? out[i] : 0) + weight * in[i];
+}
+
+} // namespace
+
+OTFS_CLONES void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols)
+{
+    for (int row = 0; row < rows; ++row) {
+        float* to = floats(out[row]);
+        const float* from = floats(in[row]);
+#pragma omp simd
+        for (int i = 0; i < 2 * cols; ++i)
+            to[i] = scale * from[i];
+    }
+}
+
+OTFS_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols)
+{
+    for (int row = 0; row < rows; ++row) {
+        cfloat* to = out[row];
+        const cfloat *left = a[row], *right = b[row];
+        int i = 0;
+        for (; i + complex_lanes <= cols; i += complex_lanes) {
+            const lanes x = load(left + i), y = load(right + i);
+            store(to + i, x * real_parts(y) + swap_parts(x) * (imaginary_parts(y) * conjugating));
+        }
+        for (; i < cols; ++i)
+            to[i] = left[i] * std::conj(right[i]);
+    }
+}
+
+OTFS_CLONES void weigh_rows(rows_out out,
+                            rows_in in,
+                            const int* source_rows,
+                            const cfloat* weights,
+                            bool accumulate,
+                            int rows,
+                            int cols)
+{
+    for (int row = 0; row < rows; ++row) {
+        if (accumulate)
+            weigh<true>(out[row], in[source_rows[row]], weights[row], cols);
+        else
+            weigh<false>(out[row], in[source_rows[row]], weights[row], cols);
+    }
+}
+
+OTFS_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
+{
+    weigh<true>(out, in, weight, count);
+}
+
+cdouble inner(const cfloat* a, const cfloat* b, int count)
+{
+    cdouble total = 0;
+    for (int done = 0; done < count; done += sum_len) {
+        cfloat part;
+        volk_32fc_x2_conjugate_dot_prod_32fc(
+            &part, a + done, b + done, std::min(sum_len, count - done));
+        total += part;
+    }
+    return total;
+}
+
+OTFS_CLONES double energy(const float* x, int count)
+{
+    constexpr int step = 4 * lane_count;
+    double sum = 0;
+    int i = 0;
+    while (i + step <= count) {
+        std::array<lanes, 4> parts{};
+        for (const int end = std::min(i + sum_len, count); i + step <= end; i += step)
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; ++k)
+                parts[k] += load(x + i + k * lane_count) * load(x + i + k * lane_count);
+        sum += total((parts[0] + parts[1]) + (parts[2] + parts[3]));
+    }
+    for (; i < count; ++i)
+        sum += x[i] * x[i];
+    return sum;
+}
+
+double energy(const cfloat* x, int count) { return energy(floats(x), 2 * count); }
+
+} // namespace gr::otfs::kernel

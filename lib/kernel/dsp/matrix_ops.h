@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Loops over short rows of interleaved samples, where a VOLK call a row would cost more than
+// the row itself.
+
+#include "kernel/dsp/numbers.h"
+
+#include <cstddef>
+
+namespace gr::otfs::kernel {
+
+//! Rows that lie `stride` elements apart.
+template <class T>
+struct strided {
+    T* data;
+    std::ptrdiff_t stride;
+    T* operator[](std::ptrdiff_t row) const { return data + row * stride; }
+};
+using rows_in = strided<const cfloat>;
+using rows_out = strided<cfloat>;
+
+//! out = scale * in
+void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols);
+//! out = a * conj(b)
+void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols);
+//! out = weights[row] * in[source_rows[row]], added to `out` if `accumulate`
+void weigh_rows(rows_out out,
+                rows_in in,
+                const int* source_rows,
+                const cfloat* weights,
+                bool accumulate,
+                int rows,
+                int cols);
+//! out += weight * in
+void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count);
+//! The sum of a * conj(b), accurate however long the arrays are.
+cdouble inner(const cfloat* a, const cfloat* b, int count);
+//! The sum of |x|^2: not finite if any sample is not.
+double energy(const cfloat* x, int count);
+double energy(const float* x, int count);
+
+} // namespace gr::otfs::kernel

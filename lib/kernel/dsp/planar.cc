@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/dsp/planar.h"
+#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+
+void split(planar_ptr out, const cfloat* in, int count)
+{
+    volk_32fc_deinterleave_32f_x2(out.re, out.im, in, count);
+}
+
+void join(cfloat* out, planar_ptr in, int count)
+{
+    volk_32f_x2_interleave_32fc(out, in.re, in.im, count);
+}
+
+void copy(planar_ptr out, planar_ptr in, int count)
+{
+    std::copy_n(in.re, count, out.re);
+    std::copy_n(in.im, count, out.im);
+}
+
+void fill_rotation(planar_ptr out, double cycles_per_sample, int count)
+{
+    // Each pass doubles what is filled, so rounding grows only with the logarithm of the count.
+    out.re[0] = 1;
+    out.im[0] = 0;
+    for (int filled = 1; filled < count; filled *= 2) {
+        const int more = std::min(filled, count - filled);
+        std::fill_n(out.re + filled, more, 0);
+        std::fill_n(out.im + filled, more, 0);
+        add_scaled(out + filled, out, cfloat(turn(cycles_per_sample * filled)), more);
+    }
+}
+
+OTFS_CLONES void add_scaled(planar_ptr out, planar_ptr in, cfloat weight, int count)
+{
+    const float re = weight.real(), im = weight.imag();
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        const float x = in.re[i], y = in.im[i];
+        out.re[i] += re * x - im * y;
+        out.im[i] += re * y + im * x;
+    }
+}
+
+OTFS_CLONES void add_product(planar_ptr out, planar_ptr a, planar_ptr b, cfloat weight, int count)
+{
+    const float re = weight.real(), im = weight.imag();
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        const float x = a.re[i] * b.re[i] - a.im[i] * b.im[i];
+        const float y = a.re[i] * b.im[i] + a.im[i] * b.re[i];
+        out.re[i] += re * x - im * y;
+        out.im[i] += re * y + im * x;
+    }
+}
+
+double energy(planar_ptr x, int count) { return energy(x.re, count) + energy(x.im, count); }
+
+OTFS_CLONES std::array<cfloat, 3>
+inner3(const std::array<planar_ptr, 3>& x, planar_ptr y, int count)
+{
+    std::array<lanes, 3> re{}, im{};
+    int i = 0;
+    for (; i + lane_count <= count; i += lane_count) {
+        const lanes y_re = load(y.re + i), y_im = load(y.im + i);
+#pragma GCC unroll 3
+        for (int k = 0; k < 3; ++k) {
+            const lanes x_re = load(x[k].re + i), x_im = load(x[k].im + i);
+            re[k] = re[k] + x_re * y_re + x_im * y_im;
+            im[k] = im[k] + x_re * y_im - x_im * y_re;
+        }
+    }
+    std::array<cfloat, 3> sums;
+#pragma GCC unroll 3
+    for (int k = 0; k < 3; ++k)
+        sums[k] = { total(re[k]), total(im[k]) };
+    for (; i < count; ++i)
+        for (int k = 0; k < 3; ++k)
+            sums[k] += cfloat(x[k].re[i], -x[k].im[i]) * cfloat(y.re[i], y.im[i]);
+    return sums;
+}
+
+} // namespace gr::otfs::kernel

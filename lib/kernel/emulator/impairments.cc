@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/emulator/impairments.h"
+#include "kernel/check.h"
+#include "kernel/dsp/random.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// A fractional latency on a full-band signal needs a filter this long to be 43 dB clean.
+constexpr int reach = 4096;
+constexpr int fft_len = 8 * reach;
+constexpr int block_len = fft_len - 2 * reach;
+
+double radians(double degrees) { return degrees * pi / 180; }
+
+//! The passband and the latency's fraction, cut to the filter's reach. Empty if it changes nothing.
+samples passband_response(const impairments& radio, fft& forward, fft& inverse)
+{
+    const double fraction = radio.latency_samples - std::floor(radio.latency_samples);
+    if (fraction == 0 && radio.rolloff_db == 0)
+        return {};
+    for (int bin = -fft_len / 2; bin < fft_len / 2; ++bin) {
+        const double cycles = double(bin) / fft_len;
+        const double gain = std::sqrt(from_db(-radio.rolloff_db * 4 * cycles * cycles));
+        inverse.in()[wrap(bin, fft_len)] =
+            cfloat(gain / fft_len / fft_len * turn(-cycles * fraction));
+    }
+    std::copy_n(inverse.run(), fft_len, forward.in());
+    std::fill(forward.in() + reach + 1, forward.in() + fft_len - reach, 0);
+    const cfloat* response = forward.run();
+    return { response, response + fft_len };
+}
+
+} // namespace
+
+bool gap_schedule::contains(int64_t position) const
+{
+    return period > 0 && position >= first && (position - first) % period < len;
+}
+
+int64_t gap_schedule::next_edge(int64_t position) const
+{
+    if (period <= 0)
+        return INT64_MAX;
+    if (position < first)
+        return first;
+    const int64_t start = position - (position - first) % period;
+    return start + (contains(position) ? len : period);
+}
+
+impaired_radio::impaired_radio(const frame& frame, scene echoes, const impairments& impairments)
+    : d_impairments(impairments),
+      d_echoes(std::move(echoes)),
+      d_air(frame),
+      d_forward(fft_len, direction::forward),
+      d_inverse(fft_len, direction::inverse),
+      d_response(passband_response(impairments, d_forward, d_inverse)),
+      d_silence(int64_t(within("latency_samples", impairments.latency_samples, 0, 1 << 30))),
+      d_window_len(reach),
+      d_phase_memory(std::exp(-2 * pi * impairments.phase_noise_corner_hz / frame.sample_rate_hz()))
+{
+    within("adc_bits", impairments.adc_bits, 0, 24);
+    within("gap_samples", impairments.gap_samples, 1, 1 << 30);
+    for (const int64_t period : { impairments.overflow_period, impairments.underflow_period })
+        if (period != 0 && period <= impairments.gap_samples)
+            refuse("overflows and underflows must come further apart than gap_samples");
+    std::fill_n(d_forward.in(), fft_len, 0);
+}
+
+void impaired_radio::push(const cfloat* sent, int64_t count)
+{
+    if (d_sent_used >= backlog()) {
+        d_sent.erase(d_sent.begin(), d_sent.begin() + d_sent_used);
+        d_sent_used = 0;
+    }
+    const gap_schedule underflows = d_impairments.underflows();
+    while (count > 0) {
+        const int64_t step = std::min(count, underflows.next_edge(d_pushed) - d_pushed);
+        if (underflows.contains(d_pushed))
+            d_sent.insert(d_sent.end(), step, 0);
+        else
+            d_sent.insert(d_sent.end(), sent, sent + step);
+        sent += step;
+        count -= step;
+        d_pushed += step;
+    }
+}
+
+int impaired_radio::pull(cfloat* received, int max_count)
+{
+    const gap_schedule overflows = d_impairments.overflows();
+    while (true) {
+        if (d_position == d_rendered) {
+            if (!fill_window())
+                return 0;
+            render_block();
+        }
+        const int64_t count = std::min(d_rendered, overflows.next_edge(d_position)) - d_position;
+        if (!overflows.contains(d_position)) {
+            const auto given = static_cast<int>(std::min<int64_t>(count, max_count));
+            std::copy_n(d_block + block_len - (d_rendered - d_position), given, received);
+            d_position += given;
+            return given;
+        }
+        d_position += count;
+    }
+}
+
+bool impaired_radio::fill_window()
+{
+    while (d_window_len < fft_len) {
+        cfloat* end = d_forward.in() + d_window_len;
+        const int room = fft_len - d_window_len;
+        if (d_silence > 0) {
+            const auto count = static_cast<int>(std::min<int64_t>(room, d_silence));
+            std::fill_n(end, count, 0);
+            d_silence -= count;
+            d_window_len += count;
+        } else if (d_air.ready()) {
+            d_window_len += d_air.pull(d_echoes, end, room);
+        } else if (backlog() > 0) {
+            const auto count = static_cast<int>(std::min<int64_t>(d_air.room(), backlog()));
+            d_air.push(d_sent.data() + d_sent_used, count);
+            d_sent_used += count;
+        } else {
+            return false;
+        }
+    }
+    return true;
+}
+
+void impaired_radio::render_block()
+{
+    cfloat* block = d_inverse.in();
+    if (d_response.empty()) {
+        std::copy_n(d_forward.in() + reach, block_len, block);
+    } else {
+        volk_32fc_x2_multiply_32fc(d_inverse.in(), d_forward.run(), d_response.data(), fft_len);
+        block = d_inverse.run() + reach;
+    }
+    std::copy_n(d_forward.in() + block_len, 2 * reach, d_forward.in());
+    d_window_len = 2 * reach;
+
+    if (d_impairments.phase_noise_deg > 0)
+        add_phase_noise(block);
+    add_noise(block, block_len, d_impairments.noise_power, d_impairments.seed, d_rendered);
+    convert(block);
+    d_block = block;
+    d_rendered += block_len;
+}
+
+void impaired_radio::add_phase_noise(cfloat* signal)
+{
+    const double variance = std::pow(radians(d_impairments.phase_noise_deg), 2);
+    const double step_variance = variance * (1 - d_phase_memory * d_phase_memory);
+    // I and Q of one complex value are two independent steps.
+    samples steps(block_len / 2);
+    add_noise(steps.data(), block_len / 2, 2 * step_variance, ~d_impairments.seed, d_rendered / 2);
+    const auto* step_rad = reinterpret_cast<const float*>(steps.data());
+    for (int i = 0; i < block_len; ++i) {
+        d_phase_rad = d_phase_memory * d_phase_rad + step_rad[i];
+        signal[i] *= std::polar(1.0F, static_cast<float>(d_phase_rad));
+    }
+}
+
+void impaired_radio::convert(cfloat* signal) const
+{
+    const impairments& radio = d_impairments;
+    const double gain = std::sqrt(from_db(radio.gain_db));
+    const cfloat dc(gain * std::sqrt(radio.dc_power) * turn(1.0 / 8));
+    // The Q branch looks along an axis that is a little too long and not quite upright.
+    const cfloat q_axis(
+        std::polar(gain * std::sqrt(from_db(radio.iq_gain_db)), radians(radio.iq_phase_deg)));
+    for (int i = 0; i < block_len; ++i)
+        signal[i] = cfloat(float(gain) * signal[i].real(), (q_axis * signal[i]).imag()) + dc;
+
+    if (radio.adc_bits == 0)
+        return;
+    const float full_scale = std::ldexp(1.0F, radio.adc_bits - 1);
+    auto* values = reinterpret_cast<float*>(signal);
+    for (int i = 0; i < 2 * block_len; ++i)
+        values[i] = std::rint(std::clamp(values[i], -1.0F, 1.0F) * full_scale) / full_scale;
+}
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/fit/estimator.h"
+#include "kernel/check.h"
+#include "kernel/detect/phases.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/fit/refiner.h"
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// The paper's method: a sinc's two highest samples are in the inverse ratio of their distances.
+double difference(const cfloat* peak, int step)
+{
+    const double before = std::abs(peak[-step]), after = std::abs(peak[step]);
+    const double second = std::max(before, after);
+    return (after > before ? second : -second) / (std::abs(*peak) + second);
+}
+
+// The exact window with a circular one's extent.
+window exact_twin(const window& window)
+{
+    return otfs::window(window.frame(), "exact", window.max_range_m(), window.max_speed_mps());
+}
+
+// An exact window that reaches further in range and speed, if the frame allows one.
+std::optional<window> widened(const window& window)
+{
+    constexpr int extra_bins = 16;
+    const frame& frame = window.frame();
+    try {
+        return otfs::window(frame,
+                            "exact",
+                            window.max_range_m() + extra_bins * frame.range_bin_m(),
+                            window.max_speed_mps() + extra_bins * frame.velocity_bin_mps());
+    } catch (const std::invalid_argument&) {
+        return std::nullopt;
+    }
+}
+
+} // namespace
+
+estimator::estimator(const window& window,
+                     const std::string& method,
+                     int max_targets,
+                     const std::string& channel,
+                     std::optional<double> pulse_error_db)
+    : d_window(window),
+      d_method(
+          one_of<enum method>("the estimator", method, { "refined", "difference", "integer" })),
+      d_max_targets(within("max_targets", max_targets, 1, 256)),
+      d_pulse_error_db(within("pulse_error_db", pulse_error_db.value_or(-70), -200, 0)),
+      d_wider_window(widened(window))
+{
+    enum model { either, air, ideal };
+    const auto wanted = one_of<model>("channel", channel, { "auto", "air", "ideal" });
+    if (wanted == ideal && !window.circular())
+        refuse("the ideal channel needs the circular map, which is its matched filter");
+    if (needs_frames() && wanted != ideal)
+        d_air = std::make_unique<refiner>(
+            exact_twin(window), exact_twin(window), max_targets, d_pulse_error_db);
+    if (needs_frames() && wanted != air && window.circular())
+        d_ideal = std::make_unique<refiner>(window, window, max_targets, d_pulse_error_db);
+}
+
+estimator::~estimator() = default;
+
+std::optional<report> estimator::estimate(const cfloat* map,
+                                          const detections& found,
+                                          const frame_pair& frames,
+                                          const frame_info& info)
+{
+    if (!std::isfinite(energy(map, d_window.map_len())))
+        return std::nullopt;
+
+    report result =
+        needs_frames() ? refine(map, found, frames, info) : read_cells(map, found, info);
+    for (auto& target : result.targets)
+        target.delay -= info.offset_bins;
+    std::sort(result.targets.begin(), result.targets.end(), [](const auto& a, const auto& b) {
+        return std::tie(a.delay, a.doppler) < std::tie(b.delay, b.doppler);
+    });
+    return result;
+}
+
+report
+estimator::read_cells(const cfloat* map, const detections& found, const frame_info& info) const
+{
+    const clutter_span clutter(d_window.frame(), info.clutter_bins);
+    const double rounding_std = std::sqrt(1.0 / 12);
+    report result{ info, {}, false };
+    for (size_t i = 0; i < found.cells.size(); ++i) {
+        const cfloat* peak = map + found.cells[i];
+        const auto [row, col] = std::div(found.cells[i], d_window.cols());
+        double delay = d_window.first_delay_bin() + col;
+        double doppler = d_window.first_doppler_bin() + row;
+        // The map's floor is 1 / MN of what the canceller left.
+        const double cancelled = double(found.noise[i]) * d_window.frame().grid_len() *
+                                 (from_db(info.cancellation_db) - 1);
+        if (clutter.hides(delay, doppler) ||
+            std::norm(*peak) < clutter.leftover(delay, doppler, cancelled))
+            continue;
+
+        cdouble gain = cdouble(*peak) * centring(d_window, delay, doppler);
+        double deviation = rounding_std;
+        if (d_method == method::difference) {
+            const double across = difference(peak, 1), down = difference(peak, d_window.cols());
+            gain /= sinc(across) * sinc(down);
+            delay += across;
+            doppler += down;
+            // An empirical law: the method has no bound of its own.
+            deviation = std::min(1.8 * std::sqrt(found.noise[i] / std::norm(gain)), rounding_std);
+        }
+        gain = uncentre(d_window, gain, delay, doppler);
+        result.targets.push_back(
+            { delay, doppler, gain, std::norm(gain) / found.noise[i], deviation, deviation });
+    }
+
+    if (auto& targets = result.targets; targets.size() > d_max_targets) {
+        std::stable_sort(targets.begin(), targets.end(), [](const auto& a, const auto& b) {
+            return std::norm(a.gain) > std::norm(b.gain);
+        });
+        targets.resize(d_max_targets);
+        result.limit_hit = true;
+    }
+    return result;
+}
+
+report estimator::refine(const cfloat* map,
+                         const detections& found,
+                         const frame_pair& frames,
+                         const frame_info& info)
+{
+    // A circular map says little about the air's echoes, so that refiner makes its own.
+    if (d_air)
+        d_air->begin(frames, info, d_window.circular() ? nullptr : map, found);
+    if (d_ideal)
+        d_ideal->begin(frames, info, map, found);
+    const bool air = !d_ideal || (d_air && d_air->misfit() < d_ideal->misfit());
+    if (const auto result = (air ? d_air : d_ideal)->finish(air && d_wider_window))
+        return *result;
+
+    // Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
+    if (!d_wider)
+        d_wider = std::make_unique<refiner>(
+            *d_wider_window, exact_twin(d_window), d_max_targets, d_pulse_error_db);
+    d_wider->begin(frames, info, nullptr, found);
+    return *d_wider->finish(false);
+}
+
+} // namespace gr::otfs::kernel

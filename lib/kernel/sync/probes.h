@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// The measurements by which the aligner watches a radio.
+
+#include "kernel/waveform/modem.h"
+
+namespace gr::otfs::kernel {
+
+struct level {
+    double energy;
+    float peak; //!< of I or Q, which is what clips
+};
+
+level measure_level(const cfloat* signal, std::ptrdiff_t count);
+
+//! Correlates a received frame with the one that was sent, in short stretches, at range zero.
+class direct_path_probe
+{
+public:
+    static constexpr int stretch_len = 32;
+
+    explicit direct_path_probe(const frame& frame);
+
+    int stretches() const { return (d_frame_len + stretch_len - 1) / stretch_len; }
+
+    /*!
+     * Writes, for each stretch, the correlation and the energy that was sent.
+     * \param fraction the delay of range zero, within half a sample
+     */
+    void run(const cfloat* grid,
+             const cfloat* received,
+             float fraction,
+             cfloat* correlations,
+             float* energies);
+
+private:
+    int d_frame_len;
+    modem d_modem;
+    samples d_sent; // with a zero at each end
+};
+
+} // namespace gr::otfs::kernel

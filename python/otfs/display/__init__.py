@@ -1,0 +1,1 @@
+"""Draws maps, in a Qt window or into a file."""

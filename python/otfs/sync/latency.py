@@ -1,0 +1,140 @@
+"""Finds a radio's latency from the strongest static return."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from .._native import Frame
+from ..radio.pulse import raised_cosine
+
+Signal = npt.NDArray[np.complexfloating[Any, Any]]
+Powers = npt.NDArray[np.floating[Any]]
+
+_FIT_REACH = 12  # Lags on each side of a peak that the pulse is fitted to.
+_PULSE_REACH = 24
+_TIE = 0.98  # Of returns this close in power, as repeated frames give, the earliest is taken.
+_MAX_MOVING = 16  # Peaks that may turn out to be moving before the search gives up.
+
+
+def max_latency(frame: Frame) -> int:
+    """The longest latency that is looked for, in samples."""
+    return int(max(4 * frame.frame_len, 1 << 16)) + 1024
+
+
+def integration_len(frame: Frame) -> int:
+    """Samples that are summed coherently: enough for moving targets to average away."""
+    return int(max(frame.frame_len, 1 << 17))
+
+
+def search_len(frame: Frame) -> int:
+    """How many samples of each signal find_latency can use. Fewer will do."""
+    return integration_len(frame) + max_latency(frame)
+
+
+def find_latency(frame: Frame, tx: Signal, rx: Signal) -> float:
+    """The delay of the strongest static return of `tx` in `rx`, in samples.
+
+    Both are at the frame's rate and start at the same instant.
+    Raises ValueError if no static return stands out.
+    """
+    return find_lag(frame, tx, rx[: search_len(frame)], max_lag=max_latency(frame))
+
+
+def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
+    """As find_latency, for any span of delays."""
+    tx = _finite(tx[: min(integration_len(frame), len(rx))])
+    rx = _finite(rx)
+    if len(tx) >= 2 * _PULSE_REACH:
+        # Lag 0 needs neighbours before it, and the receiver's DC would raise the floor.
+        rx = np.pad(rx - rx.mean(), _FIT_REACH)
+        correlation = _correlate(tx * _taper(len(tx)), rx, min(max_lag, len(rx)))
+        power: Powers = np.square(np.abs(correlation))
+        threshold = _threshold(power)
+        for _ in range(_MAX_MOVING):
+            if not power.max() > threshold:
+                break
+            peak = _strongest(correlation, power, threshold)
+            overlap = min(len(tx), len(rx) - peak)
+            template = tx[:overlap] * _taper(overlap)
+            if _is_static(template.conj() * rx[peak : peak + overlap]):
+                return peak - _FIT_REACH + _fraction(frame, template, tx, rx, peak)
+            power[max(peak - 1, 0) : peak + 2] = 0
+    raise ValueError(
+        "no direct path: no static return of the transmitted signal stands out "
+        f"within {max_lag} samples, so the latency is unknown"
+    )
+
+
+def _finite(signal: Signal) -> Signal:
+    """Scaled to a peak of 1, so that powers fit a float32, and with 0 for NaN and Inf."""
+    signal = np.where(np.isfinite(signal), signal, 0).astype(np.complex64, copy=False)
+    peak = np.abs(signal.view(np.float32)).max(initial=0)
+    return signal / peak if peak > 1e-30 else signal
+
+
+def _taper(length: int) -> Powers:
+    """A Hann window: without it a strong moving target would leak into zero Doppler."""
+    phase = (np.arange(length, dtype=np.float32) + 0.5) * np.float32(np.pi / length)
+    return np.asarray(np.sin(phase) ** 2)
+
+
+def _correlate(template: Signal, rx: Signal, max_lag: int) -> Signal:
+    from scipy import fft
+
+    lags = min(max_lag + _FIT_REACH + 1, len(rx) - _FIT_REACH)
+    size = fft.next_fast_len(len(template) + lags)
+    spectrum = fft.fft(rx, size)
+    spectrum *= fft.fft(template, size).conj()
+    return np.asarray(fft.ifft(spectrum, overwrite_x=True)[:lags])
+
+
+def _threshold(power: Powers) -> float:
+    """The power that noise passes in about one search in a million."""
+    # The floor falls where a short recording overlaps less, so take its highest stretch.
+    stretches = np.array_split(power[:: 1 + len(power) // 20_000], min(8, 1 + len(power) // 256))
+    floor = max(float(np.median(stretch)) for stretch in stretches) / np.log(2)
+    return float(floor * (np.log(len(power)) + 16))
+
+
+def _strongest(correlation: Signal, power: Powers, threshold: float) -> int:
+    """The lag of the strongest peak, judged between the samples too."""
+    lags = np.flatnonzero(power > max(threshold, power.max() / 4))[:4096]
+    around = np.arange(-_FIT_REACH, _FIT_REACH + 1)
+    beside = power.take(lags[:, None] + [-1, 1], mode="clip").max(axis=1)
+    lags = lags[(power[lags] >= beside) | (lags == lags[-1])]
+    interpolator = np.sinc(around[:, None] - np.linspace(-0.5, 0.5, 9))
+    between = correlation.take(lags[:, None] + around, mode="clip") @ interpolator
+    peaks = (np.abs(between) ** 2).max(axis=1)
+    return int(lags[np.argmax(peaks >= _TIE * peaks.max())])
+
+
+def _is_static(product: Signal) -> bool:
+    """Whether a peak is at zero Doppler itself, and not the skirt of a moving one."""
+    parts = np.add.reduceat(product, np.linspace(0, len(product), 64, endpoint=False).astype(int))
+    spectrum = np.abs(np.fft.fft(parts))
+    return bool(spectrum[0] >= max(spectrum[1], spectrum[-1]))
+
+
+def _fraction(frame: Frame, template: Signal, tx: Signal, rx: Signal, peak: int) -> float:
+    """The delay from the peak's lag at which one pulse best explains the correlation round it."""
+
+    def correlate(signal: Signal, centre: int, reach: int) -> Signal:
+        padded = np.pad(signal[: centre + len(template) + reach], (reach, 2 * reach))
+        starts = range(centre, centre + 2 * reach + 1)
+        return np.array([np.vdot(template, padded[at : at + len(template)]) for at in starts])
+
+    measured = correlate(rx, peak, _FIT_REACH)
+    # The signal's own autocorrelation, since it need not be white.
+    reach = _FIT_REACH + _PULSE_REACH
+    own = correlate(tx, 0, reach)
+    lags = np.arange(-_FIT_REACH, _FIT_REACH + 1)
+    pulse_lags = np.arange(-_PULSE_REACH, _PULSE_REACH + 1)
+    mixing = own[reach + lags[:, None] - pulse_lags]
+    best = 0.0
+    for span in (1.0, 0.05, 0.0025):
+        delays = best + np.linspace(-span, span, 41)
+        models = mixing @ raised_cosine(frame, pulse_lags[:, None] - delays)
+        fits = np.abs(measured.conj() @ models) ** 2 / (np.abs(models) ** 2).sum(axis=0)
+        best = float(delays[np.argmax(fits)])
+    return best

@@ -1,0 +1,1 @@
+"""From the reports of single frames to tracks that last."""

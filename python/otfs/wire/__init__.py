@@ -1,0 +1,1 @@
+"""What goes over ZMQ, and the socket that sends it."""
