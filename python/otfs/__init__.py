@@ -29,8 +29,8 @@ _NAMES_BY_MODULE = {
         "grid_source",
         "modulator",
     ),
+    "arrays.receiver": ("Receiver",),
     "arrays.signals": (
-        "Receiver",
         "apply_channel",
         "correlate",
         "demodulate",

@@ -1,11 +1,6 @@
 """Grids, samples, echoes and maps as arrays."""
 
-import json
-import math
-import threading
-import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,12 +25,12 @@ def make_grids(
 
 def modulate(frame: Frame, grids: ArrayLike) -> Samples:
     """Return the sample stream for one grid (N, M) or for several (frames, N, M)."""
-    return _native.modulate(frame, _grids(frame, "grids", grids))
+    return _native.modulate(frame, as_grids(frame, "grids", grids))
 
 
 def demodulate(frame: Frame, samples: ArrayLike) -> Samples:
     """Return the grids (frames, N, M) of a stream of whole frames."""
-    return _native.demodulate(frame, _stream("samples", samples))
+    return _native.demodulate(frame, as_stream("samples", samples))
 
 
 def apply_channel(
@@ -55,9 +50,9 @@ def apply_channel(
     """
     scene = _native.Scene(frame, targets, snr_db, moving, reference_range_m, _seed(seed))
     if model == "air":
-        return _native.air_channel(frame, scene, _stream("signal", signal))
+        return _native.air_channel(frame, scene, as_stream("signal", signal))
     if model == "ideal":
-        grids = _grids(frame, "signal", signal)
+        grids = as_grids(frame, "signal", signal)
         return _native.ideal_channel(frame, scene, grids).reshape(grids.shape)
     raise ValueError(f'model must be one of "air", "ideal", not "{model}"')
 
@@ -66,86 +61,11 @@ def correlate(window: Window, sent: ArrayLike, received: ArrayLike) -> Samples:
     """Return the complex map (window.rows, window.cols) of one sent and one received grid."""
     frames = []
     for name, value in (("sent", sent), ("received", received)):
-        grid = _grids(window.frame, name, value)
+        grid = as_grids(window.frame, name, value)
         if grid.size != window.frame.grid_len:
             raise ValueError(f"{name} must be one grid, not {len(grid)}")
         frames.append(_native.modulate(window.frame, grid))
     return _native.Correlator(window).correlate(*frames)
-
-
-class Receiver:
-    """Sent grids and received samples in, reports out. The keywords are those of `radar`."""
-
-    def __init__(
-        self,
-        window: Window,
-        *,
-        pfa: float = 1e-6,
-        cfar: str = "ca",
-        guard_cells: int = 2,
-        training_cells: int = 4,
-        estimator: str = "refined",
-        max_targets: int = 32,
-        channel: str = "auto",
-        pulse_error_db: float | None = None,
-        clutter_bins: int = 0,
-    ) -> None:
-        self._frame = window.frame
-        self._lock = threading.Lock()
-        self._kernel = _native.Receiver(
-            window,
-            pfa=pfa,
-            cfar=cfar,
-            guard_cells=guard_cells,
-            training_cells=training_cells,
-            estimator=estimator,
-            max_targets=max_targets,
-            channel=channel,
-            pulse_error_db=pulse_error_db,
-            clutter_bins=clutter_bins,
-        )
-
-    def process(
-        self,
-        grids: ArrayLike,
-        samples: ArrayLike,
-        *,
-        offset_samples: float | Literal["auto"] = 0.0,
-    ) -> list[dict[str, Any]]:
-        """Return a report for each grid whose echo is whole in `samples`.
-
-        `offset_samples` is the radio's latency; "auto" puts range zero at the strongest static
-        return. A frame that holds NaN or Inf gives a warning and no report.
-        """
-        frame_len = self._frame.frame_len
-        tx, rx = modulate(self._frame, grids), _stream("samples", samples)
-        if offset_samples == "auto":
-            from ..sync.latency import find_latency, search_len
-
-            span = search_len(self._frame)
-            offset_samples = find_latency(self._frame, tx[:span], rx[:span])
-        if isinstance(offset_samples, str) or not math.isfinite(offset_samples):
-            raise ValueError(f'offset_samples must be "auto" or a number, not {offset_samples!r}')
-
-        shift = round(offset_samples)
-        first = max(-(shift // frame_len), 0)  # Earlier echoes begin before `samples` do.
-        start, stop = first * frame_len, min(len(tx), len(rx) - shift) // frame_len * frame_len
-        if stop <= start:
-            raise ValueError(
-                f"a frame needs {frame_len} samples from an offset of {offset_samples:g}, "
-                f"and there are {len(rx)} in all"
-            )
-        with self._lock:
-            lines = self._kernel.run(
-                tx[start:stop],
-                rx[start + shift : stop + shift],
-                first_frame=first,
-                offset_bins=offset_samples - shift,
-                previous_tx=tx[start - frame_len : start] if first else None,
-            )
-        if skipped := lines.count(None):
-            warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=2)
-        return [json.loads(line) for line in lines if line is not None]
 
 
 def _seed(seed: int) -> int:
@@ -161,14 +81,16 @@ def _complex(name: str, value: ArrayLike) -> Samples:
     return np.require(array, np.complex64, ["C_CONTIGUOUS", "ALIGNED"])
 
 
-def _stream(name: str, value: ArrayLike) -> Samples:
+def as_stream(name: str, value: ArrayLike) -> Samples:
+    """The argument `name` as one row of complex samples."""
     stream = _complex(name, value)
     if stream.ndim != 1:
         raise ValueError(f"{name} must have one dimension, not shape {stream.shape}")
     return stream
 
 
-def _grids(frame: Frame, name: str, value: ArrayLike) -> Samples:
+def as_grids(frame: Frame, name: str, value: ArrayLike) -> Samples:
+    """The argument `name` as one complex grid, or several."""
     grids = _complex(name, value)
     n, m = frame.doppler_bins, frame.delay_bins
     if grids.ndim > 3 or grids.shape[-2:] != (n, m) or grids.size == 0:
