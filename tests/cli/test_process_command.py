@@ -7,6 +7,7 @@ import pytest
 import sigmf
 
 from support.air import Echo, Link
+from support.chance import seeded
 from support.command import OTFS, otfs, parse, refusal, reports, sets
 
 LINK = Link()
@@ -15,7 +16,7 @@ FRAMES = 20
 
 
 def link_signals(*, echoes=ECHOES, latency=0.0, frames=FRAMES):
-    rng = np.random.default_rng(5)
+    rng = seeded(5)
     tx = LINK.modulate(LINK.grids(rng, frames=frames))
     return tx, LINK.receive(tx, echoes, snr_db=0, rng=rng, latency=latency)
 
@@ -116,7 +117,7 @@ def test_files_at_the_device_rate(tmp_path, signals, run_in):
     tx = np.fft.ifft(np.tile(np.fft.fft(symbols), 2) * np.cos(np.pi / 2 * excess))[200 - run_in :]
     doubled = Link(delay_bins=256, prefix_len=256)
     echoes = [Echo(2 * echo.delay, echo.doppler, echo.gain) for echo in ECHOES]
-    rx = doubled.receive(tx, echoes, snr_db=10, rng=np.random.default_rng(2), latency=2 * 20.4)
+    rx = doubled.receive(tx, echoes, snr_db=10, rng=seeded(2), latency=2 * 20.4)
     command = raw_files(tmp_path, tx.astype(np.complex64), rx)
     found = reports(*command, *sets("frame.oversampling=2", "receiver.offset_samples=20.4"))
     assert_found(found, range(6))

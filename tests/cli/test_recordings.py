@@ -20,6 +20,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.air import Echo, Link
+from support.chance import seeded
 from support.command import TIMEOUT_S, otfs, parse, refusal, reports, running, sets
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -94,7 +95,7 @@ def test_a_replay_takes_overrides_but_keeps_its_frame_and_alignment():
 
 
 def test_the_recorder_keeps_gaps_and_fractional_offsets(tmp_path):
-    link, rng = Link(32, 32, "frame", 32), np.random.default_rng(3)
+    link, rng = Link(32, 32, "frame", 32), seeded(3)
     frame = module.Frame(**vars(link))
     numbers, offsets = [2, 3, 4, 9, 10, 11], [0.25, 0.25, 0.25, 0.25, -0.4, -0.4]
     grids = link.grids(rng, frames=12)

@@ -7,6 +7,7 @@ from gnuradio import otfs
 from gnuradio.otfs import _native
 
 from support.air import Link, noise
+from support.chance import seeded
 
 WINDOW = otfs.Window(otfs.Frame())
 TESTED_CELLS = (WINDOW.rows - 6) * (WINDOW.cols - 6)
@@ -14,7 +15,7 @@ TESTED_CELLS = (WINDOW.rows - 6) * (WINDOW.cols - 6)
 
 @functools.cache
 def noise_maps(scale):
-    link, rng = Link(), np.random.default_rng(7)
+    link, rng = Link(), seeded(7)
     correlator = _native.Correlator(WINDOW)
     tx = link.modulate(link.grids(rng, frames=1))
     return [correlator.correlate(tx, scale * noise(rng, len(tx), snr_db=0)) for _ in range(400)]
@@ -32,7 +33,7 @@ def test_noise_passes_the_threshold_at_the_rate_asked(method, pfa, scale):
 @pytest.mark.parametrize("method", ["ca", "os"])
 def test_the_rate_holds_where_the_edge_cuts_the_ring_short(method):
     window = otfs.Window(otfs.Frame(), max_range_m=30, max_speed_mps=4)
-    maps = noise(np.random.default_rng(1), 20000 * window.rows * window.cols, snr_db=0)
+    maps = noise(seeded(1), 20000 * window.rows * window.cols, snr_db=0)
     cfar = _native.Cfar(window, pfa=0.01, method=method)
     rate = np.mean([cfar.exceeds(cells)[3:-3, 3:-3] for cells in maps.reshape(20000, -1)])
     assert rate == pytest.approx(0.01, rel=0.06)

@@ -5,6 +5,7 @@ from gnuradio.otfs import _native
 
 from support import flow
 from support.air import Echo, Link
+from support.chance import seeded
 
 LINK = Link()
 WINDOW = otfs.Window(otfs.Frame())
@@ -12,7 +13,7 @@ CLUTTER = [Echo(0.37, 0, 100), Echo(2.6, 0, 10j), Echo(7.5, 0, 5)]
 
 
 def scene(echoes, *, link=LINK, frames=8, seed=1):
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     grids = link.grids(rng, frames=frames)
     return grids, link.receive(link.modulate(grids), echoes, snr_db=0, rng=rng) + (3 - 2j)
 
@@ -54,7 +55,7 @@ def test_the_notch_does_not_bias_a_slow_target():
 
 
 def test_drifting_leakage_and_its_phase_noise_are_no_targets():
-    rng = np.random.default_rng(5)
+    rng = seeded(5)
     grids, rx = scene([Echo(30.5, 6.2)], frames=20)
     leakage = LINK.receive(LINK.modulate(grids), [Echo(1, 0.004, 100)])
     wander = np.repeat(rng.normal(scale=0.01, size=len(rx) // 64), 64)

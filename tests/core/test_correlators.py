@@ -6,6 +6,7 @@ from hypothesis import given, settings
 
 from support import flow
 from support.air import Echo, Link, noise
+from support.chance import seeded
 from support.shapes import link_of, windows
 
 
@@ -29,7 +30,7 @@ def cross_ambiguity(window, tx, rx):
 
 
 def random_frames(window):
-    link, rng = link_of(window.frame), np.random.default_rng(2)
+    link, rng = link_of(window.frame), seeded(2)
     tx = link.modulate(link.grids(rng, frames=1, constellation="qam16"))
     return tx, noise(rng, len(tx), snr_db=0)
 
@@ -82,7 +83,7 @@ def test_the_circular_map_is_the_papers_sum_for_any_frame_and_window(window):
 @pytest.mark.parametrize(("delay", "doppler"), [(0, 0), (120, 31), (64, -16)])
 def test_a_unit_target_on_the_grid_peaks_at_its_own_gain(delay, doppler):
     window, link = otfs.Window(otfs.Frame()), Link()
-    grid = link.grids(np.random.default_rng(3), frames=1)
+    grid = link.grids(seeded(3), frames=1)
     echo = link.receive(link.modulate(grid), [Echo(delay, doppler, 1j)])
     cells = otfs.correlate(window, grid, link.demodulate(echo))
     peak = cells[doppler - window.first_doppler_bin, delay - window.first_delay_bin]

@@ -5,11 +5,12 @@ from gnuradio import otfs
 
 from support import flow
 from support.air import Echo, Link
+from support.chance import seeded
 from support.shapes import target_at
 
 FRAME, LINK = otfs.Frame(), Link()
 SMALL = otfs.Frame(delay_bins=12, doppler_bins=10, prefix_len=4)
-TX = LINK.modulate(LINK.grids(np.random.default_rng(1), frames=30))
+TX = LINK.modulate(LINK.grids(seeded(1), frames=30))
 
 
 @pytest.mark.parametrize(

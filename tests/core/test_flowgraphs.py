@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 
 from support import flow
 from support.air import Echo, Link, noise
+from support.chance import seeded
 from support.shapes import target_at
 
 LINK = Link(33, 31, "frame", 35)
 FRAME = otfs.Frame(**vars(LINK))
 WINDOW = otfs.Window(FRAME)
-GRIDS = LINK.grids(np.random.default_rng(1), frames=6)
-RX = LINK.receive(LINK.modulate(GRIDS), [Echo(9.4, -3.3)], snr_db=10, rng=np.random.default_rng(2))
+GRIDS = LINK.grids(seeded(1), frames=6)
+RX = LINK.receive(LINK.modulate(GRIDS), [Echo(9.4, -3.3)], snr_db=10, rng=seeded(2))
 WRONG_MESSAGES = [
     pmt.PMT_NIL,
     pmt.PMT_T,
@@ -77,7 +78,7 @@ def test_messages_carry_every_report_and_a_map_with_the_target_in_its_place():
     top.connect(flow.source(RX), (radar, 1))
     for port, store in stores.items():
         top.msg_connect(radar, port, store, "store")
-    top.run()
+    flow.run_to_end(top)
     assert stores["reports"].num_messages() == 6
     report = pmt.to_python(stores["reports"].get_message(5))
     assert report["targets"][0]["range_m"] == pytest.approx(9.4 * FRAME.range_bin_m, rel=0.01)
@@ -127,7 +128,7 @@ def test_the_smallest_frame_does_not_starve_behind_the_channels_look_ahead():
     radar = otfs.radar(otfs.Window(frame), estimator="integer", report_stream=True)
     top.connect(grids, otfs.modulator(frame), otfs.channel(frame, snr_db=0), (radar, 1))
     top.connect(grids, radar, sink)
-    top.run()
+    flow.run_to_end(top)
     assert len(sink.data()) == 3000
 
 
@@ -175,7 +176,7 @@ def test_a_flowgraph_that_is_stopped_and_started_again_begins_afresh():
 
 def test_a_backlog_shared_among_threads_gives_the_same_reports_in_order():
     link = Link()
-    rng, window = np.random.default_rng(3), otfs.Window(otfs.Frame())
+    rng, window = seeded(3), otfs.Window(otfs.Frame())
     grids = link.grids(rng, frames=40)
     rx = link.receive(link.modulate(grids), link.scatter(rng, 3), snr_db=30, rng=rng)
     made = flow.reports(flow.run(otfs.radar(window, report_stream=True), grids, rx))
@@ -194,15 +195,15 @@ def test_a_canceller_in_front_of_the_radar_does_what_its_own_would():
     top.connect(grids, canceller, (radar, 1))
     top.connect(flow.source(rx), (canceller, 1))
     top.connect(grids, radar, sink)
-    top.run()
+    flow.run_to_end(top)
     for ours, own in zip(flow.reports(sink), radar_reports(rx, clutter_bins=3), strict=True):
         assert ours["cancellation_db"] == pytest.approx(own["cancellation_db"])
         assert flow.places(ours) == pytest.approx(np.array([[9.4, -3.3]]), abs=0.03)
 
 
 def test_slow_frames_that_outlast_a_batch_all_come_in_order():
-    grids = LINK.grids(np.random.default_rng(4), frames=24)
-    rx = noise(np.random.default_rng(5), 24 * FRAME.frame_len, snr_db=0)
+    grids = LINK.grids(seeded(4), frames=24)
+    rx = noise(seeded(5), 24 * FRAME.frame_len, snr_db=0)
     made = flow.reports(flow.run(otfs.radar(WINDOW, pfa=0.1, report_stream=True), grids, rx))
     wanted = otfs.Receiver(WINDOW, pfa=0.1).process(grids, rx)
     assert [report["frame"] for report in made] == list(range(24))
@@ -215,5 +216,5 @@ def test_the_cfar_block_takes_a_new_pfa_after_wrong_messages():
         cfar._post(pmt.intern("command"), message)
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(flow.source(np.ones(WINDOW.rows * WINDOW.cols)), cfar, sink)
-    top.run()
+    flow.run_to_end(top)
     assert [pmt.to_python(tag.value)["pfa"] for tag in sink.tags()] == [0.25]

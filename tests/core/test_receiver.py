@@ -8,23 +8,24 @@ from hypothesis import strategies as st
 
 from support import flow
 from support.air import Echo, Link, noise
+from support.chance import seeded
 from support.shapes import link_of, links, target_at, windows
 
 FRAME, LINK = otfs.Frame(), Link()
 WINDOW = otfs.Window(FRAME)
-GRIDS = LINK.grids(np.random.default_rng(1), frames=4)
+GRIDS = LINK.grids(seeded(1), frames=4)
 ESTIMATORS = ["integer", "difference", "refined"]
 
 
 def echo(*echoes, snr_db=0, **keywords):
-    rng = np.random.default_rng(2)
+    rng = seeded(2)
     return LINK.receive(LINK.modulate(GRIDS), echoes, snr_db=snr_db, rng=rng, **keywords)
 
 
 @settings(max_examples=30)
 @given(links(least=16, most=50), st.floats(0, 1), st.floats(-1, 1))
 def test_a_target_is_found_in_any_frame_shape(link, across, down):
-    rng = np.random.default_rng(1)
+    rng = seeded(1)
     place = (across * link.delay_bins, down * link.doppler_bins / 2)
     grids = link.grids(rng, frames=2)
     rx = link.receive(link.modulate(grids), [Echo(*place)], snr_db=10, rng=rng)
@@ -35,7 +36,7 @@ def test_a_target_is_found_in_any_frame_shape(link, across, down):
 @settings(max_examples=80)
 @given(windows("exact") | windows("circular"), st.sampled_from(ESTIMATORS), st.floats(-12, 12))
 def test_any_legal_window_gives_finite_reports_whatever_the_input(window, estimator, log_scale):
-    link, rng = link_of(window.frame), np.random.default_rng(1)
+    link, rng = link_of(window.frame), seeded(1)
     grids = link.grids(rng, frames=2)
     rx = link.receive(link.modulate(grids), [Echo(0.3, 0.4)], snr_db=5, rng=rng) * 10**log_scale
     reports = otfs.Receiver(window, estimator=estimator, pfa=0.05, max_targets=4).process(grids, rx)
@@ -119,7 +120,7 @@ def test_a_frame_with_a_bad_sample_is_skipped_and_the_next_is_right(bad):
 
 
 def test_any_numeric_dtype_and_any_strides_give_the_same():
-    rx = noise(np.random.default_rng(1), 4 * 8320, snr_db=0).astype(np.complex64)
+    rx = noise(seeded(1), 4 * 8320, snr_db=0).astype(np.complex64)
     expected = otfs.demodulate(FRAME, rx)
     for variant in (rx.astype(">c16"), np.repeat(rx, 2)[::2], rx[::-1].copy()[::-1], rx.tolist()):
         assert np.array_equal(otfs.demodulate(FRAME, variant), expected)

@@ -5,6 +5,7 @@ from gnuradio import blocks, gr, otfs
 from hypothesis import given, settings
 
 from support import flow
+from support.chance import seeded
 from support.shapes import links
 
 SMALL = otfs.Frame(delay_bins=5, doppler_bins=7, prefix_len=2)
@@ -14,7 +15,7 @@ SMALL = otfs.Frame(delay_bins=5, doppler_bins=7, prefix_len=2)
 @given(links(most=45))
 def test_the_modem_is_its_definition_for_any_shape(link):
     frame = otfs.Frame(**vars(link))
-    grids = link.grids(np.random.default_rng(1), frames=2, constellation="qam16")
+    grids = link.grids(seeded(1), frames=2, constellation="qam16")
     samples = link.modulate(grids)
     assert flow.error_db(otfs.modulate(frame, grids), samples) < -120
     assert flow.error_db(otfs.demodulate(frame, samples), grids) < -120
@@ -65,7 +66,7 @@ def test_the_source_block_makes_the_array_apis_grids():
 def grids_of(payload, frame, **keywords):
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_b(list(payload)), otfs.grid_source(frame, **keywords), sink)
-    top.run()
+    flow.run_to_end(top)
     return np.reshape(sink.data(), (-1, frame.grid_len))
 
 

@@ -9,6 +9,7 @@ from gnuradio.otfs.evaluation.scenes import Reflector, draw_scene, shoot
 from gnuradio.otfs.evaluation.scoring import Truth
 
 from support.air import Echo, Link
+from support.chance import seeded
 from support.scoring import frame_of
 from support.twins import error_db
 
@@ -84,7 +85,7 @@ def test_intervals_of_counts_match_scipy(count):
 
 
 def test_the_rmse_interval_covers_the_truth_95_times_in_100():
-    errors = np.random.default_rng(1).normal(0, 3, (2000, 400))
+    errors = seeded(1).normal(0, 3, (2000, 400))
     intervals = [results.root_mean_square(np.sum(e**2), np.sum(e**4), 400) for e in errors]
     assert np.mean([low <= 3 <= high for _, low, high in intervals]) == pytest.approx(
         0.95, abs=0.015

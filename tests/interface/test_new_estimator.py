@@ -7,6 +7,7 @@ from listing import ROOT
 
 from support import flow
 from support.air import Echo, Link
+from support.chance import seeded
 
 
 def test_the_architecture_pages_estimator_finds_a_target():
@@ -16,7 +17,7 @@ def test_the_architecture_pages_estimator_finds_a_target():
         names,
     )
     link, window = Link(), otfs.Window(otfs.Frame())
-    grid = link.grids(np.random.default_rng(1), frames=1)
+    grid = link.grids(seeded(1), frames=1)
     echo = link.demodulate(link.receive(link.modulate(grid), [Echo(14.45, -11.55)]))
 
     top, estimator, sink = (
@@ -25,5 +26,5 @@ def test_the_architecture_pages_estimator_finds_a_target():
         blocks.vector_sink_b(),
     )
     top.connect(flow.source(otfs.correlate(window, grid, echo)), otfs.cfar(window), estimator, sink)
-    top.run()
+    flow.run_to_end(top)
     assert flow.places(flow.reports(sink)[0]) == pytest.approx(np.array([[14.45, -11.55]]), abs=0.2)

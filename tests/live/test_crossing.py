@@ -7,13 +7,15 @@ import numpy as np
 from gnuradio import otfs
 from gnuradio.otfs.tracking.tracker import Tracker
 
+from support.chance import seeded
+
 FRAMES = 600
 SETTLED_FRAME = 20
 
 
 def cross(seed):
     """Whether each target kept one id throughout, and the errors of detections and of tracks."""
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     frame = otfs.Frame()
     meeting_m, meeting_s = rng.uniform(200, 3600), FRAMES / 2 * frame.duration_s
     gap_mps = np.exp(rng.uniform(np.log(2 * frame.velocity_bin_mps), np.log(200)))

@@ -9,6 +9,7 @@ from gnuradio.otfs.wire import messages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.chance import seeded
 from support.live import encode, flat_map, report, status, target, validate
 
 HEADER, LEVELS = flat_map(targets=[target()])
@@ -107,7 +108,7 @@ def test_any_value_in_any_field(topic, value, nested, data):
 
 
 def test_damaged_bytes():
-    rng = np.random.default_rng(0)
+    rng = seeded(0)
     clean = [parts_of(topic, document) for topic, document in SAMPLES.items()]
     for round_number in range(10_000):
         parts = list(clean[round_number % len(clean)])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.otfs.tracking.tracker import MAX_TRACKS, Tracker
 
+from support.chance import seeded
 from support.live import report, target, validate
 
 PERIOD_S = 1 / 601
@@ -21,7 +22,7 @@ def path(range_m, velocity_mps, *, sway_mps=0.0, sway_hz=1.0, moves=True):
 
 def follow(paths, frames, *, std=STD, period_s=PERIOD_S, seen=1.0, false_alarms=0):
     """The ids that each path had, and the tracks' RMS error over the detections'."""
-    rng = np.random.default_rng(1)
+    rng = seeded(1)
     tracker = Tracker()
     ids, errors = [set() for _ in paths], []
     for frame in frames:
@@ -127,7 +128,7 @@ def test_a_bad_report_changes_nothing(bad):
 
 
 def test_extreme_reports_give_finite_tracks():
-    rng = np.random.default_rng(2)
+    rng = seeded(2)
     tracker = Tracker(confirm_hits=1, coast_s=1e9)
     for frame, time_s in enumerate(np.cumsum(10 ** rng.uniform(-7, 5, 500)).tolist()):
         stds = rng.choice([0, 1e-9, 1, 1e9], 2).tolist()

@@ -5,6 +5,7 @@ import pytest
 from gnuradio import otfs
 
 from support.air import Echo, Link
+from support.chance import seeded
 from support.scoring import frame_of, targets_of
 
 ECHOES = [Echo(3.3, 1.2, 0.8j), Echo(3.9, 1.5, -1.3), Echo(11.0, -4.6, 0.2 + 0.1j)]
@@ -58,7 +59,7 @@ def numerical_bound(channel, link, grid, snr_db, step=3e-3):
 )
 def test_bound_matches_a_numerical_jacobian(model, oversampling, channel, link, constellation):
     frame = frame_of(link, oversampling=oversampling)
-    grid = link.grids(np.random.default_rng(1), frames=1, constellation=constellation)[0]
+    grid = link.grids(seeded(1), frames=1, constellation=constellation)[0]
     bound = otfs.crlb(frame, grid, targets=targets_of(frame, ECHOES), snr_db=7, model=model)
     in_bins = bound.range_std_m / frame.range_bin_m, bound.velocity_std_mps / frame.velocity_bin_mps
     np.testing.assert_allclose(in_bins, numerical_bound(channel, link, grid, 7), rtol=5e-3)

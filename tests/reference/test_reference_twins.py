@@ -8,6 +8,7 @@ from gnuradio import otfs
 from gnuradio.otfs import _native, reference
 
 from support.air import Echo, Link, noise
+from support.chance import seeded
 from support.scoring import Shot, frame_of, targets_of
 from support.twins import assert_same_report, error_db
 
@@ -22,7 +23,7 @@ every_link = pytest.mark.parametrize(
 
 @pytest.fixture
 def rng():
-    return np.random.default_rng(1)
+    return seeded(1)
 
 
 @pytest.mark.parametrize("constellation", ["bpsk", "qpsk", "qam16", "qam64", "pilot"])

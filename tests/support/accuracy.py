@@ -8,6 +8,7 @@ from gnuradio import otfs
 from gnuradio.otfs import _native
 
 from support.air import Echo, Link, noise
+from support.chance import seeded
 from support.scoring import Score, Shot, frame_of, targets_of
 
 PAPER = Link()
@@ -26,7 +27,7 @@ class Figure(NamedTuple):
 
 def sweep(draw, snrs_db, frames, seed, *, link=PAPER, window=None, gate=1.0, **options):
     """A Score for each SNR, over `frames` scenes from `draw(rng)`."""
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed)
     constellation = options.pop("constellation", "qpsk")
     receiver = _native.Receiver(window or otfs.Window(frame_of(link)), **options)
     scores = {snr_db: Score(gate=gate) for snr_db in snrs_db}
@@ -67,7 +68,7 @@ def difference(scale):
 
 
 def difference_on_the_emulator(scale):
-    rng, frame, score = np.random.default_rng(2), frame_of(PAPER), Score()
+    rng, frame, score = seeded(2), frame_of(PAPER), Score()
     receiver = otfs.Receiver(otfs.Window(frame), estimator="difference")
     for seed in range(200 * scale):
         echoes, grids = PAPER.scatter(rng, 4), otfs.make_grids(frame, frames=3, seed=seed)
@@ -99,7 +100,7 @@ def paper_example(scale):
     places = [(14.29, 11.72), (7, 2), (3.37, 5.06), (11.12, 22.65 - 32)]
     bin_size = np.array([frame.range_bin_m, frame.velocity_bin_mps])
     for estimator in ("difference", "refined"):
-        rng, score = np.random.default_rng(4), Score()
+        rng, score = seeded(4), Score()
         receiver = otfs.Receiver(otfs.Window(frame, map="circular"), estimator=estimator)
         for seed in range(200 * scale):
             echoes = [Echo(*place, phasor(rng)) for place in places]
@@ -116,7 +117,7 @@ def paper_example(scale):
 
 def false_alarm_rate(scale):
     """About 800 false alarms at 1e-4, so that 20% is more than five standard errors."""
-    rng, window = np.random.default_rng(5), otfs.Window(frame_of(PAPER))
+    rng, window = seeded(5), otfs.Window(frame_of(PAPER))
     correlator = _native.Correlator(window)
     cases = [(method, pfa) for method in ("ca", "os") for pfa in (1e-3, 1e-4)]
     detectors = [_native.Cfar(window, method=method, pfa=pfa) for method, pfa in cases]

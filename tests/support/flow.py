@@ -1,11 +1,14 @@
 """Small flowgraphs round the blocks under test."""
 
 import json
+import threading
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from gnuradio.otfs import _native
+
+TIMEOUT_S = 120
 
 
 def source(data, tags=()):
@@ -14,6 +17,19 @@ def source(data, tags=()):
 
 def tag(offset, key, value):
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value))
+
+
+def run_to_end(top, *, timeout_s=TIMEOUT_S):
+    """As top.run(), but a flowgraph that does not end is stopped, and fails the test."""
+    late = threading.Event()
+    watchdog = threading.Timer(timeout_s, lambda: (late.set(), top.stop()))
+    top.start()
+    watchdog.start()
+    try:
+        top.wait()
+    finally:
+        watchdog.cancel()
+    assert not late.is_set(), f"the flowgraph did not end within {timeout_s:g} s"
 
 
 def run(block, *inputs, chunk=None, tags=()):
@@ -28,7 +44,7 @@ def run(block, *inputs, chunk=None, tags=()):
     is_bytes = block.output_signature().sizeof_stream_item(0) == 1
     sink = blocks.vector_sink_b() if is_bytes else blocks.vector_sink_c()
     top.connect(block, sink)
-    top.run()
+    run_to_end(top)
     return sink
 
 

@@ -37,7 +37,8 @@ def device_args(**settings):
 def _namespace():
     for flags in ("-n", "-rn"):
         command = ["unshare", flags, *_LOOPBACK_UP]
-        if subprocess.run([*command, "true"], capture_output=True).returncode == 0:
+        trial = subprocess.run([*command, "true"], capture_output=True, timeout=TIMEOUT_S)
+        if trial.returncode == 0:
             return command
     return pytest.skip("this user may not make a network namespace")
 
