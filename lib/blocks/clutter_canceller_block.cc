@@ -14,7 +14,6 @@ public:
     clutter_canceller_impl(const frame& frame, int clutter_bins)
         : gr::block("otfs_clutter_canceller", complex_ports(2), complex_ports(1)),
           frame_block({ frame.grid_len(), frame.frame_len() }, frame.frame_len()),
-          d_clutter_bins(clutter_bins),
           d_canceller(frame, clutter_bins),
           d_modem(frame),
           d_tx(frame.frame_len())
@@ -26,12 +25,15 @@ private:
     {
         for (int i = 0; i < frames.count; ++i) {
             d_modem.modulate(frames.in[0][i], d_tx.data());
-            const double depth_db = d_canceller.cancel(d_tx.data(), frames.in[1][i], frames.out[i]);
-            add_frame_tag(i, messages::clutter_tag(d_clutter_bins, depth_db));
+            const auto len = std::ptrdiff_t(d_tx.size());
+            const kernel::frame_info info =
+                d_canceller
+                    .cancel({ d_tx, {}, { { frames.in[1][i], len } }, {} }, { frames.out[i], len })
+                    .info;
+            add_frame_tag(i, messages::clutter_tag(info.clutter_bins, info.cancellation_db));
         }
     }
 
-    int d_clutter_bins;
     kernel::clutter_canceller d_canceller;
     kernel::modem d_modem;
     kernel::samples d_tx;

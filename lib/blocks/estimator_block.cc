@@ -12,10 +12,9 @@ enum port { map_port, sent_port, received_port };
 class grid_estimator
 {
 public:
-    template <class... Parameters>
-    explicit grid_estimator(const window& window, const Parameters&... parameters)
+    grid_estimator(const window& window, const kernel::receiver_options& options)
         : d_window(window),
-          d_kernel(window, parameters...),
+          d_kernel(window, options),
           d_sent(window.frame()),
           d_rx(needs_grids() ? window.frame().frame_len() : 0)
     {
@@ -29,9 +28,9 @@ public:
             d_sent.load(job, job.in[sent_port]);
             d_sent.modem().modulate(job.in[received_port], d_rx.data());
         }
-        const kernel::frame_pair frames{ d_sent.tx(), d_rx.data(), d_sent.previous_tx() };
         const gr_complex* map = job.in[map_port];
-        job.finish(d_window, d_kernel.estimate(map, job.found, frames, job.info), map);
+        const kernel::radar_frame frame = d_sent.with_echo(d_rx.data(), job.info);
+        job.finish(d_window, d_kernel.estimate(frame, { map, d_window.map_len() }, job.found), map);
     }
 
 private:
@@ -81,11 +80,15 @@ estimator::sptr estimator::make(const window& window,
                                 const std::string& channel,
                                 std::optional<double> pulse_error_db)
 {
-    return gnuradio::make_block_sptr<estimator_impl>(
-        window, parallel_kernels<grid_estimator>([=] {
-            return std::make_unique<grid_estimator>(
-                window, method, max_targets, channel, pulse_error_db);
-        }));
+    kernel::receiver_options options;
+    options.estimator = method;
+    options.max_targets = max_targets;
+    options.channel = channel;
+    options.pulse_error_db = pulse_error_db;
+    return gnuradio::make_block_sptr<estimator_impl>(window, parallel_kernels<grid_estimator>([=] {
+                                                         return std::make_unique<grid_estimator>(
+                                                             window, options);
+                                                     }));
 }
 
 } // namespace gr::otfs

@@ -9,7 +9,7 @@ constexpr int grids_port = 0, samples_port = 1;
 
 } // namespace
 
-receiver_block::receiver_block(const window& window, const kernel::receiver::options& chosen)
+receiver_block::receiver_block(const window& window, const kernel::receiver_options& chosen)
     : gr::block("otfs_receiver", complex_ports(2), gr::io_signature::make(0, 1, 1)),
       report_block(window,
                    { window.frame().grid_len(), window.frame().frame_len() },
@@ -33,8 +33,8 @@ int receiver_block::process(std::vector<report_job>& jobs,
         report_job& job = jobs[i];
         own.sent.load(job, job.in[grids_port]);
         own.receiver.set_pfa(pfa);
-        const auto report = own.receiver.process(
-            { own.sent.tx(), job.in[samples_port], own.sent.previous_tx() }, job.info);
+        const auto report =
+            own.receiver.process(own.sent.with_echo(job.in[samples_port], job.info));
         job.finish(window, report, own.receiver.map());
     };
     return d_workers.share(int(jobs.size()), window.frame().grid_len(), run, deadline);

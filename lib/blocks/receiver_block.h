@@ -14,13 +14,13 @@ namespace gr::otfs {
 class receiver_block : public report_block
 {
 public:
-    receiver_block(const window& window, const kernel::receiver::options& chosen);
+    receiver_block(const window& window, const kernel::receiver_options& chosen);
 
     void set_pfa(double pfa);
 
 private:
     struct worker {
-        worker(const window& window, const kernel::receiver::options& chosen)
+        worker(const window& window, const kernel::receiver_options& chosen)
             : receiver(window, chosen), sent(window.frame())
         {
         }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/detect/cfar.h"
-#include "kernel/report.h"
+#include "kernel/radar_frame.h"
 #include "kernel/waveform/modem.h"
 #include <gnuradio/block.h>
 
@@ -36,10 +36,14 @@ public:
     explicit sent_frames(const frame& frame);
 
     void load(const report_job& job, const gr_complex* grid);
-    const gr_complex* tx() const { return d_tx.data(); }
-    const gr_complex* previous_tx() const
+    //! The loaded frame with its echo, frame_len samples at `rx`.
+    kernel::radar_frame with_echo(const gr_complex* rx, const kernel::frame_info& info) const
     {
-        return d_has_previous ? d_previous_tx.data() : nullptr;
+        using signal = kernel::span<const gr_complex>;
+        return { d_tx,
+                 d_has_previous ? signal(d_previous_tx) : signal(),
+                 { { rx, std::ptrdiff_t(d_tx.size()) } },
+                 info };
     }
     kernel::modem& modem() { return d_modem; }
 

@@ -209,14 +209,18 @@ void bind_stages(py::module_& module)
                    const int len = frame.frame_len();
                    return fill_frames(
                        array(rx.size()), count_whole("rx", rx, len), [&](auto index, cfloat* out) {
-                           canceller.cancel(sent + index * len, rx.data() + index * len, out);
+                           canceller.cancel({ { sent + index * len, len },
+                                              {},
+                                              { { rx.data() + index * len, len } },
+                                              {} },
+                                            { out, len });
                        });
                });
 }
 
 //! Runs a receiver over many frames, and remembers the last for its map.
 struct batch_receiver {
-    batch_receiver(const window& window, const kernel::receiver::options& options)
+    batch_receiver(const window& window, const kernel::receiver_options& options)
         : receiver(window, options)
     {
     }
@@ -231,17 +235,22 @@ struct batch_receiver {
         const int len = frame.frame_len();
         kernel::within("offset_bins", offset_bins, -1, 1);
         std::vector<std::optional<std::string>> lines(count_whole("rx", rx, len));
-        kernel::frame_pair frames{ exactly("tx", tx, rx.size()),
-                                   rx.data(),
-                                   previous_tx ? exactly("previous_tx", *previous_tx, len)
-                                               : nullptr };
+        const cfloat *sent = exactly("tx", tx, rx.size()), *received = rx.data();
+        kernel::span<const cfloat> previous;
+        if (previous_tx)
+            previous = { exactly("previous_tx", *previous_tx, len), len };
         const py::gil_scoped_release released;
         for (auto& line : lines) {
-            if (auto report = receiver.process(frames, { first_frame++, offset_bins })) {
+            if (auto report = receiver.process({ { sent, len },
+                                                 previous,
+                                                 { { received, len } },
+                                                 { first_frame++, offset_bins } })) {
                 line = report_json(frame, *report);
                 last = std::move(*report);
             }
-            frames = { frames.tx + len, frames.rx + len, frames.tx };
+            previous = { sent, len };
+            sent += len;
+            received += len;
         }
         return lines;
     }
@@ -254,7 +263,7 @@ struct batch_receiver {
 template <class Class, class Make>
 Class with_receiver_keywords(Class bound, Make make)
 {
-    const kernel::receiver::options defaults;
+    const kernel::receiver_options defaults;
     return bound.def(py::init([make](const window& window,
                                      double pfa,
                                      const std::string& cfar,
@@ -266,15 +275,15 @@ Class with_receiver_keywords(Class bound, Make make)
                                      std::optional<double> pulse_error_db,
                                      int clutter_bins) {
                          return make(window,
-                                     kernel::receiver::options{ pfa,
-                                                                cfar,
-                                                                guard_cells,
-                                                                training_cells,
-                                                                estimator,
-                                                                max_targets,
-                                                                channel,
-                                                                pulse_error_db,
-                                                                clutter_bins });
+                                     kernel::receiver_options{ pfa,
+                                                               cfar,
+                                                               guard_cells,
+                                                               training_cells,
+                                                               estimator,
+                                                               max_targets,
+                                                               channel,
+                                                               pulse_error_db,
+                                                               clutter_bins });
                      }),
                      "window"_a,
                      py::kw_only(),

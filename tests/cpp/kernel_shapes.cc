@@ -66,10 +66,9 @@ void finds_a_target_anywhere()
     auto rx = echo_of(frame, tx, delay, doppler);
     kernel::add_noise(rx.data(), frame.frame_len(), 0.01, generator(), 0);
 
-    kernel::receiver::options options;
+    kernel::receiver_options options;
     options.clutter_bins = pick({ 0, 0, 3 });
-    const auto report =
-        kernel::receiver(window(frame), options).process({ tx.data(), rx.data(), nullptr }, {});
+    const auto report = kernel::receiver(window(frame), options).process({ tx, {}, { rx }, {} });
     EXPECT(report && std::any_of(report->targets.begin(), report->targets.end(), [&](auto& found) {
                return std::abs(found.delay - delay) < 0.1 &&
                       std::abs(found.doppler - doppler) < 0.1;
@@ -86,15 +85,14 @@ void stays_finite_in_any_window()
                         circular ? "circular" : "exact",
                         between(1, circular ? m : 2 * m) * frame.range_bin_m(),
                         between(1, circular ? n / 2 : n) * frame.velocity_bin_mps());
-    kernel::receiver::options options{ 0.05, pick({ "ca", "os" }) };
+    kernel::receiver_options options{ 0.05, pick({ "ca", "os" }) };
     options.estimator = pick({ "refined", "refined", "difference", "integer" });
     options.max_targets = 5;
     const auto tx = modulated(frame, random_grid(frame, pick({ "bpsk", "qam16", "pilot" })));
     auto rx = echo_of(frame, tx, 1, 0.4);
     kernel::add_noise(rx.data(), frame.frame_len(), pick({ 0.0, 1.0 }), generator(), 0);
 
-    const auto report =
-        kernel::receiver(window, options).process({ tx.data(), rx.data(), tx.data() }, {});
+    const auto report = kernel::receiver(window, options).process({ tx, tx, { rx }, {} });
     EXPECT(report && report->targets.size() <= 5);
     for (const auto& found : report->targets)
         EXPECT(std::isfinite(found.delay + found.doppler + found.delay_std + std::abs(found.gain)));

@@ -92,7 +92,7 @@ void change_while_running(bool ideal)
 
     // The radar block, beside the separate ones.
     const auto radar =
-        gnuradio::make_block_sptr<receiver_block>(window, kernel::receiver::options{});
+        gnuradio::make_block_sptr<receiver_block>(window, kernel::receiver_options{});
     top->connect(source, 0, radar, 0);
     if (ideal) {
         const auto to_samples = modulator::make(frame);

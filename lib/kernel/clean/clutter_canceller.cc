@@ -51,6 +51,7 @@ cdouble sum(const cfloat* x, int count)
 
 clutter_canceller::clutter_canceller(const frame& frame, int clutter_bins)
     : d_frame_len(frame.frame_len()),
+      d_clutter_bins(clutter_bins),
       d_span(frame, checked_bins(frame, clutter_bins)),
       d_count(d_span.end_sample - d_span.first_sample),
       d_lags(d_span.last_lag - d_span.first_lag + 1),
@@ -66,6 +67,15 @@ clutter_canceller::clutter_canceller(const frame& frame, int clutter_bins)
       d_product(d_forward.len()),
       d_fit(d_count)
 {
+}
+
+radar_frame clutter_canceller::cancel(const radar_frame& frame, span<cfloat> out)
+{
+    radar_frame cleaned = frame;
+    cleaned.rx[0] = out;
+    cleaned.info.clutter_bins = d_clutter_bins;
+    cleaned.info.cancellation_db = cancel(frame.tx.data(), frame.rx[0].data(), out.data());
+    return cleaned;
 }
 
 double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out)

@@ -4,6 +4,7 @@
 #include "kernel/clean/clutter_span.h"
 #include "kernel/clean/ringing.h"
 #include "kernel/dsp/fractional_delay.h"
+#include "kernel/radar_frame.h"
 
 #include <Eigen/Core>
 
@@ -18,10 +19,11 @@ class clutter_canceller
 public:
     clutter_canceller(const frame& frame, int clutter_bins);
 
-    //! All three are frame_len samples. Returns the power removed, in dB.
-    double cancel(const cfloat* tx, const cfloat* rx, cfloat* out);
+    //! Returns the frame with its clutter gone, whose received samples lie in `out`.
+    radar_frame cancel(const radar_frame& frame, span<cfloat> out);
 
 private:
+    double cancel(const cfloat* tx, const cfloat* rx, cfloat* out);
     void load(const cfloat* tx);
     const cfloat* column(const cfloat* tx, int index) const;
     Eigen::VectorXcd correlate(const cfloat* signal);
@@ -30,6 +32,7 @@ private:
     void synthesise(const cfloat* tx, const Eigen::VectorXcd& weights);
 
     int d_frame_len;
+    int d_clutter_bins;
     clutter_span d_span;
     int d_count; // samples that are fitted
     int d_lags;

@@ -73,7 +73,7 @@ air_model::air_model(const window& window)
 {
 }
 
-void air_model::load(const frame_pair& frames, const clutter_span& clutter)
+void air_model::load(const radar_frame& frames, const clutter_span& clutter)
 {
     d_frames = frames;
     d_clutter = clutter;
@@ -92,7 +92,7 @@ void air_model::load(const frame_pair& frames, const clutter_span& clutter)
 
 void air_model::observe(const run& part, planar_ptr out)
 {
-    split(out, d_frames.rx + part.first, part.count);
+    split(out, d_frames.rx[0].data() + part.first, part.count);
 }
 
 // The frame that follows is not known yet. The best guess is zero, unless frames repeat, as a
@@ -102,15 +102,16 @@ void air_model::double_reference()
     const int frame_len = d_frame.frame_len();
     cfloat* reference = &d_padded[d_sampler.reach()];
     cfloat* start = reference + d_before;
+    const cfloat* previous = d_frames.previous_tx.data();
     const int past = std::min(d_sampler.reach() + d_before, frame_len);
-    if (d_frames.previous_tx)
-        std::copy_n(d_frames.previous_tx + (frame_len - past), past, start - past);
-    if (!d_frames.previous_tx || !std::isfinite(energy(start - past, past)))
+    if (previous)
+        std::copy_n(previous + (frame_len - past), past, start - past);
+    if (!previous || !std::isfinite(energy(start - past, past)))
         std::fill_n(start - past, past, 0);
-    cfloat* next = std::copy_n(d_frames.tx, frame_len, start);
+    cfloat* next = std::copy_n(d_frames.tx.data(), frame_len, start);
     const int future = std::min(d_sampler.reach() + slack, frame_len);
-    if (d_frames.previous_tx && std::equal(start, next, d_frames.previous_tx))
-        std::copy_n(d_frames.tx, future, next);
+    if (previous && std::equal(start, next, previous))
+        std::copy_n(d_frames.tx.data(), future, next);
     else
         std::fill_n(next, future, 0);
 

@@ -14,7 +14,7 @@ public:
     //! Echoes may lie up to one bin outside the window's margin.
     explicit air_model(const window& window);
 
-    void load(const frame_pair& frames, const clutter_span& clutter) override;
+    void load(const radar_frame& frame, const clutter_span& clutter) override;
     const std::vector<run>& runs() const override { return d_runs; }
     void observe(const run& part, planar_ptr out) override;
     void set_echoes(const std::vector<echo>& echoes) override;
@@ -38,7 +38,7 @@ private:
     half_sampler d_sampler;
     samples d_padded, d_halves;
     planar d_whole, d_half;
-    frame_pair d_frames{};
+    radar_frame d_frames;
     bool d_doubled = false;
     clutter_span d_clutter;
     std::vector<run> d_runs;

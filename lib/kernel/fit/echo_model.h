@@ -3,7 +3,7 @@
 
 #include "kernel/clean/clutter_span.h"
 #include "kernel/dsp/planar.h"
-#include "kernel/report.h"
+#include "kernel/radar_frame.h"
 
 #include <vector>
 
@@ -15,13 +15,6 @@ struct echo {
     double doppler;
     cdouble gain;
     bool notched = false; //!< the clutter canceller has taken its static part
-};
-
-//! One frame as the estimator sees it; each array is frame_len samples.
-struct frame_pair {
-    const cfloat* tx;
-    const cfloat* rx;
-    const cfloat* previous_tx; //!< sent just before; null if not known
 };
 
 /*!
@@ -43,7 +36,7 @@ public:
     virtual ~echo_model() = default;
 
     //! The pointers must stay valid while the frame is being fitted.
-    virtual void load(const frame_pair& frames, const clutter_span& clutter) = 0;
+    virtual void load(const radar_frame& frame, const clutter_span& clutter) = 0;
     virtual const std::vector<run>& runs() const = 0;
     //! What was received, in the model's domain.
     virtual void observe(const run& part, planar_ptr out) = 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/estimator.h"
 #include "kernel/check.h"
+#include "kernel/clean/clutter_span.h"
 #include "kernel/detect/phases.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/fit/refiner.h"
@@ -41,41 +42,36 @@ std::optional<window> widened(const window& window)
 
 } // namespace
 
-estimator::estimator(const window& window,
-                     const std::string& method,
-                     int max_targets,
-                     const std::string& channel,
-                     std::optional<double> pulse_error_db)
+estimator::estimator(const window& window, const receiver_options& options)
     : d_window(window),
-      d_method(
-          one_of<enum method>("the estimator", method, { "refined", "difference", "integer" })),
-      d_max_targets(within("max_targets", max_targets, 1, 256)),
-      d_pulse_error_db(within("pulse_error_db", pulse_error_db.value_or(-70), -200, 0)),
+      d_method(one_of<enum method>(
+          "the estimator", options.estimator, { "refined", "difference", "integer" })),
+      d_options(options),
       d_wider_window(widened(window))
 {
+    within("max_targets", options.max_targets, 1, 256);
+    within("pulse_error_db", options.pulse_error_db.value_or(0), -200, 0);
     enum model { either, air, ideal };
-    const auto wanted = one_of<model>("channel", channel, { "auto", "air", "ideal" });
+    const auto wanted = one_of<model>("channel", options.channel, { "auto", "air", "ideal" });
     if (wanted == ideal && !window.circular())
         refuse("the ideal channel needs the circular map, which is its matched filter");
     if (needs_frames() && wanted != ideal)
-        d_air = std::make_unique<refiner>(
-            exact_twin(window), exact_twin(window), max_targets, d_pulse_error_db);
+        d_air = std::make_unique<refiner>(exact_twin(window), exact_twin(window), options);
     if (needs_frames() && wanted != air && window.circular())
-        d_ideal = std::make_unique<refiner>(window, window, max_targets, d_pulse_error_db);
+        d_ideal = std::make_unique<refiner>(window, window, options);
 }
 
 estimator::~estimator() = default;
 
-std::optional<report> estimator::estimate(const cfloat* map,
-                                          const detections& found,
-                                          const frame_pair& frames,
-                                          const frame_info& info)
+std::optional<report>
+estimator::estimate(const radar_frame& frame, span<const cfloat> cells, const detections& found)
 {
+    const cfloat* map = cells.data();
+    const frame_info& info = frame.info;
     if (!std::isfinite(energy(map, d_window.map_len())))
         return std::nullopt;
 
-    report result =
-        needs_frames() ? refine(map, found, frames, info) : read_cells(map, found, info);
+    report result = needs_frames() ? refine(frame, map, found) : read_cells(map, found, info);
     for (auto& target : result.targets)
         target.delay -= info.offset_bins;
     std::sort(result.targets.begin(), result.targets.end(), [](const auto& a, const auto& b) {
@@ -117,35 +113,31 @@ estimator::read_cells(const cfloat* map, const detections& found, const frame_in
             { delay, doppler, gain, std::norm(gain) / found.noise[i], deviation, deviation });
     }
 
-    if (auto& targets = result.targets; targets.size() > d_max_targets) {
+    if (auto& targets = result.targets; int(targets.size()) > d_options.max_targets) {
         std::stable_sort(targets.begin(), targets.end(), [](const auto& a, const auto& b) {
             return std::norm(a.gain) > std::norm(b.gain);
         });
-        targets.resize(d_max_targets);
+        targets.resize(d_options.max_targets);
         result.limit_hit = true;
     }
     return result;
 }
 
-report estimator::refine(const cfloat* map,
-                         const detections& found,
-                         const frame_pair& frames,
-                         const frame_info& info)
+report estimator::refine(const radar_frame& frame, const cfloat* map, const detections& found)
 {
     // A circular map says little about the air's echoes, so that refiner makes its own.
     if (d_air)
-        d_air->begin(frames, info, d_window.circular() ? nullptr : map, found);
+        d_air->begin(frame, d_window.circular() ? nullptr : map, found);
     if (d_ideal)
-        d_ideal->begin(frames, info, map, found);
+        d_ideal->begin(frame, map, found);
     const bool air = !d_ideal || (d_air && d_air->misfit() < d_ideal->misfit());
     if (const auto result = (air ? d_air : d_ideal)->finish(air && d_wider_window))
         return *result;
 
     // Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
     if (!d_wider)
-        d_wider = std::make_unique<refiner>(
-            *d_wider_window, exact_twin(d_window), d_max_targets, d_pulse_error_db);
-    d_wider->begin(frames, info, nullptr, found);
+        d_wider = std::make_unique<refiner>(*d_wider_window, exact_twin(d_window), d_options);
+    d_wider->begin(frame, nullptr, found);
     return *d_wider->finish(false);
 }
 

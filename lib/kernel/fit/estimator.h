@@ -2,7 +2,8 @@
 #pragma once
 
 #include "kernel/detect/cfar.h"
-#include "kernel/fit/echo_model.h"
+#include "kernel/radar_frame.h"
+#include "kernel/receiver_options.h"
 
 #include <memory>
 #include <optional>
@@ -15,35 +16,25 @@ class refiner;
 class estimator
 {
 public:
-    estimator(const window& window,
-              const std::string& method,
-              int max_targets,
-              const std::string& channel,
-              std::optional<double> pulse_error_db);
+    estimator(const window& window, const receiver_options& options);
     ~estimator();
 
     //! Whether estimate() reads the frames, or only the map.
     bool needs_frames() const { return d_method == method::refined; }
 
     //! Returns nothing if the map shows that the frame held NaN or Inf.
-    std::optional<report> estimate(const cfloat* map,
-                                   const detections& found,
-                                   const frame_pair& frames,
-                                   const frame_info& info);
+    std::optional<report>
+    estimate(const radar_frame& frame, span<const cfloat> map, const detections& found);
 
 private:
     enum class method { refined, difference, integer };
 
     report read_cells(const cfloat* map, const detections& found, const frame_info& info) const;
-    report refine(const cfloat* map,
-                  const detections& found,
-                  const frame_pair& frames,
-                  const frame_info& info);
+    report refine(const radar_frame& frame, const cfloat* map, const detections& found);
 
     window d_window;
     method d_method;
-    size_t d_max_targets;
-    double d_pulse_error_db;
+    receiver_options d_options;
     std::optional<window> d_wider_window;
     std::unique_ptr<refiner> d_air, d_ideal;
     std::unique_ptr<refiner> d_wider; // made when it is first needed

@@ -41,12 +41,12 @@ cfloat* ideal_model::transform(fft& transform, const cfloat* slot)
     return transform.run();
 }
 
-void ideal_model::load(const frame_pair& frames, const clutter_span&)
+void ideal_model::load(const radar_frame& frame, const clutter_span&)
 {
     for (int slot = 0; slot < d_frame.doppler_bins(); ++slot) {
         const int start = d_frame.body_start(slot), m = d_frame.delay_bins();
-        split(d_tx.at(start), transform(d_to_subcarriers, frames.tx + start), m);
-        split(d_rx.at(start), transform(d_to_subcarriers, frames.rx + start), m);
+        split(d_tx.at(start), transform(d_to_subcarriers, &frame.tx[start]), m);
+        split(d_rx.at(start), transform(d_to_subcarriers, &frame.rx[0][start]), m);
     }
 }
 

@@ -12,7 +12,7 @@ class ideal_model : public echo_model
 public:
     explicit ideal_model(const frame& frame);
 
-    void load(const frame_pair& frames, const clutter_span& clutter) override;
+    void load(const radar_frame& frame, const clutter_span& clutter) override;
     const std::vector<run>& runs() const override { return d_runs; }
     void observe(const run& part, planar_ptr out) override;
     void set_echoes(const std::vector<echo>& echoes) override;

@@ -52,14 +52,12 @@ double sidelobe_power(const echo& source, const echo& at)
 
 } // namespace
 
-refiner::refiner(const window& window,
-                 const otfs::window& shown,
-                 int max_targets,
-                 double pulse_error_db)
+refiner::refiner(const window& window, const otfs::window& shown, const receiver_options& options)
     : d_window(window),
       d_shown(shown),
-      d_max_targets(max_targets),
-      d_pulse_error(from_db(pulse_error_db)),
+      d_max_targets(options.max_targets),
+      d_pulse_error(from_db(options.pulse_error_db.value_or(-70))),
+      d_detections_only(options.detections_only),
       d_model(model_for(window)),
       d_fit(window, *d_model),
       d_correlator(window),
@@ -70,17 +68,14 @@ refiner::refiner(const window& window,
 {
 }
 
-void refiner::begin(const frame_pair& frames,
-                    const frame_info& info,
-                    const cfloat* map,
-                    const detections& seeds)
+void refiner::begin(const radar_frame& frames, const cfloat* map, const detections& seeds)
 {
     const frame& frame = d_window.frame();
     d_frames = frames;
-    d_info = info;
+    const frame_info& info = frames.info;
     d_clutter = clutter_span(frame, info.clutter_bins);
     d_log_threshold = off_grid_threshold(seeds.pfa);
-    d_tx_energy = body_energy(frame, frames.tx);
+    d_tx_energy = body_energy(frame, frames.tx.data());
     d_colour = 1;
     d_reference_set = d_band_edge_tried = d_limit_hit = false;
     d_echoes.clear();
@@ -95,17 +90,17 @@ void refiner::begin(const frame_pair& frames,
     d_clutter_power =
         rx_power * frame.grid_len() / d_tx_energy * (from_db(info.cancellation_db) - 1);
     std::vector<echo> places;
-    if (map) {
+    if (map)
         d_search.load(map, d_clutter);
-        for (const int cell : seeds.cells) {
-            const auto [row, col] = std::div(cell, d_window.cols());
-            places.push_back({ double(d_window.first_delay_bin() + col),
-                               double(d_window.first_doppler_bin() + row),
-                               map[cell] });
-        }
-    } else {
+    else
         look_at_residual();
+    for (size_t i = 0; (map || d_detections_only) && i < seeds.cells.size(); ++i) {
+        const auto [row, col] = std::div(seeds.cells[i], d_shown.cols());
+        places.push_back({ double(d_shown.first_delay_bin() + col),
+                           double(d_shown.first_doppler_bin() + row),
+                           0 });
     }
+    d_detected = places;
     if (!admit(places)) {
         measure_colour();
         d_searching = admit(search());
@@ -146,7 +141,7 @@ std::optional<report> refiner::finish(bool may_give_up)
 
 report refiner::make_report() const
 {
-    report found{ d_info, {}, d_limit_hit };
+    report found{ d_frames.info, {}, d_limit_hit };
     if (d_echoes.empty())
         return found;
     const auto bounds = d_fit.bounds(d_echoes);
@@ -206,7 +201,8 @@ bool refiner::reported(const echo& echo, double spare_bins) const
     const auto inside = [spare](double cell, int cells) {
         return cell >= window::margin - spare && cell <= cells - 1 - window::margin + spare;
     };
-    return inside(echo.delay - d_info.offset_bins - d_shown.first_delay_bin(), d_shown.cols()) &&
+    return inside(echo.delay - d_frames.info.offset_bins - d_shown.first_delay_bin(),
+                  d_shown.cols()) &&
            inside(echo.doppler - d_shown.first_doppler_bin(), d_shown.rows());
 }
 
@@ -221,7 +217,7 @@ bool refiner::reaches_outside() const
 void refiner::look_at_residual()
 {
     if (!std::exchange(d_reference_set, true))
-        d_correlator.set_reference(d_frames.tx);
+        d_correlator.set_reference(d_frames.tx.data());
     d_fit.subtract(d_echoes, d_residual.data());
     if (!d_echoes.empty() && !std::exchange(d_band_edge_tried, true) && clean_band_edge()) {
         fit_and_prune();
@@ -255,8 +251,8 @@ bool refiner::clean_band_edge()
         return false;
 
     add_scaled(d_cleaned.data(), d_residual.data(), -1, frame.frame_len());
-    add_scaled(d_cleaned.data(), d_frames.rx, 1, frame.frame_len());
-    d_frames.rx = d_cleaned.data();
+    add_scaled(d_cleaned.data(), d_frames.rx[0].data(), 1, frame.frame_len());
+    d_frames.rx[0] = d_cleaned;
     d_model->load(d_frames, d_clutter);
     return true;
 }
@@ -268,6 +264,8 @@ void refiner::measure_colour()
 
 std::vector<echo> refiner::search()
 {
+    if (d_detections_only)
+        return d_detected;
     return d_search.coarse_peaks(lattice_share * threshold() * cell_noise(),
                                  64 + 8 * d_max_targets);
 }

@@ -5,6 +5,7 @@
 #include "kernel/detect/correlator.h"
 #include "kernel/fit/joint_fit.h"
 #include "kernel/fit/peak_search.h"
+#include "kernel/receiver_options.h"
 
 #include <memory>
 
@@ -19,16 +20,10 @@ class refiner
 {
 public:
     //! Echoes are fitted anywhere in `window`, and reported if they lie in `shown`.
-    refiner(const window& window,
-            const otfs::window& shown,
-            int max_targets,
-            double pulse_error_db);
+    refiner(const window& window, const otfs::window& shown, const receiver_options& options);
 
     //! Fits the first echoes. `map` is the frame's in this window, or null to have it made.
-    void begin(const frame_pair& frames,
-               const frame_info& info,
-               const cfloat* map,
-               const detections& seeds);
+    void begin(const radar_frame& frames, const cfloat* map, const detections& seeds);
     //! After begin(), the lower for the model that explains the frame better.
     double misfit() const;
     //! With `may_give_up`, returns nothing once the echoes suggest a target beyond the margin.
@@ -56,6 +51,7 @@ private:
     window d_window, d_shown;
     size_t d_max_targets;
     double d_pulse_error;
+    bool d_detections_only;
     std::unique_ptr<echo_model> d_model;
     joint_fit d_fit;
     correlator d_correlator;
@@ -63,8 +59,7 @@ private:
     samples d_residual, d_map, d_cleaned, d_tone;
 
     // Of the frame in hand.
-    frame_pair d_frames{};
-    frame_info d_info;
+    radar_frame d_frames;
     clutter_span d_clutter;
     double d_log_threshold = 0;
     double d_tx_energy = 0;
@@ -75,7 +70,7 @@ private:
     bool d_band_edge_tried = false;
     bool d_searching = false;
     bool d_limit_hit = false;
-    std::vector<echo> d_echoes;
+    std::vector<echo> d_detected, d_echoes;
 };
 
 } // namespace gr::otfs::kernel
