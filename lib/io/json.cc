@@ -72,6 +72,30 @@ void write(std::string& out, const pmt::pmt_t& value, int depth)
     }
 }
 
+template <class T>
+void write_field(std::string& out, const frame& frame, const T& value)
+{
+    if constexpr (std::is_same_v<T, bool>) {
+        out += value ? "true" : "false";
+    } else if constexpr (std::is_integral_v<T>) {
+        out += std::to_string(value);
+    } else if constexpr (std::is_floating_point_v<T>) {
+        write_real(out, value);
+    } else if constexpr (is_list<T>) {
+        out += '[';
+        for (const auto& item : value)
+            write_field(out += out.back() == '[' ? "" : ",", frame, item);
+        out += ']';
+    } else {
+        out += '{';
+        each_field(frame, value, present_fields([&](const char* key, const auto& field) {
+                       out.append(out.back() == '{' ? "\"" : ",\"").append(key).append("\":");
+                       write_field(out, frame, field);
+                   }));
+        out += '}';
+    }
+}
+
 } // namespace
 
 std::string to_json(const pmt::pmt_t& value)
@@ -83,22 +107,9 @@ std::string to_json(const pmt::pmt_t& value)
 
 std::string report_json(const frame& frame, const kernel::report& report)
 {
-    std::string out = R"({"schema":)" + std::to_string(report_schema) + R"(,"frame":)" +
-                      std::to_string(report.info.index) + R"(,"time_s":)";
-    write_real(out, double(report.info.index) * frame.duration_s());
-    out += R"(,"targets":[)";
-    for (const auto& target : report.targets) {
-        out += out.back() == '[' ? "{" : ",{";
-        const auto values = target_values(frame, target);
-        for (size_t i = 0; i < values.size(); ++i)
-            write_real(out.append(i ? ",\"" : "\"").append(target_keys[i]).append("\":"),
-                       values[i]);
-        out += '}';
-    }
-    out.append(R"(],"limit_hit":)").append(report.limit_hit ? "true" : "false");
-    if (report.info.clutter_bins > 0)
-        write_real(out += R"(,"cancellation_db":)", report.info.cancellation_db);
-    return out += '}';
+    std::string out;
+    write_field(out, frame, report);
+    return out;
 }
 
 } // namespace gr::otfs

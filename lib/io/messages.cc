@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <unordered_map>
 
 namespace gr::otfs::messages {
 namespace {
@@ -16,12 +17,6 @@ using kernel::within;
 
 // Made when the library loads: PMT's table of symbols is not safe to add to while threads read it.
 namespace symbols {
-const pmt::pmt_t schema = pmt::intern("schema");
-const pmt::pmt_t frame = pmt::intern("frame");
-const pmt::pmt_t time_s = pmt::intern("time_s");
-const pmt::pmt_t targets = pmt::intern("targets");
-const pmt::pmt_t cancellation_db = pmt::intern("cancellation_db");
-const pmt::pmt_t limit_hit = pmt::intern("limit_hit");
 const pmt::pmt_t rows = pmt::intern("rows");
 const pmt::pmt_t cols = pmt::intern("cols");
 const pmt::pmt_t range_start_m = pmt::intern("range_start_m");
@@ -35,44 +30,65 @@ const pmt::pmt_t otfs_detections = pmt::intern("otfs_detections");
 const pmt::pmt_t pfa = pmt::intern("pfa");
 const pmt::pmt_t cells = pmt::intern("cells");
 const pmt::pmt_t noise = pmt::intern("noise");
-const auto of_target = [] {
-    std::array<pmt::pmt_t, target_keys.size()> symbols;
-    std::transform(target_keys.begin(), target_keys.end(), symbols.begin(), pmt::intern);
+const auto report_fields = describe_fields<kernel::report>();
+const auto of_field = [] {
+    std::unordered_map<std::string_view, pmt::pmt_t> symbols;
+    const auto add = [&](const auto& add, const std::vector<field_description>& fields) -> void {
+        for (const auto& field : fields) {
+            symbols.emplace(field.key, pmt::intern(field.key));
+            add(add, field.item_fields);
+        }
+    };
+    add(add, report_fields);
     return symbols;
 }();
 } // namespace symbols
 
+using entries = std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>>;
+
 // A PMT dict is a list that grows at its head, so the fields go in backwards.
-pmt::pmt_t dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields,
-                pmt::pmt_t rest = pmt::make_dict())
+pmt::pmt_t dict(const entries& fields, pmt::pmt_t rest = pmt::make_dict())
 {
-    for (auto field = std::rbegin(fields); field != std::rend(fields); ++field)
+    for (auto field = fields.rbegin(); field != fields.rend(); ++field)
         rest = pmt::dcons(pmt::cons(field->first, field->second), rest);
     return rest;
 }
 
 pmt::pmt_t real(double value) { return pmt::from_double(value); }
 
-pmt::pmt_t target_list(const frame& frame, const kernel::report& report)
+template <class T>
+pmt::pmt_t field_to_pmt(const frame& frame, const T& value);
+
+//! A visitor for each_field() that appends to `fields`.
+auto append_to(entries& fields, const frame& frame)
 {
-    pmt::pmt_t list = pmt::make_vector(report.targets.size(), pmt::PMT_NIL);
-    for (size_t index = 0; index < report.targets.size(); ++index) {
-        const auto values = target_values(frame, report.targets[index]);
-        pmt::pmt_t fields = pmt::make_dict();
-        for (size_t i = values.size(); i-- > 0;)
-            fields = pmt::dcons(pmt::cons(symbols::of_target[i], real(values[i])), fields);
-        pmt::vector_set(list, index, fields);
-    }
-    return list;
+    fields.reserve(symbols::of_field.size());
+    return present_fields([&fields, &frame](const char* key, const auto& value) {
+        fields.emplace_back(symbols::of_field.at(key), field_to_pmt(frame, value));
+    });
 }
 
-pmt::pmt_t with_heading(const frame& frame, const kernel::report& report, const pmt::pmt_t& rest)
+template <class T>
+pmt::pmt_t field_to_pmt(const frame& frame, const T& value)
 {
-    return dict({ { symbols::schema, pmt::from_long(report_schema) },
-                  { symbols::frame, pmt::from_uint64(report.info.index) },
-                  { symbols::time_s, real(double(report.info.index) * frame.duration_s()) },
-                  { symbols::targets, target_list(frame, report) } },
-                rest);
+    if constexpr (std::is_same_v<T, bool>) {
+        return pmt::from_bool(value);
+    } else if constexpr (std::is_unsigned_v<T>) {
+        return pmt::from_uint64(value);
+    } else if constexpr (std::is_integral_v<T>) {
+        return pmt::from_long(value);
+    } else if constexpr (std::is_floating_point_v<T>) {
+        return real(value);
+    } else if constexpr (is_list<T>) {
+        pmt::pmt_t list = pmt::make_vector(value.size(), pmt::PMT_NIL);
+        for (size_t i = 0; i < value.size(); ++i)
+            pmt::vector_set(list, i, field_to_pmt(frame, value[i]));
+        return list;
+    } else {
+        entries fields;
+        each_field(frame, value, append_to(fields, frame));
+        return dict(fields);
+    }
 }
 
 gr::tag_t make_tag(const pmt::pmt_t& key, const pmt::pmt_t& value)
@@ -138,11 +154,7 @@ target read_target(const pmt::pmt_t& fields)
 
 pmt::pmt_t to_pmt(const frame& frame, const kernel::report& report)
 {
-    pmt::pmt_t rest = pmt::make_dict();
-    if (report.info.clutter_bins > 0)
-        rest = dict({ { symbols::cancellation_db, real(report.info.cancellation_db) } });
-    return with_heading(
-        frame, report, dict({ { symbols::limit_hit, pmt::from_bool(report.limit_hit) } }, rest));
+    return field_to_pmt(frame, report);
 }
 
 pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const kernel::cfloat* map)
@@ -165,7 +177,9 @@ pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const 
                { symbols::range_step_m, real(frame.range_bin_m()) },
                { symbols::velocity_start_mps, real(first_doppler * frame.velocity_bin_mps()) },
                { symbols::velocity_step_mps, real(frame.velocity_bin_mps()) } });
-    return pmt::cons(with_heading(frame, report, axes), cells);
+    entries heading;
+    each_heading_field(frame, report, append_to(heading, frame));
+    return pmt::cons(dict(heading, axes), cells);
 }
 
 gr::tag_t clutter_tag(int clutter_bins, double depth_db)

@@ -1,32 +1,118 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+// The one table of a report's fields. Every writer (JSON, PMT, Python) walks it, and
+// tools/update_report_schema.py copies it into the JSON Schema, which the readers follow.
+//
+// A line is field(key, value, meaning). A value is a number, a bool, a std::vector of records that
+// have an each_field() of their own, or a std::optional of those, which is left out when empty.
+// Stored reports lack any field that is added later, so readers treat it as optional.
+
 #include "kernel/report.h"
 #include <gnuradio/otfs/frame.h>
 
-#include <array>
+#include <optional>
+#include <type_traits>
 
 namespace gr::otfs {
 
 constexpr long report_schema = 1;
 
-constexpr std::array target_keys{ "range_m",      "velocity_mps", "delay_bins",
-                                  "doppler_bins", "snr_db",       "gain_re",
-                                  "gain_im",      "range_std_m",  "velocity_std_mps" };
-
-//! A target's fields in a report, in the order of their keys.
-inline std::array<double, target_keys.size()> target_values(const frame& frame,
-                                                            const kernel::estimate& target)
+template <class T>
+std::optional<T> only_if(bool present, T value)
 {
-    return { target.delay * frame.range_bin_m(),
-             target.doppler * frame.velocity_bin_mps(),
-             target.delay,
-             target.doppler,
-             kernel::to_db(target.snr, 1),
-             target.gain.real(),
-             target.gain.imag(),
-             target.delay_std * frame.range_bin_m(),
-             target.doppler_std * frame.velocity_bin_mps() };
+    return present ? std::optional(value) : std::nullopt;
+}
+
+// clang-format off
+template <class Field>
+void each_field(const frame& frame, const kernel::estimate& target, Field&& field)
+{
+    const double bin_m = frame.range_bin_m(), bin_mps = frame.velocity_bin_mps();
+    field("range_m", target.delay * bin_m, "the estimated range");
+    field("velocity_mps", target.doppler * bin_mps, "the estimated radial velocity");
+    field("delay_bins", target.delay, "the range, in bins");
+    field("doppler_bins", target.doppler, "the velocity, in bins; it is signed");
+    field("snr_db", kernel::to_db(target.snr, 1), "after integration over the frame");
+    field("gain_re", target.gain.real(), "the real part of the echo's gain at the frame's first sample");
+    field("gain_im", target.gain.imag(), "its imaginary part");
+    field("range_std_m", target.delay_std * bin_m, "the standard deviation of the range");
+    field("velocity_std_mps", target.doppler_std * bin_mps, "the standard deviation of the velocity");
+}
+
+//! The fields that a map's header shares with its report.
+template <class Field>
+void each_heading_field(const frame& frame, const kernel::report& report, Field&& field)
+{
+    field("schema", report_schema, "the format's version, 1");
+    field("frame", report.info.index, "the transmitted frame's number, from 0. A gap is a loss, and a step back is a restart.");
+    field("time_s", double(report.info.index) * frame.duration_s(), "signal time at the frame's start");
+    field("targets", report.targets, "a list, sorted by range");
+}
+
+template <class Field>
+void each_field(const frame& frame, const kernel::report& report, Field&& field)
+{
+    each_heading_field(frame, report, field);
+    field("limit_hit", report.limit_hit, "true if `max_targets`, or the limit on rounds, cut the search short");
+    field("cancellation_db", only_if(report.info.clutter_bins > 0, report.info.cancellation_db), "the depth of clutter cancelling; only when it is on");
+}
+// clang-format on
+
+template <class T>
+inline constexpr bool is_optional = false;
+template <class T>
+inline constexpr bool is_optional<std::optional<T>> = true;
+
+template <class T>
+inline constexpr bool is_list = false;
+template <class T>
+inline constexpr bool is_list<std::vector<T>> = true;
+
+//! Adapts `write(key, value)` to each_field(), and skips the optional fields that are empty.
+template <class Write>
+auto present_fields(Write write)
+{
+    return [write](const char* key, const auto& value, const char*) {
+        if constexpr (!is_optional<std::decay_t<decltype(value)>>)
+            write(key, value);
+        else if (value)
+            write(key, *value);
+    };
+}
+
+struct field_description {
+    std::string key;
+    std::string json_type;
+    std::string meaning;
+    std::vector<field_description> item_fields; //!< of a list's records
+};
+
+//! Every field that a record can have, optional ones included.
+template <class Record>
+std::vector<field_description> describe_fields();
+
+template <class T>
+field_description describe_field(const char* key, const char* meaning)
+{
+    if constexpr (is_optional<T>)
+        return describe_field<typename T::value_type>(key, meaning);
+    else if constexpr (is_list<T>)
+        return { key, "array", meaning, describe_fields<typename T::value_type>() };
+    else if constexpr (std::is_same_v<T, bool>)
+        return { key, "boolean", meaning, {} };
+    else
+        return { key, std::is_integral_v<T> ? "integer" : "number", meaning, {} };
+}
+
+template <class Record>
+std::vector<field_description> describe_fields()
+{
+    std::vector<field_description> fields;
+    each_field(frame(), Record{}, [&](const char* key, const auto& value, const char* meaning) {
+        fields.push_back(describe_field<std::decay_t<decltype(value)>>(key, meaning));
+    });
+    return fields;
 }
 
 } // namespace gr::otfs

@@ -10,5 +10,6 @@ PYBIND11_MODULE(_native, module)
     bind_values(module);
     bind_blocks(module);
     bind_kernels(module);
+    bind_reports(module);
     bind_radio(module);
 }

@@ -176,3 +176,11 @@ def test_fits_a_phone(page, radar):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.box("#map")["width"] > 320
     assert page.evaluate("map.width == 2 * map.clientWidth")
+
+
+def test_says_when_the_search_was_cut_short(page, radar):
+    for frame, limit_hit in enumerate((True, False)):
+        report = live.report(frame, [live.target(100 + frame)]) | {"limit_hit": limit_hit}
+        radar.send_multipart(live.encode("report", report))
+        wait_for_range(page, 100 + frame)
+        assert page.evaluate("document.body.innerText.includes('may be more')") == limit_hit

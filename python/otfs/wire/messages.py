@@ -1,11 +1,12 @@
 """The ZMQ wire format: its topics and limits, and a reader that trusts nothing.
 
-messages.schema.json states the same rules for other programs.
+The fields and their types come from messages.schema.json, which other programs can use too.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,16 +24,13 @@ Json = dict[str, Any]
 Levels = npt.NDArray[np.float32]
 
 _MIN_STEP = 1e-9
-_POSITION = ("range_m", "velocity_mps")
-_QUALITY = ("range_std_m", "velocity_std_mps", "snr_db")
-_STATUS_NUMBERS = (
-    "frames_processed",
-    "frames_skipped",
-    "frames_lost",
-    "level_dbfs",
-    "cancellation_db",
-    "offset_samples",
-)
+_DOCUMENT = json.loads(Path(__file__).with_name("messages.schema.json").read_text())
+# The schema promises these of what we send. A user's own block may leave them out.
+_MAY_BE_MISSING = {
+    *("snr_db", "delay_bins", "doppler_bins", "range_std_m", "velocity_std_mps"),
+    *("age_s", "coasting", "frames_processed", "frames_skipped", "frames_lost"),
+}
+_Reader = Callable[[str, Any], Any]  # Takes a key and its value, and returns the value checked.
 
 
 class MessageError(ValueError):
@@ -65,7 +63,7 @@ class Message:
 def read(parts: Sequence[bytes]) -> Message:
     """Decode and check a multipart message; raises MessageError and nothing else."""
     topic = parts[0][:16].decode("ascii", "replace") if parts else ""
-    if topic not in _CHECKS:
+    if topic not in _READERS:
         raise UnknownError(f"unknown topic {topic!r}")
     expected_parts = 3 if topic == "map" else 2
     if len(parts) != expected_parts:
@@ -84,9 +82,12 @@ def check(topic: str, document: object) -> Json:
     """The known fields of a message's decoded JSON; raises MessageError if one is wrong."""
     if not isinstance(document, dict):
         raise MessageError(f"a {topic} message must be a dictionary")
-    if _count(document, "schema") != SCHEMA:
+    if _count("schema", document.get("schema")) != SCHEMA:
         raise UnknownError(f"schema {document['schema']}; this version reads {SCHEMA}")
-    return _CHECKS[topic](document)
+    body: Json = _READERS[topic](topic, document)
+    if topic == "map":
+        _check_axes(body)
+    return body
 
 
 def to_text(document: Mapping[str, Any]) -> str:
@@ -94,83 +95,97 @@ def to_text(document: Mapping[str, Any]) -> str:
     return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
 
-def _numbers(source: object, required: Sequence[str], optional: Sequence[str] = ()) -> Json:
-    if not isinstance(source, dict):
-        raise MessageError("each target or track must be a dictionary")
-    numbers = {key: source.get(key) for key in required}
-    for key in optional:
-        if source.get(key) is not None:
-            numbers[key] = source[key]
-    for key, value in numbers.items():
-        # type(), since a bool is an int; NaN fails the comparison.
-        if type(value) not in (float, int) or not abs(value) <= MAX_MAGNITUDE:  # type: ignore[arg-type]
-            raise MessageError(f"{key} must be a finite number")
-    return numbers
+def _number(key: str, value: Any) -> Any:
+    # type(), since a bool is an int; NaN fails the comparison.
+    if type(value) not in (float, int) or not abs(value) <= MAX_MAGNITUDE:
+        raise MessageError(f"{key} must be a finite number")
+    return value
 
 
-def _count(source: Json, key: str) -> int:
-    value = _numbers(source, (key,))[key]
-    if value < 0 or value != int(value):
+def _count(key: str, value: Any) -> int:
+    if _number(key, value) < 0 or value != int(value):
         raise MessageError(f"{key} must be a whole number, 0 or more")
     return int(value)
 
 
-def _flag(source: Json, key: str) -> bool:
-    value = source.get(key, False)
-    if not isinstance(value, bool):
+def _flag(key: str, value: Any) -> bool:
+    if value not in (True, False):
         raise MessageError(f"{key} must be true or false")
+    return bool(value)
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise MessageError(f"{key} must be text")
+    if len(value) > MAX_TEXT_CHARS:
+        raise OversizedError(f"a text of {len(value)} characters; the limit is {MAX_TEXT_CHARS}")
     return value
 
 
-def _items(source: Json, key: str) -> list[Any]:
-    items = source.get(key)
-    if not isinstance(items, list):
-        raise MessageError(f"{key} must be a list")
-    if len(items) > MAX_TARGETS:
-        raise OversizedError(f"{len(items)} {key}; the limit is {MAX_TARGETS}")
-    return items
+def _list_reader(rule: Json) -> _Reader:
+    read_item, limit = _reader(rule["items"]), rule["maxItems"]
+
+    def read_list(key: str, items: Any) -> list[Any]:
+        if not isinstance(items, list):
+            raise MessageError(f"{key} must be a list")
+        if len(items) > limit:
+            raise OversizedError(f"{len(items)} {key}; the limit is {limit}")
+        return [read_item(key, item) for item in items]
+
+    return read_list
 
 
-def _stamp(document: Json) -> Json:
-    return {"frame": _count(document, "frame"), **_numbers(document, ("time_s",))}
-
-
-def _report(document: Json) -> Json:
-    targets = [_numbers(target, _POSITION, _QUALITY) for target in _items(document, "targets")]
-    return {**_stamp(document), **_numbers(document, (), ("cancellation_db",)), "targets": targets}
-
-
-def _tracks(document: Json) -> Json:
-    tracks = [
-        {
-            **_numbers(track, _POSITION, (*_QUALITY, "age_s")),
-            "id": _count(track, "id"),
-            "coasting": _flag(track, "coasting"),
-        }
-        for track in _items(document, "tracks")
+def _record_reader(rule: Json) -> _Reader:
+    needed = set(rule["required"]) - _MAY_BE_MISSING
+    fields = [
+        (key, _reader(field), key in needed, field.get("default"))
+        for key, field in rule["properties"].items()
+        if "const" not in field
     ]
-    return {**_stamp(document), "tracks": tracks}
+
+    def read_record(name: str, source: Any) -> Json:
+        if not isinstance(source, dict):
+            raise MessageError(f"each of the {name} must be a dictionary")
+        record = {}
+        for key, read_field, is_needed, default in fields:
+            value = source.get(key, default)
+            # Most values are ordinary floats, and the call would double the time for them.
+            if read_field is _number and type(value) is float and abs(value) <= MAX_MAGNITUDE:
+                record[key] = value
+            elif value is not None or is_needed:
+                record[key] = read_field(key, value)
+        return record
+
+    return read_record
 
 
-def _map(document: Json) -> Json:
-    rows, cols = _count(document, "rows"), _count(document, "cols")
+def _resolved(rule: Json) -> Json:
+    """A rule of the schema, merged with the one that it refers to."""
+    name = rule.get("$ref", "").rpartition("/")[2]
+    base = _resolved(_DOCUMENT["$defs"][name]) if name else {"required": [], "properties": {}}
+    return {
+        **base,
+        **rule,
+        "required": base["required"] + rule.get("required", []),
+        "properties": base["properties"] | rule.get("properties", {}),
+    }
+
+
+def _reader(rule: Json) -> _Reader:
+    """Compiles a rule once: a general validator is far too slow for every frame's report."""
+    rule = _resolved(rule)
+    kind = rule["type"] if isinstance(rule["type"], str) else rule["type"][0]
+    if kind in ("array", "object"):
+        return _list_reader(rule) if kind == "array" else _record_reader(rule)
+    return {"number": _number, "integer": _count, "boolean": _flag, "string": _text}[kind]
+
+
+def _check_axes(header: Json) -> None:
+    rows, cols = header["rows"], header["cols"]
     if rows * cols > MAX_MAP_CELLS:
         raise OversizedError(f"a map of {rows} x {cols} cells; the limit is {MAX_MAP_CELLS}")
-    starts = _numbers(document, ("range_start_m", "velocity_start_mps"))
-    steps = _numbers(document, ("range_step_m", "velocity_step_mps"))
-    if rows * cols == 0 or min(steps.values()) < _MIN_STEP:
+    if rows * cols == 0 or min(header["range_step_m"], header["velocity_step_mps"]) < _MIN_STEP:
         raise MessageError("a map's rows, cols and steps must be positive")
-    return {**_report({"targets": [], **document}), "rows": rows, "cols": cols, **starts, **steps}
-
-
-def _status(document: Json) -> Json:
-    text = document.get("message", "")
-    if not isinstance(text, str):
-        raise MessageError("message must be text")
-    if len(text) > MAX_TEXT_CHARS:
-        raise OversizedError(f"a text of {len(text)} characters; the limit is {MAX_TEXT_CHARS}")
-    numbers = _numbers(document, (), _STATUS_NUMBERS)
-    return {**numbers, "clipping": _flag(document, "clipping"), "message": text}
 
 
 def _levels(header: Json, payload: bytes) -> Levels:
@@ -185,4 +200,4 @@ def _levels(header: Json, payload: bytes) -> Levels:
     return levels_db
 
 
-_CHECKS = {"report": _report, "map": _map, "tracks": _tracks, "status": _status}
+_READERS = {topic["$ref"].rpartition("/")[2]: _reader(topic) for topic in _DOCUMENT["anyOf"]}

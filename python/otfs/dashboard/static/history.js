@@ -65,9 +65,10 @@ export class History {
     while (this.maps.length > MAX_MAPS || map.time_s - this.maps[1]?.time_s > MAP_HISTORY_S) this.maps.shift();
   }
 
-  #record({ frame, time_s }, kind, items) {
+  #record(message, kind, items) {
     if (items.length === 0) return;
-    this.log.push({ frame, time_s, kind, items, message: this.status?.message ?? "" });
+    const { time_s } = message;
+    this.log.push({ time_s, fields: scalars(message), kind, items, message: this.status?.message ?? "" });
     this.logItems += items.length;
     while (this.logItems > MAX_LOG_ITEMS || time_s - this.log[0].time_s > LOG_S) {
       this.logItems -= this.log.shift().items.length;
@@ -87,6 +88,9 @@ export class History {
     this.trails = trails;
   }
 }
+
+/** A record's numbers and flags, without its lists. */
+export const scalars = (record) => Object.fromEntries(Object.entries(record).filter(([, value]) => typeof value !== "object"));
 
 /** The outer edges of a map's cells: x in metres, y in m/s. */
 export function extentOf(map) {

@@ -1,10 +1,20 @@
 // Says whether what is on the screen is live, and shows the radar's own status.
 
 import { count, fixed, setText } from "./format.js";
+import { scalars } from "./history.js";
 
 const STALE_S = 2;
 const RATE_WINDOW_MS = 2000;
 const element = (id) => document.getElementById(id);
+// A report's fields that have a place of their own on the page.
+const PLACED = ["frame", "time_s", "limit_hit", "cancellation_db"];
+
+/** A figure for each other number or flag in a report, under its key. */
+function otherFigures(report) {
+  const format = (value) => (typeof value === "boolean" ? (value ? "yes" : "no") : fixed(value, Number.isInteger(value) ? 0 : 1));
+  const others = Object.entries(scalars(report ?? {})).filter(([key]) => !PLACED.includes(key));
+  return others.map(([key, value]) => [key, value, format]);
+}
 
 /** The state's name, its label, and what to tell the user. `link` is null when the server is gone. */
 function describe(link, paused) {
@@ -55,7 +65,9 @@ export class StatusView {
       [status.clipping ? "Level: clipping" : "Level", status.level_dbfs, decimal("dBFS"), status.clipping],
       ["Cancellation", status.cancellation_db ?? latest?.cancellation_db, decimal("dB")],
       ["Offset (samples)", status.offset_samples, (value) => fixed(value, 2)],
+      ...otherFigures(this.history.report),
     ];
+    while (element("status").children.length > figures.length) element("status").lastChild.remove();
     figures.forEach(([name, value, format, warn], i) => {
       const [term, figure] = (element("status").children[i] ?? this.#addFigure()).children;
       setText(term, name);

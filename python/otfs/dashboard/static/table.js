@@ -27,6 +27,7 @@ export class TargetTable {
     this.#targets.forEach((target, i) => this.#fill(this.#body.rows[i] ?? this.#addRow(i), target, followedId));
     const counts = [tracks && plural(tracks.length, "track"), plural(detections.length, "detection")];
     setText(document.getElementById("counts"), counts.filter(Boolean).join(", "));
+    document.getElementById("limit-hit").hidden = !this.history.report?.limit_hit;
     document.getElementById("no-targets").hidden = this.#targets.length > 0;
   }
 
