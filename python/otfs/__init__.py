@@ -16,7 +16,7 @@ from typing import Any
 
 # Each name loads on first use, so that nobody pays for Qt, SciPy or ZMQ without asking.
 _NAMES_BY_MODULE = {
-    "_native": (
+    "api.native": (
         "Frame",
         "Target",
         "Window",
@@ -58,7 +58,11 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f".{_MODULES[name]}", __name__)
     if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        from .api import checks, native  # noqa: F401 (Python blocks rely on the C++ ones' checks.)
+
+        public = checks.checked(getattr(import_module(f".{_HOMES[name]}", __name__), name))
+        globals()[name] = public
+        return public
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -84,5 +84,5 @@ class Receiver:
                 previous_tx=tx[start - frame_len : start] if first else None,
             )
         if skipped := lines.count(None):
-            warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=2)
+            warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=3)
         return [json.loads(line) for line in lines if line is not None]

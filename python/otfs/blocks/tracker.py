@@ -5,7 +5,7 @@ from typing import Any
 
 import pmt
 
-from ..tracking.tracker import Tracker
+from .. import Tracker
 from ..wire.messages import Json
 from ..wire.publishing import SignalTimeGate
 from .inbox import Inbox, text_of

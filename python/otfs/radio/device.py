@@ -21,6 +21,13 @@ def start_together(*, source: Any, sink: Any, aligner: Any = None, margin_s: flo
 
     if not 0 < margin_s <= 60:
         raise ValueError(f"margin_s must be above 0 and at most 60, not {margin_s}")
+    for name, block, kind in (
+        ("source", source, "a USRP source"),
+        ("sink", sink, "a USRP sink"),
+        *([] if aligner is None else [("aligner", aligner, "an otfs.aligner")]),
+    ):
+        if not hasattr(block, "set_start_time"):
+            raise TypeError(f"{name} must be {kind}, not {type(block).__name__}")
     now = source.get_time_now()
     # On a sample tick, which is where the radio would begin anyway.
     rate_hz = source.get_samp_rate()

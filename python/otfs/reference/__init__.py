@@ -4,6 +4,7 @@
 docs/signal-model.md has the maths.
 """
 
+from ..api.checks import check_exports
 from .cfar import cfar_threshold, detect
 from .channel import Scene, air_channel, ideal_channel
 from .clutter import cancel_clutter
@@ -32,3 +33,4 @@ __all__ = [
     "read_peaks",
     "refine",
 ]
+check_exports(globals())

@@ -4,6 +4,7 @@ Each has the arguments, ports, tags, setters and messages of the C++ block of th
 checks its arguments by making that block. Drop that line from a copy that takes new values.
 """
 
+from ...api.checks import check_exports
 from .channel_block import channel
 from .common import FrameBlock
 from .detection_blocks import cfar, correlator
@@ -11,3 +12,4 @@ from .estimator_block import estimator
 from .modem_blocks import demodulator, modulator
 
 __all__ = ["FrameBlock", "cfar", "channel", "correlator", "demodulator", "estimator", "modulator"]
+check_exports(globals())

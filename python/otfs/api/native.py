@@ -1,0 +1,93 @@
+"""The public classes that are written in C++, with real signatures and argument checks."""
+
+import ast
+import inspect
+import re
+from inspect import Parameter, Signature
+from typing import Any
+
+from .. import _native
+from .._native import (
+    Frame,
+    Target,
+    Window,
+    cfar,
+    channel,
+    clutter_canceller,
+    correlator,
+    demodulator,
+    estimator,
+    grid_source,
+    modulator,
+)
+from .checks import is_public_method, with_checks
+
+__all__ = [
+    "Frame",
+    "Target",
+    "Window",
+    "cfar",
+    "channel",
+    "clutter_canceller",
+    "correlator",
+    "demodulator",
+    "estimator",
+    "grid_source",
+    "modulator",
+]
+
+# The last word of each type's name, in the spellings of pybind11 2 and 3.
+_TYPES = {
+    **dict.fromkeys(("int", "SupportsInt", "SupportsIndex"), int),
+    **dict.fromkeys(("float", "SupportsFloat"), float),
+    **{"bool": bool, "str": str, "None": None},
+}
+
+
+def _annotation(node: Any) -> Any:
+    if isinstance(node, ast.BinOp):
+        left, right = _annotation(node.left), _annotation(node.right)
+        return left | right if right is None else left
+    if isinstance(node, ast.Subscript):
+        item = _annotation(node.slice)
+        return item | None if ast.unparse(node.value).endswith("Optional") else list[item]  # type: ignore[valid-type]
+    name = ast.unparse(node).rpartition(".")[2]
+    return _TYPES[name] if name in _TYPES else getattr(_native, name, Any)
+
+
+def _signature(line: str) -> Signature:
+    """Parses the signature that pybind11 writes on a docstring's first line."""
+    definition: Any = ast.parse(f"def {re.sub(r' -> .*', '', line)}: pass").body[0]
+    spec = definition.args
+    padding = [None] * (len(spec.args) - len(spec.defaults))
+    groups = (
+        (Parameter.POSITIONAL_OR_KEYWORD, spec.args[1:], (padding + spec.defaults)[1:]),
+        (Parameter.KEYWORD_ONLY, spec.kwonlyargs, spec.kw_defaults),
+    )
+    parameters = [
+        Parameter(
+            argument.arg,
+            kind,
+            default=ast.literal_eval(default) if default else Parameter.empty,
+            annotation=_annotation(argument.annotation),
+        )
+        for kind, arguments, defaults in groups
+        for argument, default in zip(arguments, defaults, strict=True)
+    ]
+    return Signature([Parameter("self", Parameter.POSITIONAL_OR_KEYWORD), *parameters])
+
+
+def _add_checks(owner: type) -> None:
+    for name, member in list(vars(owner).items()):
+        if is_public_method(name, member):
+            method = getattr(owner, name)
+            line, _, text = method.__doc__.partition("\n")
+            signature = _signature(line)
+            wrapper = with_checks(method, signature)
+            wrapper.__qualname__ = f"{owner.__name__}.{name}"
+            wrapper.__doc__ = inspect.cleandoc(text)
+            setattr(owner, name, wrapper)
+
+
+for _name in __all__:
+    _add_checks(getattr(_native, _name))
