@@ -6,14 +6,19 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.accuracy import CASES
+from support.accuracy import CASES, FULL_SCALE
 
 
 def main():
     cases = {case.__name__: case for case in CASES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
-    parser.add_argument("--scale", type=int, default=5, help="times the tests' frames (default 5)")
+    parser.add_argument(
+        "--scale",
+        type=int,
+        default=FULL_SCALE,
+        help="times the tests' frames (default %(default)s)",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(cases):
         parser.error(f"no such case: {', '.join(unknown)}")
@@ -25,7 +30,7 @@ def main():
         print(name)
         for figure in cases[name](arguments.scale):
             verdict = "" if figure.holds else "  MISSED"
-            limits = f"[{figure.low:g}, {figure.high:g}]"
+            limits = f"[{figure.low:.3g}, {figure.high:.3g}]"
             print(f"  {figure.name:<58}{figure.value:8.3f}  {limits}{verdict}", flush=True)
             missed += not figure.holds
     return 1 if missed else 0

@@ -5,10 +5,11 @@ import sys
 import numpy as np
 import pytest
 import sigmf
+from gnuradio.otfs import Frame, Window
 
 from support.air import Echo, Link
-from support.chance import seeded
-from support.command import OTFS, otfs, parse, refusal, reports, sets
+from support.chance import most_false_reports, seeded
+from support.command import OTFS, TIMEOUT_S, otfs, parse, refusal, reports, sets
 
 LINK = Link()
 ECHOES = [Echo(14.29, 11.72), Echo(60.5, -20.3, 1j), Echo(101.8, 3.4, -1)]
@@ -53,7 +54,8 @@ def assert_found(found, frames, echoes=ECHOES):
         bins = np.array([(t["delay_bins"], t["doppler_bins"]) for t in report["targets"]])
         for echo in echoes:
             assert abs(bins - (echo.delay, echo.doppler)).max(axis=1).min() < 0.05
-    assert sum(len(report["targets"]) for report in found) <= len(found) * (len(echoes) + 0.2)
+    others = sum(len(report["targets"]) - len(echoes) for report in found)
+    assert others <= most_false_reports(Window(Frame()), len(found))
 
 
 def test_every_frame_to_the_last_is_found_and_the_scene_is_ignored(tmp_path, signals):
@@ -170,7 +172,8 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
             "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )
         command = [*OTFS, "process", "--json", "--tx", path, "--rx", path]
-        return int(subprocess.check_output([sys.executable, "-c", measure, *command])) / 1024
+        measured = [sys.executable, "-c", measure, *command]
+        return int(subprocess.check_output(measured, timeout=TIMEOUT_S)) / 1024
 
     assert peak_mb(3000) < peak_mb(500) + 50  # The longer file has 166 MB more.
 

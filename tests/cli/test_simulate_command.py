@@ -15,10 +15,12 @@ import zmq
 from gnuradio.otfs.cli.truth import Truth
 from gnuradio.otfs.config import load
 
+from support.chance import QUIET_PFA, seed
 from support.command import TIMEOUT_S, otfs, parse, refusal, reports, running, sets
 from support.grc import ROOT
 
 ONE_TARGET = "scene.targets=[{range_m=428.4, velocity_mps=44.7}]"
+QUIET = ["--seed", seed(0), *sets(f"receiver.pfa={QUIET_PFA}")]
 CHEAP = sets("frame.delay_bins=32", "frame.doppler_bins=32", "receiver.estimator=difference")
 
 
@@ -60,7 +62,7 @@ def test_the_seed_decides_the_output():
 @pytest.mark.parametrize(("moving", "shift_m"), [("false", 0), ("true", 44.7 * 99 * 0.001664)])
 def test_targets_move_only_when_asked(moving, shift_m):
     scene = sets(ONE_TARGET, f"scene.moving={moving}", "scene.snr_db=10")
-    last = reports("simulate", "--frames", 100, *scene)[-1]
+    last = reports("simulate", "--frames", 100, *QUIET, *scene)[-1]
     np.testing.assert_allclose(places(last), [(428.4 - shift_m, 44.7)], atol=0.3)
 
 
@@ -74,30 +76,30 @@ def test_targets_move_only_when_asked(moving, shift_m):
     ],
 )
 def test_each_kind_of_link_finds_the_target(overrides):
-    found = reports("simulate", "--frames", 4, *sets(ONE_TARGET, *overrides))
+    found = reports("simulate", "--frames", 4, *QUIET, *sets(ONE_TARGET, *overrides))
     assert [report["frame"] for report in found] == [0, 1, 2, 3]
     for report in found:
         np.testing.assert_allclose(places(report), [(428.4, 44.7)], atol=1)
 
 
 def test_preset_lab_finds_the_person_and_cancels_the_wall():
-    text = otfs("simulate", "--frames", 2, *sets("preset=lab")).stdout
+    text = otfs("simulate", "--frames", 2, *QUIET, *sets("preset=lab")).stdout
     assert re.search(r"40\.000.*clutter", text)
     assert "found 2 of 2 targets, with 0 false" in text
 
 
 def test_an_empty_scene_gives_empty_reports():
-    found = reports("simulate", "--frames", 3, *sets("scene.targets=[]", "receiver.pfa=1e-9"))
+    found = reports("simulate", "--frames", 3, *QUIET, *sets("scene.targets=[]"))
     assert [report["targets"] for report in found] == [[], [], []]
 
 
 def test_tracks_ride_in_the_report():
-    last = reports("simulate", "--frames", 30, "--tracks", *sets(ONE_TARGET))[-1]
+    last = reports("simulate", "--frames", 30, "--tracks", *QUIET, *sets(ONE_TARGET))[-1]
     assert [track["range_m"] for track in last["tracks"]] == [pytest.approx(428.4, abs=2)]
 
 
 def test_the_plot_has_its_peak_where_the_target_is(tmp_path):
-    otfs("simulate", "--frames", 1, "--plot", tmp_path / "map.png", *sets(ONE_TARGET))
+    otfs("simulate", "--frames", 1, "--plot", tmp_path / "map.png", *QUIET, *sets(ONE_TARGET))
     picture = matplotlib.image.imread(tmp_path / "map.png")
     height, width, _ = picture.shape
     is_yellow = (picture[..., 0] > 0.6) & (picture[..., 1] > 0.8) & (picture[..., 2] < 0.3)

@@ -1,4 +1,4 @@
-import functools
+"""The detector's rate on the whole window is `false_alarm_rate` in support/accuracy.py."""
 
 import numpy as np
 import pytest
@@ -10,24 +10,12 @@ from support.air import Link, noise
 from support.chance import seeded
 
 WINDOW = otfs.Window(otfs.Frame())
-TESTED_CELLS = (WINDOW.rows - 6) * (WINDOW.cols - 6)
 
 
-@functools.cache
-def noise_maps(scale):
+def noise_map():
     link, rng = Link(), seeded(7)
-    correlator = _native.Correlator(WINDOW)
     tx = link.modulate(link.grids(rng, frames=1))
-    return [correlator.correlate(tx, scale * noise(rng, len(tx), snr_db=0)) for _ in range(400)]
-
-
-@pytest.mark.parametrize("method", ["ca", "os"])
-@pytest.mark.parametrize("pfa", [1e-3, 1e-4])
-@pytest.mark.parametrize("scale", [1e-6, 1, 1e4])
-def test_noise_passes_the_threshold_at_the_rate_asked(method, pfa, scale):
-    cfar = _native.Cfar(WINDOW, pfa=pfa, method=method)
-    rate = np.mean([cfar.exceeds(cells).sum() for cells in noise_maps(scale)]) / TESTED_CELLS
-    assert rate == pytest.approx(pfa, rel=0.2)
+    return _native.Correlator(WINDOW).correlate(tx, noise(rng, len(tx), snr_db=0))
 
 
 @pytest.mark.parametrize("method", ["ca", "os"])
@@ -51,7 +39,7 @@ def test_the_threshold_is_the_papers(excess, found):
 @pytest.mark.parametrize(("guard", "training"), [(0, 1), (2, 4), (8, 64)])
 def test_detections_are_the_peaks_among_the_cells_that_pass(method, guard, training):
     cfar = _native.Cfar(WINDOW, pfa=0.02, method=method, guard_cells=guard, training_cells=training)
-    cells = noise_maps(1)[0]
+    cells = noise_map()
     peaks = np.abs(cells) == scipy.ndimage.maximum_filter(np.abs(cells), 3)
     expected = np.argwhere(cfar.exceeds(cells) & peaks).tolist()
     assert len(expected) > 50

@@ -5,17 +5,31 @@ from gnuradio.otfs import _native
 
 from support import flow
 from support.air import Echo, Link
-from support.chance import seeded
+from support.chance import QUIET_PFA, most_false_reports, seeded
 
 LINK = Link()
 WINDOW = otfs.Window(otfs.Frame())
 CLUTTER = [Echo(0.37, 0, 100), Echo(2.6, 0, 10j), Echo(7.5, 0, 5)]
 
 
-def scene(echoes, *, link=LINK, frames=8, seed=1):
-    rng = seeded(seed)
+def scene(echoes, *, link=LINK, frames=8):
+    rng = seeded(1)
     grids = link.grids(rng, frames=frames)
     return grids, link.receive(link.modulate(grids), echoes, snr_db=0, rng=rng) + (3 - 2j)
+
+
+def assert_only(places, grids, rx, *, window=WINDOW, tolerance=0.03, **options):
+    """Each frame has these targets and no ghost, and the default Pfa adds only its own share."""
+    quiet, usual = (
+        otfs.Receiver(window, clutter_bins=8, **options, **pfa).process(grids, rx)
+        for pfa in ({"pfa": QUIET_PFA}, {})
+    )
+    assert len(quiet) == len(grids)
+    for report in quiet:
+        assert flow.places(report) == pytest.approx(np.reshape(places, (-1, 2)), abs=tolerance)
+    others = sum(len(report["targets"]) - len(places) for report in usual)
+    assert 0 <= others <= most_false_reports(window, len(usual))
+    return quiet
 
 
 def test_the_canceller_leaves_what_least_squares_leaves():
@@ -34,24 +48,19 @@ def test_the_canceller_leaves_what_least_squares_leaves():
 @pytest.mark.parametrize("estimator", ["refined", "difference"])
 def test_only_the_moving_targets_are_left_under_fractional_clutter(link, estimator):
     moving = [(1.7, 2.4), (60.2, -9.5)]
-    # With this seed the noise has no false alarm of its own, which it does in 1 frame of 100.
-    grids, rx = scene(CLUTTER + [Echo(*place) for place in moving], link=link, seed=3)
+    grids, rx = scene(CLUTTER + [Echo(*place) for place in moving], link=link)
     window = otfs.Window(otfs.Frame(**vars(link)))
-    for report in otfs.Receiver(window, clutter_bins=8, estimator=estimator).process(grids, rx):
-        assert flow.places(report) == pytest.approx(
-            np.array(moving), abs=0.03 if estimator == "refined" else 0.5
-        )
+    options = {"estimator": estimator, "tolerance": 0.03 if estimator == "refined" else 0.5}
+    for report in assert_only(moving, grids, rx, window=window, **options):
         assert report["cancellation_db"] > 32
 
 
 def test_a_static_target_beyond_the_span_is_still_reported():
-    for report in otfs.Receiver(WINDOW, clutter_bins=8).process(*scene([*CLUTTER, Echo(40.3)])):
-        assert flow.places(report) == pytest.approx(np.array([[40.3, 0]]), abs=0.03)
+    assert_only([(40.3, 0)], *scene([*CLUTTER, Echo(40.3)]))
 
 
 def test_the_notch_does_not_bias_a_slow_target():
-    reports = otfs.Receiver(WINDOW, clutter_bins=8).process(*scene([Echo(4.4, 1.3, 10)]))
-    assert np.vstack([flow.places(r) for r in reports]) - (4.4, 1.3) == pytest.approx(0, abs=0.004)
+    assert_only([(4.4, 1.3)], *scene([Echo(4.4, 1.3, 10)]), tolerance=0.004)
 
 
 def test_drifting_leakage_and_its_phase_noise_are_no_targets():
@@ -59,11 +68,7 @@ def test_drifting_leakage_and_its_phase_noise_are_no_targets():
     grids, rx = scene([Echo(30.5, 6.2)], frames=20)
     leakage = LINK.receive(LINK.modulate(grids), [Echo(1, 0.004, 100)])
     wander = np.repeat(rng.normal(scale=0.01, size=len(rx) // 64), 64)
-    reports = otfs.Receiver(WINDOW, clutter_bins=8).process(
-        grids, rx + leakage * np.exp(1j * wander)
-    )
-    assert all(np.abs(flow.places(r) - (30.5, 6.2)).max(axis=1).min() < 0.05 for r in reports)
-    assert sum(len(r["targets"]) - 1 for r in reports) <= 2
+    assert_only([(30.5, 6.2)], grids, rx + leakage * np.exp(1j * wander), tolerance=0.05)
 
 
 def test_the_mirror_image_from_iq_imbalance_goes_too():
@@ -89,8 +94,7 @@ def test_an_impossible_span_is_refused(bins):
 
 @pytest.mark.parametrize(("delay", "reported"), [(13.2, False), (15, False), (20.5, True)])
 def test_a_static_target_near_the_spans_end_makes_no_ghosts(delay, reported):
-    for report in otfs.Receiver(WINDOW, clutter_bins=8).process(*scene([Echo(delay)])):
-        assert flow.places(report) == pytest.approx(np.tile([delay, 0], (reported, 1)), abs=0.03)
+    assert_only([(delay, 0)] if reported else [], *scene([Echo(delay)]))
 
 
 def test_leakage_between_two_samples_goes_with_what_the_neighbouring_frames_ring_in():
@@ -102,5 +106,9 @@ def test_leakage_between_two_samples_goes_with_what_the_neighbouring_frames_ring
 @pytest.mark.parametrize("estimator", ["refined", "difference"])
 def test_what_is_left_of_strong_leakage_is_no_static_target(estimator):
     grids, rx = scene([Echo(0.5, 0, 10 ** (55 / 20)), Echo(14.3, 11.7)], frames=24)
-    for report in otfs.Receiver(WINDOW, clutter_bins=8, estimator=estimator).process(grids, rx):
-        assert np.abs(flow.places(report)[:, 1]).min() > 1
+    reports = otfs.Receiver(WINDOW, clutter_bins=8, estimator=estimator).process(grids, rx)
+    dopplers = [np.abs(flow.places(report)[:, 1]) for report in reports]
+    assert all(np.any(abs(each - 11.7) < 0.5) for each in dopplers)
+    static_share = 2 / (WINDOW.rows - 2 * WINDOW.margin)
+    static = np.count_nonzero(np.concatenate(dopplers) <= 1)
+    assert static <= most_false_reports(WINDOW, len(reports), pfa=1e-6 * static_share)

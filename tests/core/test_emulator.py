@@ -5,7 +5,7 @@ from gnuradio import otfs
 
 from support import flow
 from support.air import Echo, Link
-from support.chance import seeded
+from support.chance import seed, seeded
 from support.shapes import target_at
 
 FRAME, LINK = otfs.Frame(), Link()
@@ -51,13 +51,15 @@ def test_a_finite_stream_comes_out_whole_and_aligned_however_it_is_cut(length, c
 
 
 def test_the_noise_is_seeded_white_and_gaussian_at_the_power_asked():
-    def noise(seed):
-        return otfs.apply_channel(FRAME, np.zeros(1 << 20), targets=[], snr_db=-7, seed=seed)
+    def noise(number):
+        return otfs.apply_channel(
+            FRAME, np.zeros(3 << 20), targets=[], snr_db=-7, seed=seed(number)
+        )
 
     w = noise(1)
     power = np.abs(w) ** 2 / 10**0.7
     assert power.mean() == pytest.approx(1, rel=0.005)
-    assert np.mean(power > 7) == pytest.approx(np.exp(-7), rel=0.1)
+    assert np.mean(power > 7) == pytest.approx(np.exp(-7), rel=0.1)  # Five standard errors.
     for product in (w * w, w[1:] * w[:-1].conj(), w * noise(2).conj()):
         assert abs(product.mean()) < 0.005 * 10**0.7
     assert np.array_equal(w, noise(1))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from support import flow
 from support.air import Echo, Link, noise
-from support.chance import seeded
+from support.chance import QUIET_PFA, seed, seeded
 from support.shapes import target_at
 
 LINK = Link(33, 31, "frame", 35)
@@ -34,7 +34,7 @@ WRONG_MESSAGES = [
 
 
 def radar_reports(rx=RX, *, chunk=None, tags=(), **keywords):
-    radar = otfs.radar(WINDOW, report_stream=True, **keywords)
+    radar = otfs.radar(WINDOW, report_stream=True, pfa=QUIET_PFA, **keywords)
     return flow.reports(flow.run(radar, GRIDS, rx, chunk=chunk, tags=tags))
 
 
@@ -43,8 +43,9 @@ class Loopback:
 
     def __init__(self):
         self.top, self.sink = gr.top_block(), blocks.vector_sink_b()
-        self.channel = otfs.channel(FRAME, targets=[target_at(FRAME, 5, 2)], snr_db=0)
-        self.radar = otfs.radar(WINDOW, report_stream=True, pfa=1e-9)
+        self.channel = otfs.channel(FRAME, targets=[target_at(FRAME, 5, 2)], snr_db=3, seed=seed(0))
+        # Thousands of frames pass, and none may have a false report.
+        self.radar = otfs.radar(WINDOW, report_stream=True, pfa=QUIET_PFA / 1000)
         grids = otfs.grid_source(FRAME)
         self.top.connect(grids, otfs.modulator(FRAME), self.channel, (self.radar, 1))
         self.top.connect(grids, self.radar, self.sink)
@@ -65,14 +66,14 @@ class Loopback:
 @settings(max_examples=12)
 @given(st.integers(1, 3000), st.sampled_from(["integer", "difference", "refined"]))
 def test_any_chunking_gives_the_array_apis_reports(chunk, estimator):
-    expected = otfs.Receiver(WINDOW, estimator=estimator).process(GRIDS, RX)
+    expected = otfs.Receiver(WINDOW, estimator=estimator, pfa=QUIET_PFA).process(GRIDS, RX)
     for made, wanted in zip(radar_reports(chunk=chunk, estimator=estimator), expected, strict=True):
         assert (made["frame"], made["time_s"]) == (wanted["frame"], wanted["time_s"])
         assert flow.places(made) == pytest.approx(flow.places(wanted), abs=1e-5)
 
 
 def test_messages_carry_every_report_and_a_map_with_the_target_in_its_place():
-    top, radar = gr.top_block(), otfs.radar(WINDOW)
+    top, radar = gr.top_block(), otfs.radar(WINDOW, pfa=QUIET_PFA)
     stores = {port: blocks.message_debug() for port in ("reports", "maps")}
     top.connect(flow.source(GRIDS), radar)
     top.connect(flow.source(RX), (radar, 1))
@@ -115,7 +116,7 @@ def test_tags_of_the_wrong_type_are_ignored():
 def test_a_frame_with_nan_is_skipped_and_counted(estimator):
     rx = RX.copy()
     rx[2 * FRAME.frame_len + 500] = np.nan
-    radar = otfs.radar(WINDOW, estimator=estimator, report_stream=True)
+    radar = otfs.radar(WINDOW, estimator=estimator, report_stream=True, pfa=QUIET_PFA)
     reports = flow.reports(flow.run(radar, GRIDS, rx))
     assert [(r["frame"], len(r["targets"])) for r in reports] == [(i, 1) for i in (0, 1, 3, 4, 5)]
     assert radar.frames_skipped() == 1
@@ -191,7 +192,7 @@ def test_a_canceller_in_front_of_the_radar_does_what_its_own_would():
     rx = RX + 30 * LINK.modulate(GRIDS)
     top, sink = gr.top_block(), blocks.vector_sink_b()
     grids, canceller = flow.source(GRIDS), otfs.clutter_canceller(FRAME, clutter_bins=3)
-    radar = otfs.radar(WINDOW, report_stream=True)
+    radar = otfs.radar(WINDOW, report_stream=True, pfa=QUIET_PFA)
     top.connect(grids, canceller, (radar, 1))
     top.connect(flow.source(rx), (canceller, 1))
     top.connect(grids, radar, sink)

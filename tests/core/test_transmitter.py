@@ -5,7 +5,7 @@ from gnuradio import blocks, gr, otfs
 from hypothesis import given, settings
 
 from support import flow
-from support.chance import seeded
+from support.chance import seed, seeded
 from support.shapes import links
 
 SMALL = otfs.Frame(delay_bins=5, doppler_bins=7, prefix_len=2)
@@ -42,7 +42,7 @@ def test_modem_blocks_carry_a_frames_tags_and_drop_only_a_partial_frame():
 
 @pytest.mark.parametrize(("name", "size"), [("bpsk", 2), ("qpsk", 4), ("qam16", 16), ("qam64", 64)])
 def test_random_grids_use_every_point_evenly_at_unit_power(name, size):
-    grids = otfs.make_grids(otfs.Frame(), frames=8, constellation=name, seed=3)
+    grids = otfs.make_grids(otfs.Frame(), frames=12, constellation=name, seed=seed(3))
     points, counts = np.unique(grids, return_counts=True)
     assert len(points) == size
     assert np.mean(np.abs(points) ** 2) == pytest.approx(1)

@@ -9,7 +9,7 @@ from gnuradio.otfs.evaluation.scenes import Reflector, draw_scene, shoot
 from gnuradio.otfs.evaluation.scoring import Truth
 
 from support.air import Echo, Link
-from support.chance import seeded
+from support.chance import seed, seeded
 from support.scoring import frame_of
 from support.twins import error_db
 
@@ -23,14 +23,16 @@ def scene_at(*places):
 
 
 def shot_of(scene, channel, waveform):
-    return shoot(FRAME, scene, channel=channel, waveform=waveform, constellation="qpsk", seed=1)
+    return shoot(
+        FRAME, scene, channel=channel, waveform=waveform, constellation="qpsk", seed=seed(1)
+    )
 
 
 def test_distinct_targets_are_two_bins_apart_on_both_axes_and_free_ones_need_not_be():
     least = {}
     for placement in ("distinct", "free"):
         places = (
-            np.array([draw_scene(FRAME, 6, placement, seed) for seed in range(50)])[..., :2] / BIN
+            np.array([draw_scene(FRAME, 6, placement, seed(n)) for n in range(50)])[..., :2] / BIN
         )
         assert (places >= [0, -12]).all()
         assert (places <= [31, 11]).all()
@@ -85,7 +87,7 @@ def test_intervals_of_counts_match_scipy(count):
 
 
 def test_the_rmse_interval_covers_the_truth_95_times_in_100():
-    errors = seeded(1).normal(0, 3, (2000, 400))
+    errors = seeded(1).normal(0, 3, (12000, 400))
     intervals = [results.root_mean_square(np.sum(e**2), np.sum(e**4), 400) for e in errors]
     assert np.mean([low <= 3 <= high for _, low, high in intervals]) == pytest.approx(
         0.95, abs=0.015

@@ -7,15 +7,15 @@ import numpy as np
 from gnuradio import otfs
 from gnuradio.otfs.tracking.tracker import Tracker
 
-from support.chance import seeded
+from support.chance import seed, seeded
 
 FRAMES = 600
 SETTLED_FRAME = 20
 
 
-def cross(seed):
+def cross(number):
     """Whether each target kept one id throughout, and the errors of detections and of tracks."""
-    rng = seeded(seed)
+    rng = seeded(number)
     frame = otfs.Frame()
     meeting_m, meeting_s = rng.uniform(200, 3600), FRAMES / 2 * frame.duration_s
     gap_mps = np.exp(rng.uniform(np.log(2 * frame.velocity_bin_mps), np.log(200)))
@@ -24,9 +24,11 @@ def cross(seed):
         otfs.Target(range_m=meeting_m + v * meeting_s, velocity_mps=v, phase_rad=rng.uniform(0, 6))
         for v in velocities
     ]
-    grids = otfs.make_grids(frame, frames=FRAMES, seed=seed)
+    grids = otfs.make_grids(frame, frames=FRAMES, seed=seed(number))
     sent = otfs.modulate(frame, grids)
-    received = otfs.apply_channel(frame, sent, targets=targets, snr_db=-20, moving=True, seed=seed)
+    received = otfs.apply_channel(
+        frame, sent, targets=targets, snr_db=-20, moving=True, seed=seed(number)
+    )
 
     tracker = Tracker()
     ids, errors = (set(), set()), {"targets": [], "tracks": []}

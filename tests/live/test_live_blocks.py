@@ -8,7 +8,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
 
-from support import live
+from support import flow, live
+from support.chance import QUIET_PFA, seed
 
 SUBSCRIBER = Path(__file__).parents[2] / "examples" / "subscriber.py"
 
@@ -22,8 +23,8 @@ class Loopback(gr.top_block):
         targets = [otfs.Target(range_m=900, velocity_mps=46)]
         source = otfs.grid_source(frame, frames=frames)
         throttle = blocks.throttle(gr.sizeof_gr_complex, 200 * frame.frame_len)
-        channel = otfs.channel(frame, targets=targets, snr_db=20)
-        self.radar = otfs.radar(otfs.Window(frame))
+        channel = otfs.channel(frame, targets=targets, snr_db=20, seed=seed(0))
+        self.radar = otfs.radar(otfs.Window(frame), pfa=QUIET_PFA)
         self.tracker = otfs.tracker(interval_s=0)
         self.publisher = otfs.zmq_publisher(address=live.ANY_PORT)
         self.connect(source, otfs.modulator(frame), channel, throttle, (self.radar, 1))
@@ -70,7 +71,7 @@ def test_a_finite_flowgraph_ends_with_every_report_tracked():
     top = Loopback(frames=30)
     store = blocks.message_debug()
     top.msg_connect(top.tracker, "tracks", store, "store")
-    top.run()
+    flow.run_to_end(top)
     assert store.num_messages() == 30
     live.validate("tracks", pmt.to_python(store.get_message(29)))
 
@@ -128,6 +129,7 @@ def test_the_subscriber_example_needs_no_gnu_radio():
 
 def test_every_message_of_the_command_follows_the_schema():
     address = f"tcp://127.0.0.1:{live.free_port()}"
-    with live.running([*live.OTFS, "simulate", "--zmq", address], stdout=subprocess.DEVNULL):
+    command = [*live.OTFS, "simulate", "--zmq", address, f"--set=receiver.pfa={QUIET_PFA}"]
+    with live.running(command, stdout=subprocess.DEVNULL):
         found = first_of_each(address, ("report", "map", "tracks", "status"))
     assert len(found["tracks"]["tracks"]) == len(found["report"]["targets"])

@@ -13,6 +13,7 @@ from gnuradio import blocks, gr, otfs
 from gnuradio.otfs import _native
 
 from support.air import Echo, Link
+from support.chance import QUIET_PFA, seed
 from support.scoring import frame_of, targets_of
 from support.twins import assert_same_report, error_db
 
@@ -42,7 +43,10 @@ def tag(offset, key, value):
 def run_receiver(top, x, y, in_python, window, *, method="refined"):
     """What the estimator's stream and its message port carried."""
     make = {stage: otfs.python_blocks if stage in in_python else otfs for stage in STAGES}
-    correlator, cfar = make["correlator"].correlator(window), make["cfar"].cfar(window)
+    correlator, cfar = (
+        make["correlator"].correlator(window),
+        make["cfar"].cfar(window, pfa=QUIET_PFA),
+    )
     estimator = make["estimator"].estimator(window, method=method)
     sink = blocks.vector_sink_b()
     top.connect(x, correlator, cfar, estimator, sink)
@@ -60,8 +64,8 @@ def run_receiver(top, x, y, in_python, window, *, method="refined"):
 @functools.cache
 def loopback(in_python, method, model="air", frame=FRAME, frames=3):
     make = {stage: otfs.python_blocks if stage in in_python else otfs for stage in STAGES}
-    top, source = gr.top_block(), otfs.grid_source(frame, frames=frames, seed=1)
-    chain = [make["channel"].channel(frame, targets=TARGETS, snr_db=5, model=model, seed=2)]
+    top, source = gr.top_block(), otfs.grid_source(frame, frames=frames, seed=seed(1))
+    chain = [make["channel"].channel(frame, targets=TARGETS, snr_db=5, model=model, seed=seed(2))]
     if model == "air":
         chain = [make["modulator"].modulator(frame), *chain, make["demodulator"].demodulator(frame)]
     top.connect(source, *chain)

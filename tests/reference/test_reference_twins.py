@@ -1,5 +1,6 @@
 """Each C++ kernel against its NumPy twin."""
 
+import functools
 import json
 
 import numpy as np
@@ -8,7 +9,7 @@ from gnuradio import otfs
 from gnuradio.otfs import _native, reference
 
 from support.air import Echo, Link, noise
-from support.chance import seeded
+from support.chance import QUIET_PFA, seeded
 from support.scoring import Shot, frame_of, targets_of
 from support.twins import assert_same_report, error_db
 
@@ -139,8 +140,11 @@ def received(shot, model, snr_db):
     return otfs.modulate(shot.frame, grid)
 
 
+refine = functools.partial(reference.refine, pfa=QUIET_PFA)
+
+
 def kernel_report(window, shot, rx, **options):
-    receiver = _native.Receiver(window, **options)
+    receiver = _native.Receiver(window, pfa=QUIET_PFA, **options)
     return json.loads(receiver.run(shot.tx, rx, previous_tx=shot.previous_tx)[0])
 
 
@@ -152,7 +156,7 @@ def test_peak_estimators(link, model, kind, method, max_targets, rng):
     shot = Shot(link, ECHOES, rng)
     window, rx = otfs.Window(shot.frame, map=kind), received(shot, model, 10)
     cells = _native.Correlator(window).correlate(shot.tx, rx)
-    detections = reference.detect(window, cells)
+    detections = reference.detect(window, cells, pfa=QUIET_PFA)
     found = reference.read_peaks(window, cells, detections, method=method, max_targets=max_targets)
     report = kernel_report(window, shot, rx, estimator=method, max_targets=max_targets)
     assert len(report["targets"]) == min(max_targets, 3)
@@ -167,7 +171,7 @@ def test_peak_estimators(link, model, kind, method, max_targets, rng):
 def test_refined(link, model, kind, snr_db, rng):
     shot = Shot(link, ECHOES, rng)
     window, rx = otfs.Window(shot.frame, map=kind), received(shot, model, snr_db)
-    found = reference.refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
+    found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
     report = kernel_report(window, shot, rx)
     assert len(report["targets"]) == 3
     assert_same_report(reference.make_report(shot.frame, *found), report)
@@ -185,7 +189,7 @@ def test_refined(link, model, kind, snr_db, rng):
 def test_refined_in_hard_scenes(echoes, snr_db, rng):
     shot = Shot(Link(), echoes, rng)
     window, rx = otfs.Window(shot.frame), shot.rx(snr_db)
-    found = reference.refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
+    found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
     report = kernel_report(window, shot, rx)
     assert len(report["targets"]) == len(echoes)
     assert_same_report(reference.make_report(shot.frame, *found), report, deviations=1)
@@ -194,7 +198,7 @@ def test_refined_in_hard_scenes(echoes, snr_db, rng):
 def test_refined_says_when_it_stops_at_the_limit(rng):
     shot = Shot(LINKS[0], [Echo(3.3, 1.2), Echo(20.6, -4.4, 0.5)], rng)
     window, rx = otfs.Window(shot.frame), shot.rx(10)
-    found = reference.refine(window, shot.tx, rx, previous_tx=shot.previous_tx, max_targets=1)
+    found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx, max_targets=1)
     report = kernel_report(window, shot, rx, max_targets=1)
     assert report["limit_hit"]
     assert_same_report(reference.make_report(shot.frame, *found), report)
@@ -205,7 +209,7 @@ def test_refined_behind_the_canceller(rng):
     window, rx = otfs.Window(shot.frame), shot.rx(0)
     cleaned, depth_db = reference.cancel_clutter(shot.frame, shot.tx, rx, clutter_bins=6)
     options = {"previous_tx": shot.previous_tx, "clutter_bins": 6, "cancellation_db": depth_db}
-    found = reference.refine(window, shot.tx, cleaned, **options)
+    found = refine(window, shot.tx, cleaned, **options)
     report = kernel_report(window, shot, rx, clutter_bins=6)
     assert len(report["targets"]) == 2
     del report["cancellation_db"]
@@ -222,7 +226,7 @@ def test_silence_gives_no_targets():
 def test_refined_beside_a_target_outside_the_window(rng):
     shot = Shot(Link(64, 32, "frame", 64), [Echo(13.4, 2.5), Echo(30.2, 20.5, 10)], rng)
     window, rx = otfs.Window(shot.frame), shot.rx(0)
-    found = reference.refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
+    found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
     report = kernel_report(window, shot, rx)
     assert len(report["targets"]) == 1
     assert_same_report(reference.make_report(shot.frame, *found), report)

@@ -8,10 +8,12 @@ from gnuradio import otfs
 from gnuradio.otfs import _native
 
 from support.air import Echo, Link, noise
-from support.chance import seeded
+from support.chance import PFA_FACTOR, most_false_reports, seed, seeded, window_cells
 from support.scoring import Score, Shot, frame_of, targets_of
 
 PAPER = Link()
+# Times the tests' frames, at which chance alone takes no figure past its limits.
+FULL_SCALE = 5
 
 
 class Figure(NamedTuple):
@@ -19,21 +21,29 @@ class Figure(NamedTuple):
     value: float
     low: float = -np.inf
     high: float = np.inf
+    doubtful_above: float = np.inf
 
     @property
     def holds(self):
         return self.low <= self.value <= self.high
 
+    @property
+    def is_beyond_doubt(self):
+        return self.holds and self.value <= self.doubtful_above
 
-def sweep(draw, snrs_db, frames, seed, *, link=PAPER, window=None, gate=1.0, **options):
-    """A Score for each SNR, over `frames` scenes from `draw(rng)`."""
-    rng = seeded(seed)
+
+def sweep(
+    draw, snrs_db, frames, number, *, link=PAPER, window=None, gate=1.0, crlb=True, **options
+):
+    """A Score for each SNR, over `frames` scenes from `draw(rng)`. The CRLB costs most."""
+    rng = seeded(number)
     constellation = options.pop("constellation", "qpsk")
-    receiver = _native.Receiver(window or otfs.Window(frame_of(link)), **options)
-    scores = {snr_db: Score(gate=gate) for snr_db in snrs_db}
+    window = window or otfs.Window(frame_of(link))
+    receiver = _native.Receiver(window, **options)
+    scores = {snr_db: Score(gate=gate, window=window) for snr_db in snrs_db}
     for _ in range(frames):
         shot = Shot(link, draw(rng), rng, constellation=constellation)
-        bounds = np.zeros((len(shot.echoes), 2)) if "estimator" in options else shot.bounds()
+        bounds = shot.bounds() if crlb else np.zeros((len(shot.echoes), 2))
         for snr_db, score in scores.items():
             (report,) = receiver.run(shot.tx, shot.rx(snr_db), previous_tx=shot.previous_tx)
             found = json.loads(report)["targets"]
@@ -45,9 +55,20 @@ def phasor(rng):
     return np.exp(2j * np.pi * rng.random())
 
 
+def false_reports(name, score):
+    """No more than the default Pfa gives, by a Poisson bound."""
+    frames = len(score.hits)
+    return Figure(
+        f"{name}: false reports a frame",
+        score.false_per_frame,
+        high=most_false_reports(score.window, frames) / frames,
+        doubtful_above=most_false_reports(score.window, frames, risk=0.02) / frames,
+    )
+
+
 def counts(name, score, least_detection=0.99):
     yield Figure(f"{name}: detection rate", score.detection, low=least_detection)
-    yield Figure(f"{name}: false reports a frame", score.false_per_frame, high=0.05)
+    yield false_reports(name, score)
 
 
 def on_bound(name, score, limit=1.15):
@@ -63,17 +84,20 @@ def difference_limits(name, score):
 
 
 def difference(scale):
-    scores = sweep(lambda rng: PAPER.scatter(rng, 4), [0], 200 * scale, 1, estimator="difference")
+    scores = sweep(
+        lambda rng: PAPER.scatter(rng, 4), [0], 200 * scale, 1, crlb=False, estimator="difference"
+    )
     yield from difference_limits("4 targets", scores[0])
 
 
 def difference_on_the_emulator(scale):
-    rng, frame, score = seeded(2), frame_of(PAPER), Score()
-    receiver = otfs.Receiver(otfs.Window(frame), estimator="difference")
-    for seed in range(200 * scale):
-        echoes, grids = PAPER.scatter(rng, 4), otfs.make_grids(frame, frames=3, seed=seed)
+    rng, frame = seeded(2), frame_of(PAPER)
+    score = Score(window=otfs.Window(frame))
+    receiver = otfs.Receiver(score.window, estimator="difference")
+    for number in range(200 * scale):
+        echoes, grids = PAPER.scatter(rng, 4), otfs.make_grids(frame, frames=3, seed=seed(number))
         targets, tx = targets_of(frame, echoes), otfs.modulate(frame, grids)
-        rx = otfs.apply_channel(frame, tx, targets=targets, snr_db=0, seed=seed)
+        rx = otfs.apply_channel(frame, tx, targets=targets, snr_db=0, seed=seed(number))
         score.add(frame, echoes, receiver.process(grids, rx)[1]["targets"])
     yield from difference_limits("4 targets", score)
 
@@ -90,7 +114,7 @@ def _on_the_rim(rng):
 
 
 def rim(scale):
-    scores = sweep(_on_the_rim, [0], 100 * scale, 3, estimator="difference")
+    scores = sweep(_on_the_rim, [0], 100 * scale, 3, crlb=False, estimator="difference")
     yield from difference_limits("difference", scores[0])
     yield from on_bound("refined", sweep(_on_the_rim, [0], 60 * scale, 3)[0])
 
@@ -100,13 +124,13 @@ def paper_example(scale):
     places = [(14.29, 11.72), (7, 2), (3.37, 5.06), (11.12, 22.65 - 32)]
     bin_size = np.array([frame.range_bin_m, frame.velocity_bin_mps])
     for estimator in ("difference", "refined"):
-        rng, score = seeded(4), Score()
-        receiver = otfs.Receiver(otfs.Window(frame, map="circular"), estimator=estimator)
-        for seed in range(200 * scale):
+        rng, score = seeded(4), Score(window=otfs.Window(frame, map="circular"))
+        receiver = otfs.Receiver(score.window, estimator=estimator)
+        for number in range(200 * scale):
             echoes = [Echo(*place, phasor(rng)) for place in places]
-            grids, targets = otfs.make_grids(frame, seed=seed), targets_of(frame, echoes)
+            grids, targets = otfs.make_grids(frame, seed=seed(number)), targets_of(frame, echoes)
             received = otfs.apply_channel(
-                frame, grids, targets=targets, model="ideal", snr_db=0, seed=seed
+                frame, grids, targets=targets, model="ideal", snr_db=0, seed=seed(number)
             )
             (report,) = receiver.process(grids, otfs.modulate(frame, received))
             score.add(frame, echoes, report["targets"])
@@ -116,7 +140,7 @@ def paper_example(scale):
 
 
 def false_alarm_rate(scale):
-    """About 800 false alarms at 1e-4, so that 20% is more than five standard errors."""
+    """The CFAR alone. At 1e-4, 20% is 4.5 standard errors of its 500 false alarms a scale."""
     rng, window = seeded(5), otfs.Window(frame_of(PAPER))
     correlator = _native.Correlator(window)
     cases = [(method, pfa) for method in ("ca", "os") for pfa in (1e-3, 1e-4)]
@@ -129,12 +153,33 @@ def false_alarm_rate(scale):
         for row, level in zip(over, levels, strict=True):
             cells = correlator.correlate(sent[index % 8], level * rx)
             row += [np.count_nonzero(detector.exceeds(cells)) for detector in detectors]
-    tested = frames * (window.rows - 2 * window.margin) * (window.cols - 2 * window.margin)
+    tested = frames * window_cells(window)
     for (method, pfa), rates in zip(cases, over.T / tested, strict=True):
         for level, rate in zip(levels, rates, strict=True):
             yield Figure(
                 f"{method}, Pfa {pfa:g}, scale {level:g}: rate / Pfa", rate / pfa, 0.8, 1.2
             )
+
+
+def false_report_rate(scale):
+    """The default estimator, at a Pfa that gives 840 and 340 false reports a scale."""
+    rng, window, pfa = seeded(22), otfs.Window(frame_of(PAPER)), 1e-4
+    receiver = _native.Receiver(window, pfa=pfa)
+    cases = {
+        "noise alone": (0, 0, 50),
+        "4 targets, +0 dB": (4, 0, 20),
+        "4 targets, +20 dB": (4, 20, 20),
+    }
+    for name, (count, snr_db, scenes) in cases.items():
+        score = Score()
+        for _ in range(scenes * scale):
+            shot = Shot(PAPER, PAPER.scatter(rng, count), rng)
+            for _ in range(20):
+                rx = shot.clean + noise(rng, PAPER.frame_len, snr_db=snr_db)
+                (report,) = receiver.run(shot.tx, rx, previous_tx=shot.previous_tx)
+                score.add(shot.frame, shot.echoes, json.loads(report)["targets"])
+        ratio = score.false_per_frame / (pfa * window_cells(window))
+        yield Figure(f"{name}: false report rate / Pfa", ratio, 1 / PFA_FACTOR, PFA_FACTOR)
 
 
 def refined(scale):
@@ -160,41 +205,41 @@ def weak_beside_strong(scale):
             place = (rng.uniform(0, 127), rng.uniform(-32, 31))
         return [strong, Echo(*place, phasor(rng) * 10 ** (-50 / 20))]
 
-    score = sweep(draw, [35], 100 * scale, 7)[35]
+    score = sweep(draw, [35], 100 * scale, 7, crlb=False)[35]
     yield Figure("50 dB under: detection rate", np.mean(score.hits, axis=0)[1], low=0.95)
-    yield Figure("50 dB under: false reports a frame", score.false_per_frame, high=0.05)
+    yield false_reports("50 dB under", score)
 
 
 def half_a_bin_apart(scale):
     """Each report must be nearer to its own target than to the other: within a quarter bin."""
-    for seed, axis in enumerate(("delay", "Doppler", "any direction")):
+    for number, axis in enumerate(("delay", "Doppler", "any direction")):
 
-        def draw(rng, seed=seed):
-            angle = [0, np.pi / 2, rng.uniform(0, np.pi)][seed]
+        def draw(rng, number=number):
+            angle = [0, np.pi / 2, rng.uniform(0, np.pi)][number]
             first = Echo(rng.uniform(1, 126), rng.uniform(-31, 30), phasor(rng))
             delay, doppler = first.delay + np.cos(angle) / 2, first.doppler + np.sin(angle) / 2
             return [first, Echo(delay, doppler, phasor(rng))]
 
-        score = sweep(draw, [0], 60 * scale, 8 + seed, gate=0.25)[0]
+        score = sweep(draw, [0], 60 * scale, 8 + number, gate=0.25, crlb=False)[0]
         yield Figure(f"along {axis}: both found", np.all(score.hits, axis=1).mean(), low=0.9)
 
 
 def single_target(scale):
-    scores = sweep(lambda rng: PAPER.scatter(rng, 1), [0, 20, 40], 150 * scale, 11)
+    scores = sweep(lambda rng: PAPER.scatter(rng, 1), [0, 20, 40], 150 * scale, 11, crlb=False)
     for snr_db, score in scores.items():
         yield from counts(f"{snr_db:+} dB", score)
 
 
 def same_range_or_velocity(scale):
-    for seed, axis in enumerate(("range", "velocity")):
+    for number, axis in enumerate(("range", "velocity")):
 
-        def draw(rng, seed=seed):
+        def draw(rng, number=number):
             row = rng.uniform(0, 20) + np.cumsum(rng.uniform(2, 10, 4))
-            delays = np.full(4, rng.uniform(0, 127)) if seed == 0 else row
-            dopplers = row - 32 if seed == 0 else np.full(4, rng.uniform(-32, 31))
+            delays = np.full(4, rng.uniform(0, 127)) if number == 0 else row
+            dopplers = row - 32 if number == 0 else np.full(4, rng.uniform(-32, 31))
             return [Echo(*place, phasor(rng)) for place in zip(delays, dopplers, strict=True)]
 
-        for snr_db, score in sweep(draw, [0, 20], 80 * scale, 12 + seed).items():
+        for snr_db, score in sweep(draw, [0, 20], 80 * scale, 12 + number).items():
             yield from on_bound(f"4 at one {axis}, {snr_db:+} dB", score)
 
 
@@ -222,10 +267,10 @@ def other_frames(scale):
         "64-QAM": (PAPER, "qam64"),
         "one pilot": (PAPER, "pilot"),
     }
-    for seed, (name, (link, constellation)) in enumerate(cases.items(), start=15):
+    for number, (name, (link, constellation)) in enumerate(cases.items(), start=15):
         options = {"link": link, "constellation": constellation}
         scores = sweep(
-            lambda rng, link=link: link.scatter(rng, 4), [10], 60 * scale, seed, **options
+            lambda rng, link=link: link.scatter(rng, 4), [10], 60 * scale, number, **options
         )
         yield from on_bound(f"{name}, +10 dB", scores[10])
 
@@ -236,6 +281,7 @@ CASES = (
     rim,
     paper_example,
     false_alarm_rate,
+    false_report_rate,
     refined,
     weak_beside_strong,
     half_a_bin_apart,

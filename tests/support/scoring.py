@@ -53,8 +53,8 @@ class Shot:
 class Score:
     """Pairs reports with echoes, nearest first and within `gate` bins on each axis."""
 
-    def __init__(self, *, gate=1.0):
-        self.gate = gate
+    def __init__(self, *, gate=1.0, window=None):
+        self.gate, self.window = gate, window
         self.hits, self.report_counts = [], []
         self.errors, self.bounds, self.stated = [], [], []
 
