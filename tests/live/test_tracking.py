@@ -143,3 +143,42 @@ def test_extreme_reports_give_finite_tracks():
 def test_names_a_bad_option(name):
     with pytest.raises(ValueError, match=name):
         Tracker(**{name: 0})
+
+
+def ids_after(stamps, last, **options):
+    """The ids once a steady target was seen at each (frame, time) of `stamps`, then `last`."""
+    tracker = Tracker(confirm_hits=1, **options)
+    for frame, time_s in stamps:
+        message = tracker.update({"frame": frame, "time_s": time_s, "targets": [target(400, 0)]})
+    if last:
+        message = tracker.update({"frame": last[0], "time_s": last[1], "targets": [last[2]]})
+    return [track["id"] for track in message["tracks"]]
+
+
+STEADY = [(frame, frame / 100) for frame in range(50)]
+
+
+@pytest.mark.parametrize("found", [target(400, 0), target(3000, -30)])
+@pytest.mark.parametrize(
+    "stamp",
+    [(1049, 10.49), (102, 1.02), (50, 10.49), (0, 10.49), (10**30, 1e9), (0, 0.0), (50, 0.49)],
+    ids=["lost", "just over", "clock jump", "new run", "far", "restart", "time stands"],
+)
+def test_no_track_crosses_a_gap_longer_than_the_coast_or_a_step_back(stamp, found):
+    assert ids_after(STEADY, (*stamp, found)) == [2]
+
+
+def test_a_track_crosses_a_gap_within_the_coast():
+    assert ids_after(STEADY, (98, 0.98, target(400, 0))) == [1]
+
+
+def test_detections_far_apart_confirm_no_track():
+    tracker = Tracker()
+    assert not any(tracker.update(report(6000 * n, [target(400, 0)]))["tracks"] for n in range(9))
+
+
+def test_frames_longer_than_the_coast_still_make_a_track():
+    slow = [(frame, 0.8 * frame) for frame in range(6)]
+    assert ids_after(slow, None) == [1]
+    assert ids_after(STEADY + slow, None) == [2]
+    assert ids_after(slow, (7, 5.6, target(400, 0))) == [2]

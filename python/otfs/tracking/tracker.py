@@ -13,7 +13,7 @@ from .kalman import Array, FilterBank
 
 MAX_TRACKS = 512
 _TENTATIVE_MISSES = 3
-_TENTATIVE_COST = 25.0  # A newcomer must not take the detections of an established track.
+_TENTATIVE_COST = 25.0  # Confirmed tracks get first choice of the detections.
 _FORBIDDEN_COST = 1e9
 _MIN_VARIANCE = 1e-12
 # For reports from elsewhere that state no uncertainty.
@@ -64,21 +64,21 @@ class Tracker:
         self._max_acceleration_mps2 = max_acceleration_mps2
         self._filters = FilterBank()
         self._lives: list[_Life] = []
-        self._time_s = -math.inf
+        self._frame, self._time_s = 0, -math.inf
+        self._period_s = math.inf  # The shortest time from frame to frame since the last restart.
         self._last_id = 0
 
     def update(self, report: Mapping[str, Any]) -> Json:
         """Take the next report and return that frame's `tracks` message.
 
         Time that does not advance means that the radar has restarted: all tracks end, and their
-        ids are not used again. A bad report raises ValueError and changes nothing.
+        ids are not used again. Frames missing from the reports count towards `coast_s` as misses
+        do. A bad report raises ValueError and changes nothing.
         """
         frame, time_s, detections = _unpack(report)
         values, variances = detections[:2], np.maximum(detections[2:4] ** 2, _MIN_VARIANCE)
         snrs_db = detections[4].tolist()
-        step_s, self._time_s = time_s - self._time_s, time_s
-        if step_s <= 0:
-            self._keep([False] * len(self._lives))
+        step_s = self._advance_to(frame, time_s)
         pairs: dict[int, int] = {}
         if self._lives:
             self._filters.predict(step_s)
@@ -92,15 +92,32 @@ class Tracker:
         self._confirm()
         return {"schema": SCHEMA, "frame": frame, "time_s": time_s, "tracks": self._describe()}
 
+    def _advance_to(self, frame: int, time_s: float) -> float:
+        """End the tracks that do not last until this report, and return the time step."""
+        step_s, frames = time_s - self._time_s, min(max(frame - self._frame, 1), MAX_MAGNITUDE)
+        self._frame, self._time_s = frame, time_s
+        if step_s <= 0:
+            self._period_s = math.inf
+            alive = [False] * len(self._lives)
+        else:
+            # A track must have lasted through the frame before this one. Counting to this one
+            # would leave no track at all when frames are further apart than coast_s.
+            self._period_s = min(self._period_s, step_s / frames)
+            oldest_s = time_s - self._period_s - self._coast_s
+            alive = [life.seen_s >= oldest_s for life in self._lives]
+        if not all(alive):
+            self._keep(alive)
+        return step_s
+
     def _assign(self, values: Array, variances: Array) -> dict[int, int]:
         """The likeliest pairing inside the gates, as {track: detection}."""
         predicted, uncertainty = self._filters.estimate()
-        # The filters trust the past; the gate must also admit a manoeuvre that has just begun.
-        swerve_mps2 = self._max_acceleration_mps2 / self._gate_sigma
+        # Widen the gate for a manoeuvre since the last detection, which the filters have not seen.
+        acceleration_std_mps2 = self._max_acceleration_mps2 / self._gate_sigma
         unseen_s = [self._time_s - life.seen_s for life in self._lives]
         uncertainty += (
-            [(swerve_mps2 * each**2 / 2) ** 2 for each in unseen_s],
-            [(swerve_mps2 * each) ** 2 for each in unseen_s],
+            [(acceleration_std_mps2 * each**2 / 2) ** 2 for each in unseen_s],
+            [(acceleration_std_mps2 * each) ** 2 for each in unseen_s],
         )
         # Axes: range and velocity, detection, track.
         spread = variances[:, :, None] + uncertainty[:, None]
@@ -134,8 +151,8 @@ class Tracker:
                 life.snr_db = snrs_db[pairs[track]]
             else:
                 life.misses += 1
-            believed = life.id > 0 or life.misses < _TENTATIVE_MISSES
-            alive.append(believed and self._time_s - life.seen_s <= self._coast_s)
+            is_kept = life.id > 0 or life.misses < _TENTATIVE_MISSES
+            alive.append(is_kept and self._time_s - life.seen_s <= self._coast_s)
         if not all(alive):
             self._keep(alive)
 
