@@ -10,12 +10,14 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs.radio.pulse import taps
 from gnuradio.otfs.sync import alignment as alignment_module
-from gnuradio.otfs.sync.alignment import Alignment
+from gnuradio.otfs.sync.alignment import State
+from gnuradio.otfs.sync.live import LiveAlignment
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
 from support.air import Echo, Link
+from support.chance import seeded
 
 FRAME, LINK = otfs.Frame(), Link()
 LEN, RATE = FRAME.frame_len, FRAME.sample_rate_hz
@@ -24,13 +26,13 @@ EPOCH_S = 1_700_000_000
 
 @functools.cache
 def sent(frames, constellation="qpsk"):
-    grids = LINK.grids(np.random.default_rng(0), frames=frames, constellation=constellation)
+    grids = LINK.grids(seeded(0), frames=frames, constellation=constellation)
     return grids.astype(np.complex64), LINK.modulate(grids)
 
 
 def echo_of(tx, latency, echoes=(Echo(0), Echo(20.5, 7.3, 0.1))):  # noqa: B008
     padded = np.pad(tx, (0, int(latency) + 100))
-    rx = LINK.receive(padded, echoes, snr_db=30, rng=np.random.default_rng(1), latency=latency)
+    rx = LINK.receive(padded, echoes, snr_db=30, rng=seeded(1), latency=latency)
     return rx.astype(np.complex64)
 
 
@@ -89,7 +91,7 @@ def missing(results, count):
 @pytest.mark.parametrize("frames", [1, 30])
 def test_every_frame_comes_out_aligned(offset, frames):
     grids, tx = sent(frames)
-    alignment = Alignment(FRAME, offset_samples=offset, wait=True)
+    alignment = LiveAlignment(FRAME, offset_samples=offset, wait=True)
     results = play(alignment, grids, [echo_of(tx, 20_000.6)])
     assert missing(results, frames) == []
     assert misalignment(results, tx) < 0.02
@@ -103,7 +105,7 @@ def test_any_chunking_gives_the_same_frames(chunk):
     rx = echo_of(tx, 157.3)
 
     def run(chunk):
-        alignment = Alignment(FRAME, wait=True)
+        alignment = LiveAlignment(FRAME, wait=True)
         script = [lambda: alignment.mark_time(at(0)), rx[:50_000]]
         script += [lambda: alignment.mark_time(at(51_001)), rx[51_001:]]
         return play(alignment, grids, script, chunk=chunk)
@@ -117,7 +119,7 @@ def test_an_overflow_costs_only_the_frames_that_it_hits(gap):
     cut = 26 * LEN - 4000
     # A fractional gap is a radio that resumes between two of its former ticks.
     before, after = echo_of(tx, 157.3)[:cut], echo_of(tx, 157.3 - gap % 1)[cut + int(gap) :]
-    alignment = Alignment(FRAME, wait=True)
+    alignment = LiveAlignment(FRAME, wait=True)
     script = [lambda: alignment.mark_time(at(0)), before]
     script += [lambda: alignment.mark_time(at(cut + gap)), after]
     results = play(alignment, grids, script)
@@ -130,7 +132,7 @@ def test_an_overflow_costs_only_the_frames_that_it_hits(gap):
 def test_an_odd_gap_keeps_the_phase_of_the_decimation(gap):
     frame, (grids, tx) = otfs.Frame(oversampling=2), sent(4)
     rx = echo_of(signal.upfirdn(2 * taps(frame), tx, up=2)[32:], 20.6, (Echo(0),))
-    alignment = Alignment(frame, offset_samples=10.3)
+    alignment = LiveAlignment(frame, offset_samples=10.3)
     script = [lambda: alignment.mark_time(at(0)), rx[:20_000]]
     script += [lambda: alignment.mark_time(at(20_000 + gap, 2 * RATE)), rx[20_000 + gap :]]
     results = play(alignment, grids, script)
@@ -140,7 +142,7 @@ def test_an_odd_gap_keeps_the_phase_of_the_decimation(gap):
 
 def test_a_known_start_time_survives_the_loss_of_the_first_samples():
     grids, tx = sent(4)
-    alignment = Alignment(FRAME, offset_samples=40)
+    alignment = LiveAlignment(FRAME, offset_samples=40)
     alignment.set_start_time(at(0))
     results = play(alignment, grids, [lambda: alignment.mark_time(at(999)), echo_of(tx, 40)[999:]])
     assert missing(results, 4) == [0]
@@ -149,7 +151,7 @@ def test_a_known_start_time_survives_the_loss_of_the_first_samples():
 
 def test_a_tag_need_not_mean_a_gap():
     grids, tx = sent(4)
-    rx, alignment = echo_of(tx, 40), Alignment(FRAME, offset_samples=40)
+    rx, alignment = echo_of(tx, 40), LiveAlignment(FRAME, offset_samples=40)
     script = []
     for start in range(0, len(rx), 777):
         script += [functools.partial(alignment.mark_time, at(start)), rx[start : start + 777]]
@@ -159,7 +161,7 @@ def test_a_tag_need_not_mean_a_gap():
 @pytest.mark.parametrize("step_s", [-5, 10**6])
 def test_setting_the_devices_clock_costs_a_few_frames(step_s):
     grids, tx = sent(60)
-    rx, alignment = echo_of(tx, 40), Alignment(FRAME, wait=True)
+    rx, alignment = echo_of(tx, 40), LiveAlignment(FRAME, wait=True)
     script = [lambda: alignment.mark_time(at(0)), rx[: 30 * LEN]]
     script += [lambda: alignment.mark_time((EPOCH_S + step_s, 0.0)), rx[30 * LEN :]]
     results = play(alignment, grids, script)
@@ -173,14 +175,14 @@ def test_an_underflow_is_seen_before_its_message_comes(offset, length, lost):
     grids, tx = sent(30)
     holed = tx.copy()
     holed[5 * LEN + 1000 :][:length] = 0
-    alignment = Alignment(FRAME, offset_samples=offset, wait=True)
+    alignment = LiveAlignment(FRAME, offset_samples=offset, wait=True)
     script = [lambda: alignment.mark_time(at(0)), echo_of(holed, 157.5)]
     assert missing(play(alignment, grids, script), 30) == lost
 
 
 def test_an_underflows_message_drops_a_frame_that_is_still_held():
     grids, tx = sent(4)
-    alignment = Alignment(FRAME, offset_samples=40)
+    alignment = LiveAlignment(FRAME, offset_samples=40)
     script = [lambda: alignment.mark_time(at(0)), lambda: alignment.mark_underflow(at(2.5 * LEN))]
     assert missing(play(alignment, grids, [*script, echo_of(tx, 40)]), 4) == [2]
     assert "underflow" in alignment.health.status()["message"]
@@ -193,7 +195,7 @@ def test_an_underflows_message_drops_a_frame_that_is_still_held():
 )
 def test_no_scene_passes_for_an_underflow(echoes, constellation):
     grids, tx = sent(30, constellation)
-    results = play(Alignment(FRAME, offset_samples=40), grids, [echo_of(tx, 40, echoes)])
+    results = play(LiveAlignment(FRAME, offset_samples=40), grids, [echo_of(tx, 40, echoes)])
     assert missing(results, 30) == []
 
 
@@ -201,14 +203,24 @@ def test_no_scene_passes_for_an_underflow(echoes, constellation):
 def test_a_source_without_tags_is_found_again_after_a_slip(slip):
     grids, tx = sent(60)
     rx, cut = echo_of(tx, 157.4), 30 * LEN + 3000
-    results = play(Alignment(FRAME, wait=True), grids, [rx[:cut], rx[cut - slip :]])
+    results = play(LiveAlignment(FRAME, wait=True), grids, [rx[:cut], rx[cut - slip :]])
     assert set(missing(results, 60)) <= {30, 31, 32, 33}
     assert misalignment(results, tx) < 0.02
 
 
+def test_the_states_through_a_slip():
+    (grids, tx), alignment, states = sent(60), LiveAlignment(FRAME, wait=True), []
+    rx, script = np.delete(echo_of(tx, 157.4), np.s_[30 * LEN : 30 * LEN + 500]), []
+    for start in range(0, len(rx), LEN):
+        script += [rx[start : start + LEN], lambda: states.append(alignment.state)]
+    play(alignment, grids, script)
+    visited = [state.name for state, _ in itertools.groupby(states)]
+    assert visited == ["ACQUIRING", "LOCKED", "HOLDOVER", "ACQUIRING", "LOCKED"]
+
+
 def test_a_retune_starts_a_new_search():
     grids, tx = sent(70)
-    alignment, cut = Alignment(FRAME, wait=True), 30 * LEN
+    alignment, cut = LiveAlignment(FRAME, wait=True), 30 * LEN
     script = [lambda: alignment.mark_time(at(0)), lambda: alignment.mark_frequency(24e9)]
     script += [echo_of(tx, 157.3)[:cut], lambda: alignment.mark_frequency(24.1e9)]
     results = play(alignment, grids, [*script, echo_of(tx, 157.6)[cut:]])
@@ -219,7 +231,7 @@ def test_a_retune_starts_a_new_search():
 
 def test_frames_that_nobody_takes_are_skipped_and_counted():
     grids, tx = sent(200)
-    rx, alignment = echo_of(tx, 40), Alignment(FRAME, offset_samples=40)
+    rx, alignment = echo_of(tx, 40), LiveAlignment(FRAME, offset_samples=40)
     results = play(alignment, grids, [lambda: alignment.push_samples(rx)])
     assert (alignment.health.skipped, alignment.health.lost) == (min(results), 0)
     assert 0 < min(results) < 60
@@ -235,18 +247,22 @@ def test_a_search_does_not_hold_the_stream_up(monkeypatch):
         return search(*arguments, **keywords)
 
     monkeypatch.setattr(alignment_module, "search", slow_search)
-    alignment, out = Alignment(FRAME), np.empty(LEN, np.complex64)
+    alignment, out = LiveAlignment(FRAME), np.empty(LEN, np.complex64)
     alignment.push_grids(grids)
     alignment.push_samples(echo_of(tx, 40))
     assert alignment.pull(out) is None
+    assert alignment.state is State.SEARCHING
     release.set()
-    pair = next(filter(None, (time.sleep(0.01) or alignment.pull(out) for _ in itertools.count())))
+    deadline_s = time.monotonic() + 100
+    while not (pair := alignment.pull(out)):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.01)
     assert pair.number == 0
 
 
 def test_without_a_direct_path_frames_are_lost_until_one_appears():
     grids, tx = sent(70)
-    alignment, messages = Alignment(FRAME, wait=True), []
+    alignment, messages = LiveAlignment(FRAME, wait=True), []
     script = [echo_of(tx, 40, ())[: 32 * LEN]]
     script += [lambda: messages.append(alignment.health.status()["message"])]
     results = play(alignment, grids, [*script, echo_of(tx, 40)[32 * LEN :]])
@@ -259,13 +275,13 @@ def test_a_nan_costs_one_frame():
     grids, tx = sent(4)
     rx = echo_of(tx, 40)
     rx[LEN + 4000] = np.nan
-    alignment = Alignment(FRAME, wait=True)
+    alignment = LiveAlignment(FRAME, wait=True)
     assert missing(play(alignment, grids, [rx]), 4) == [1]
     assert np.isfinite(alignment.health.status()["level_dbfs"])
 
 
 def test_the_status_names_the_spacing_for_a_coerced_rate():
-    alignment = Alignment(FRAME)
+    alignment = LiveAlignment(FRAME)
     alignment.mark_rate(4e6)
     assert "set the subcarrier spacing to 31250 Hz" in alignment.health.status()["message"]
 
@@ -276,7 +292,7 @@ def test_the_status_names_the_spacing_for_a_coerced_rate():
 )
 def test_the_status_says_why_nothing_is_detected(echoes, words):
     grids, tx = sent(4)
-    alignment = Alignment(FRAME, offset_samples=40)
+    alignment = LiveAlignment(FRAME, offset_samples=40)
     play(alignment, grids, [echo_of(tx, 40, echoes)])
     for _ in range(601):
         alignment.health.take_report(targets=0, cancellation_db=None)
@@ -288,4 +304,4 @@ def test_the_status_says_why_nothing_is_detected(echoes, words):
 @pytest.mark.parametrize("offset", ["Auto", None, np.nan, np.inf, 1e9, 1j])
 def test_a_bad_offset_is_refused(offset):
     with pytest.raises(ValueError, match="offset_samples"):
-        Alignment(FRAME, offset_samples=offset)
+        LiveAlignment(FRAME, offset_samples=offset)

@@ -1,4 +1,4 @@
-"""The aligner block: GNU Radio's side of radio/alignment.py."""
+"""The aligner block: GNU Radio's side of sync/live.py."""
 
 import contextlib
 import functools
@@ -13,8 +13,8 @@ from gnuradio import gr
 from .. import _native
 from ..radio import tags
 from ..radio.pulse import Samples
-from ..sync.alignment import Alignment
 from ..sync.clock import Time
+from ..sync.live import LiveAlignment
 
 _FRAME = pmt.intern("otfs_frame")
 _OFFSET = pmt.intern("otfs_offset")
@@ -52,7 +52,7 @@ class aligner(gr.basic_block):
         self._lens: tuple[int, int] = (frame.grid_len, frame.frame_len)
         self._wait = wait
         self._begin = functools.partial(
-            Alignment,
+            LiveAlignment,
             frame,
             offset_samples=offset_samples,
             equalizer=equalizer,
@@ -97,7 +97,9 @@ class aligner(gr.basic_block):
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        # The scheduler can wait for all inputs but not for any, so this block polls.
+        # The scheduler cannot wait for this block: it would need data on either input, room on the
+        # output or a search's result, whichever is first, and a radio would wake it through Python
+        # at every packet. So it asks for nothing, and `general_work` paces itself when idle.
         return [0, 0]
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
@@ -113,7 +115,7 @@ class aligner(gr.basic_block):
             if is_done:
                 return int(gr.WORK_DONE)
             time.sleep(_POLL_S)
-            # Counted and not clocked, so that a host that was suspended does not blame the radio.
+            # Add up the waits: a wall clock would count a suspended host as a silent radio.
             self._alignment.health.silence_s += 0.0 if self._wait else _POLL_S
         return int(gr.WORK_CALLED_PRODUCE)
 

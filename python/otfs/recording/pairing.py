@@ -1,39 +1,31 @@
-"""Works out which samples of two files make up each frame and its echo."""
+"""Opens two files as the sent and the received stream, and lists the frames in them."""
 
 import math
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .. import Frame
+from ..radio.pulse import REACH_SAMPLES, ReceiveFilter
+from ..sync.alignment import Alignment, Offset, Stretch
+from ..sync.latency import max_latency, no_direct_path
+from ..sync.streams import FrameReader
 from . import layout, metadata
 from .metadata import Recording
-from .samples import RAW_FORMATS, Signal, open_raw
+from .samples import RAW_FORMATS, SampleFile, open_raw
 
 _RATE_TOLERANCE = 1e-5
-
-
-class Stretch(NamedTuple):
-    """Consecutive frames that both signals hold whole, from `tx_start` and `rx_start` on."""
-
-    first_frame: int
-    frames: int
-    tx_start: int
-    rx_start: int
-    offset_bins: float
-    follows_frame: bool  # Whether the frame sent just before lies before `tx_start`.
+_SCAN_SAMPLES = 1 << 17
 
 
 @dataclass(frozen=True)
 class Pairing:
     """Both directions at the sample rate, the frames in them, and what the user should know."""
 
-    tx: Signal
-    rx: Signal
+    tx: FrameReader
+    rx: FrameReader
     stretches: list[Stretch]
     offset_samples: float | None = None
     notes: list[str] = field(default_factory=list)
@@ -71,7 +63,7 @@ def pair_recording(frame: Frame, tx: Recording, rx: Recording) -> Pairing:
             stretches.append(Stretch(first, frames, start, start, received.offset_samples, follows))
     if not stretches:
         raise ValueError(f"{rx.path} is too short: it holds no whole frame of {length:,} samples")
-    return Pairing(tx.stored(), rx.stored(), stretches)
+    return Pairing(FrameReader(frame, tx.stored()), FrameReader(frame, rx.stored()), stretches)
 
 
 def pair_files(
@@ -80,40 +72,34 @@ def pair_files(
     rx_path: Path,
     *,
     sample_format: str | None,
-    offset_samples: float | Literal["auto"],
+    offset_samples: Offset,
 ) -> Pairing:
     """The frames of two files that start at the same instant, `tx_path` on a frame boundary."""
     notes: list[str] = []
     files = [_open_file(frame, path, sample_format, notes) for path in (tx_path, rx_path)]
-    tx, rx = _at_sample_rate(frame, files)
-    if offset_samples == "auto":
-        offset_samples = _find_offset(frame, tx, rx)
-        notes.append(f"Found an offset of {offset_samples:z.2f} samples.")
-    shift, length = round(offset_samples), frame.frame_len
-    sent = list(_whole_frames(tx, length, shift=0))
-    received = list(_whole_frames(rx, length, shift=shift))
-    stretches = [
-        Stretch(
-            first_frame=both.start,
-            frames=both.stop - both.start,
-            tx_start=both.start * length,
-            rx_start=both.start * length + shift,
-            offset_bins=offset_samples - shift,
-            follows_frame=both.start > of_tx.start,
-        )
-        for both, of_tx in _overlaps(sent, received)
-    ]
+    tx, rx = _readers(frame, files)
+    if offset_samples == "auto" and (silent := [file for file, _ in files if _is_silent(file)]):
+        offset_samples = 0.0
+        notes.append(f"{silent[0].path} holds only zeros, so the offset is taken as 0.")
+    alignment = Alignment(frame, tx, rx, offset_samples=offset_samples)
+    stretches = list(alignment.stretches())
+    if (offset := alignment.offset_samples) is None:
+        raise no_direct_path(max_latency(frame))
     if not stretches:
         raise ValueError(
-            f"{rx_path} is too short: at an offset of {offset_samples:g} samples it holds no "
+            f"{rx_path} is too short: at an offset of {offset:g} samples it holds no "
             f"whole frame of {tx_path}"
         )
-    return Pairing(tx, rx, stretches, offset_samples, notes + _unused(frame, tx, rx, shift=shift))
+    if alignment.is_auto:
+        notes.append(f"Found an offset of {offset:z.2f} samples.")
+    lengths = math.ceil(tx.end), math.ceil(rx.end) - round(offset)
+    notes += _unused(frame, *lengths, tx_path=files[0][0].path, rx_path=files[1][0].path)
+    return Pairing(tx, rx, stretches, offset, notes)
 
 
 def _open_file(
     frame: Frame, path: Path, sample_format: str | None, notes: list[str]
-) -> tuple[Signal, int]:
+) -> tuple[SampleFile, int]:
     """A file's samples, and their oversampling."""
     factor = frame.oversampling
     if sigmf_path := metadata.find(path):
@@ -132,17 +118,26 @@ def _open_file(
     return signal, factor
 
 
-def _at_sample_rate(frame: Frame, files: list[tuple[Signal, int]]) -> list[Signal]:
-    if all(factor == 1 for _, factor in files):
-        return [signal for signal, _ in files]
-    from .matched_filter import MatchedFilter, run_in
-
+def _readers(frame: Frame, files: list[tuple[SampleFile, int]]) -> list[FrameReader]:
     tx, tx_factor = files[0]
-    skip = run_in(frame, tx) if tx_factor > 1 else 0
+    origin = _filter_delay(frame, tx) if tx_factor > 1 else 0
     return [
-        MatchedFilter(frame, signal, skip=skip) if factor > 1 else signal
-        for signal, factor in files
+        FrameReader(frame, file, ReceiveFilter(frame), origin=origin)
+        if factor > 1
+        else FrameReader(frame, file)
+        for file, factor in files
     ]
+
+
+def _filter_delay(frame: Frame, tx: SampleFile) -> int:
+    """Device samples before the first pulse's centre: 0, or a FIR pulse filter's group delay.
+
+    The delay shows as a quiet start.
+    """
+    delay: int = REACH_SAMPLES * frame.oversampling
+    with np.errstate(all="ignore"):
+        power = np.abs(tx.read(0, np.empty(2 * delay, np.complex64))) ** 2
+        return delay if power[: delay * 3 // 4].max() < 0.01 * np.median(power[delay:]) else 0
 
 
 def _check_agreement(
@@ -169,48 +164,24 @@ def _check_agreement(
     )
 
 
-def _find_offset(frame: Frame, tx: Signal, rx: Signal) -> float:
-    from ..sync.latency import find_latency, search_len
-
-    span, length = search_len(frame), min(_length(tx), _length(rx))
-    for start in range(0, length, span):  # A recorder may begin with silence.
-        heads = [
-            signal.read(start, np.empty(min(span, _length(signal) - start), np.complex64))
-            for signal in (tx, rx)
-        ]
-        if all(head.any() for head in heads):
-            return float(find_latency(frame, *heads))
-    return 0.0
+def _is_silent(file: SampleFile) -> bool:
+    block = np.empty(_SCAN_SAMPLES, np.complex64)
+    starts = (start for span in file.spans() for start in span[::_SCAN_SAMPLES])
+    return not any(file.read(start, block).any() for start in starts)
 
 
-def _length(signal: Signal) -> int:
-    return signal.spans()[-1].stop
+def _length(file: SampleFile) -> int:
+    return file.spans()[-1].stop
 
 
-def _whole_frames(signal: Signal, length: int, *, shift: int) -> Iterator[range]:
-    """The numbers of the frames that lie whole in `signal`, frame 0 starting at `shift`."""
-    for span in signal.spans():
-        yield range(max(-((shift - span.start) // length), 0), (span.stop - shift) // length)
-
-
-def _overlaps(sent: list[range], received: list[range]) -> Iterator[tuple[range, range]]:
-    """Each range that two rising lists share, with the range of `sent` that it lies in."""
-    s = r = 0
-    while s < len(sent) and r < len(received):
-        if both := range(
-            max(sent[s].start, received[r].start), min(sent[s].stop, received[r].stop)
-        ):
-            yield both, sent[s]
-        s, r = (s + 1, r) if sent[s].stop < received[r].stop else (s, r + 1)
-
-
-def _unused(frame: Frame, tx: Signal, rx: Signal, *, shift: int) -> list[str]:
-    sent = _length(tx) // frame.frame_len
-    received, rest = divmod(_length(rx) - shift, frame.frame_len)
+def _unused(frame: Frame, tx_len: int, rx_len: int, *, tx_path: Path, rx_path: Path) -> list[str]:
+    """A remark on what the longer file has left over. Lengths count from frame 0."""
+    sent = tx_len // frame.frame_len
+    received, rest = divmod(rx_len, frame.frame_len)
     if received > sent:
-        return [f"{tx.path} ends after {sent:,} frames, so {received - sent:,} more go unused."]
+        return [f"{tx_path} ends after {sent:,} frames, so {received - sent:,} more go unused."]
     if received < sent and rest:
-        return [f"{rx.path} ends inside frame {received:,}, which is left out."]
+        return [f"{rx_path} ends inside frame {received:,}, which is left out."]
     if received < sent:
-        return [f"{rx.path} ends after {received:,} of the {sent:,} frames that were sent."]
+        return [f"{rx_path} ends after {received:,} of the {sent:,} frames that were sent."]
     return []

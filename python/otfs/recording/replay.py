@@ -11,7 +11,8 @@ import numpy as np
 import numpy.typing as npt
 
 from .. import Window, _native
-from .pairing import Pairing, Stretch
+from ..sync.alignment import Stretch
+from .pairing import Pairing
 
 # Enough work to hide Python's share, and little enough to stay in the cache.
 _BATCH_SAMPLES = 1 << 17
@@ -82,14 +83,7 @@ class Replay:
     def _parts(self, pairing: Pairing) -> Iterator[Stretch]:
         frame_len = self._window.frame.frame_len
         for stretch in pairing.stretches:
-            for done in range(0, stretch.frames, self._frames):
-                yield stretch._replace(
-                    first_frame=stretch.first_frame + done,
-                    frames=min(self._frames, stretch.frames - done),
-                    tx_start=stretch.tx_start + done * frame_len,
-                    rx_start=stretch.rx_start + done * frame_len,
-                    follows_frame=stretch.follows_frame or done > 0,
-                )
+            yield from stretch.split(self._frames, frame_len)
 
     def _run(self, pairing: Pairing, part: Stretch, *, maps: bool) -> Batch:
         try:

@@ -6,7 +6,7 @@ import stat
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -23,18 +23,6 @@ _SUFFIX_FORMATS = {
     **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
 }
 _OTHER_SUFFIXES = (".npy", ".npz", ".mat", ".wav", ".csv", ".cf64", ".fc64", ".cu8", ".gz", ".zip")
-
-
-class Signal(Protocol):
-    """Complex samples, with gaps perhaps, that any thread may read."""
-
-    path: Path
-
-    def spans(self) -> list[range]:
-        """The stretches that are there, in rising order."""
-
-    def read(self, start: int, out: Samples) -> Samples:
-        """Fill `out` from sample `start` on, with zeros outside the spans."""
 
 
 class Run(NamedTuple):
@@ -59,7 +47,9 @@ def file_size(path: Path) -> int:
 
 
 class SampleFile:
-    """A Signal on disk, as runs in rising order."""
+    """A Stream on disk, as runs in rising order. Any thread may read it."""
+
+    is_complete = True
 
     def __init__(self, path: Path, *, component: np.dtype[Any], runs: Sequence[Run]) -> None:
         try:
@@ -70,15 +60,18 @@ class SampleFile:
         self.path = path
         self._component = component
         self._runs = runs
+        self._spans: list[range] = []
+        for start, stop, _ in runs:
+            joins = self._spans and self._spans[-1].stop == start
+            self._spans.append(range(self._spans.pop().start if joins else start, stop))
 
     def spans(self) -> list[range]:
-        spans: list[range] = []
-        for start, stop, _ in self._runs:
-            joins = spans and spans[-1].stop == start
-            spans.append(range(spans.pop().start if joins else start, stop))
-        return spans
+        """The stretches without a gap, in rising order."""
+        return self._spans
 
-    def read(self, start: int, out: Samples) -> Samples:
+    def read(self, start: float, out: Samples) -> Samples:
+        """Fill `out` from sample `start` on, with zeros outside the spans."""
+        start = round(start)
         stop, done = start + len(out), 0
         index = bisect.bisect_right(self._runs, start, key=lambda run: run.stop)
         while index < len(self._runs) and (run := self._runs[index]).start < stop:

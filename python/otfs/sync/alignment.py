@@ -1,315 +1,247 @@
-"""Pairs each transmitted grid with the samples of its echo. Knows no scheduler and no UHD."""
+"""The frame synchroniser that radios, files and arrays share.
 
-import collections
+It decides where each transmitted frame lies in the received stream. Its callers read the samples,
+so a file's frames can be filtered and processed on all cores.
+
+    ACQUIRING → SEARCHING → LOCKED ⇄ HOLDOVER
+      ↑  ↑─not found─┘                  │
+      └─────────────────────────────────┘ the direct path stays away, or the radio is retuned
+
+A given offset starts in LOCKED and never searches. The end of either stream leads to FINISHED.
+"""
+
+import enum
 import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Literal, NamedTuple
-
-import numpy as np
-import numpy.typing as npt
+from typing import Any, Literal, NamedTuple
 
 from .._native import Frame
-from ..radio.health import Health
-from ..radio.pulse import ReceiveFilter, Samples
-from .clock import DeviceClock, Time
-from .direct_path import DirectPathWatch
+from ..radio.pulse import Samples
 from .latency import integration_len, max_latency
-from .search import DirectPath, search
-from .timeline import Timeline
+from .search import DirectPath, search, silent_frames
+from .streams import FrameReader
 
-MAX_OFFSET = 1 << 24
-_BACKLOG_S = 0.25  # Of samples, beyond what a search reads. Older frames are skipped.
-_TRANSMIT_LEAD_S = 0.5  # The buffers on the way to the antenna hold less than this.
-_SETTLE_S = 0.02  # After a retune.
-_PATIENCE_S = 0.25  # Without a direct path, before it is looked for again.
+Offset = float | Literal["auto"]
+
+_ALL_FRAMES = 1 << 62
 
 
-class Pair(NamedTuple):
-    """A frame's number and grid, and the delay of range zero in its samples."""
+class State(enum.Enum):
+    """What the synchroniser knows of the offset."""
 
-    number: int
-    grid: Samples
-    fraction: float
+    ACQUIRING = enum.auto()  # Unknown; waiting for a search window's worth of both streams.
+    SEARCHING = enum.auto()  # Unknown; a window is being correlated.
+    LOCKED = enum.auto()  # Known; frames are given out.
+    HOLDOVER = enum.auto()  # The direct path has dropped out; the last offset is kept for a while.
+    FINISHED = enum.auto()  # No more frames will come.
 
 
-class _Search(NamedTuple):
-    result: Future[DirectPath | None]
-    first_lag: float
-    end_frame: int
+class Stretch(NamedTuple):
+    """Consecutive frames that both streams hold whole, from `tx_start` and `rx_start` on."""
+
+    first_frame: int
+    frames: int
+    tx_start: int
+    rx_start: float
+    offset_bins: float  # The delay of range zero after `rx_start`: what rounding left over.
+    follows_frame: bool  # Whether the frame sent just before lies before `tx_start`.
+
+    def split(self, max_frames: int, frame_len: int) -> Iterator["Stretch"]:
+        """The same frames in parts of at most `max_frames`."""
+        for done in range(0, self.frames, max_frames):
+            yield self._replace(
+                first_frame=self.first_frame + done,
+                frames=min(max_frames, self.frames - done),
+                tx_start=self.tx_start + done * frame_len,
+                rx_start=self.rx_start + done * frame_len,
+                follows_frame=self.follows_frame or done > 0,
+            )
+
+
+class _Outcome(NamedTuple):
+    direct_path: DirectPath | None  # Its lag is the offset.
+    next_window: int  # The frame at which to search again.
+    is_last: bool
+
+
+def check_offset(offset_samples: Any, *, limit: int = 1 << 48) -> None:
+    """Raise ValueError unless this is "auto" or a number within ±`limit`."""
+    try:
+        if isinstance(offset_samples, str):
+            is_valid = offset_samples == "auto"
+        else:
+            is_valid = math.fabs(offset_samples) <= limit
+    except (TypeError, OverflowError):
+        is_valid = False
+    if not is_valid:
+        raise ValueError(
+            f'offset_samples must be "auto" or a number up to {limit}, not {offset_samples!r}'
+        )
+
+
+def window_frames(frame: Frame) -> int:
+    """How many transmitted frames one search correlates."""
+    return int(-(-integration_len(frame) // frame.frame_len))
 
 
 class Alignment:
-    """Takes grids and received samples in chunks of any size, and gives whole frames.
+    """Gives the stretches of frames that are whole in two streams, as the streams grow.
 
-    Every transmitted frame is counted once: as processed, as skipped (it was overwritten before
-    anyone took it) or as lost (it never arrived whole). With `wait`, the caller gives input only
-    up to `grid_room` and `sample_room`, searches run in its thread, and nothing is skipped.
+    backlog_frames: how many frames may wait for the offset to be found. Older ones are passed over.
+    retry_frames: the pause after a search that found nothing.
+    in_background: search on another thread, so that `advance` never blocks.
+    on_search: called with each search's result.
     """
 
     def __init__(
         self,
         frame: Frame,
+        sent: FrameReader,
+        received: FrameReader,
         *,
-        offset_samples: float | Literal["auto"] = "auto",
-        equalizer: npt.ArrayLike = (1,),
-        wait: bool = False,
-        frames: int = 0,
+        offset_samples: Offset,
+        backlog_frames: int = _ALL_FRAMES,
+        retry_frames: int = 0,
+        in_background: bool = False,
+        on_search: Callable[[DirectPath | None], None] = lambda _: None,
     ) -> None:
-        self._is_auto = offset_samples == "auto"
-        if not self._is_auto and not (
-            isinstance(offset_samples, int | float | np.number)
-            and abs(offset_samples) <= MAX_OFFSET
-        ):
-            raise ValueError(
-                f'offset_samples must be "auto" or a number up to {MAX_OFFSET}, '
-                f"not {offset_samples!r}"
-            )
-        if frames < 0:
-            raise ValueError(f"frames must be 0 or more, not {frames}")
+        check_offset(offset_samples)
         self._frame = frame
-        self._wait = wait
-        self._last_frame = frames or math.inf
-        self._filter = ReceiveFilter(frame, equalizer)
-        self._watch = DirectPathWatch(frame)
-        self._clock = DeviceClock(frame.device_rate_hz)
-        self.health = Health(frame)
-        self._offset = 0.0 if self._is_auto else float(offset_samples)
-        self._is_locked = not self._is_auto
-        self.health.offset_samples = self._offset if self._is_locked else None
+        self._frame_len: int = frame.frame_len
+        self.sent, self.received = sent, received
+        self._backlog_frames, self._retry_frames = backlog_frames, retry_frames
+        self._in_background = in_background
+        self._on_search = on_search
+        self._window_frames = window_frames(frame)
+        self.is_auto = isinstance(offset_samples, str)
 
-        self._search_frames = math.ceil(integration_len(frame) / frame.frame_len)
-        self._spare_len = max(4 * frame.frame_len, min(self._samples(_BACKLOG_S), 1 << 24))
-        held = frame.frame_len + self._spare_len
-        if self._is_auto:
-            held += self._search_frames * frame.frame_len + 2 * max_latency(frame)
-        # The filter reaches back before the first sample, where all is quiet.
-        self._margin = np.zeros(self._filter.reach + frame.oversampling, np.complex64)
-        capacity = self._filter.span(held) + 2 * len(self._margin)
-        self._timeline = Timeline(capacity, start=-len(self._margin))
-        self._timeline.append(self._margin)
-        lead = max(16 * frame.frame_len, 1 << 21, min(self._samples(_TRANSMIT_LEAD_S), 1 << 26))
-        self._max_grids = math.ceil((held + abs(self._offset) + lead) / frame.frame_len)
-
-        self._grids: collections.deque[Samples] = collections.deque()  # From frame _next on.
-        self._next = 0
-        self._discard_until = 0
-        self._underflows: set[int] = set()
-        self._retunes: collections.deque[float] = collections.deque()
-        self._dropouts = 0
-        self._search: _Search | None = None
-        self._needs_samples = True
-        self._grids_ended = self._samples_ended = False
+        self.state = State.ACQUIRING if self.is_auto else State.LOCKED
+        self.offset_samples = None if self.is_auto else float(offset_samples)  # The last known.
+        self.next_frame = 0  # All before it were given out or passed over.
+        self._window_start = 0  # ACQUIRING: the first frame of the next search.
+        self._lags = (0.0, float(max_latency(frame)))  # ACQUIRING: the offsets to search.
+        self._outcome: Future[_Outcome] = Future()  # SEARCHING: its result to come.
+        self._holdover_end = 0  # HOLDOVER: the frame at which it runs out.
 
     @property
-    def grid_room(self) -> int:
-        """How many grids can be taken without dropping one."""
-        return self._max_grids - len(self._grids)
+    def oldest_needed(self) -> float:
+        """The earliest received position that a frame or a search may still read."""
+        earliest = (self.offset_samples or 0.0) - max_latency(self._frame) * self.is_auto
+        return self.next_frame * self._frame_len + earliest - 1
 
-    @property
-    def sample_room(self) -> int:
-        """How many samples can be taken without overwriting one that is needed."""
-        return self._spare_len * self._frame.oversampling if self._needs_samples else 0
+    def advance(self, max_frames: int = _ALL_FRAMES) -> Stretch | None:
+        """The next stretch, or None if there is none until more input or a search result comes."""
+        while True:
+            match self.state:
+                case State.ACQUIRING if self._has_window():
+                    self._start_search()
+                case State.SEARCHING if self._outcome.done():
+                    self._end_search(self._outcome.result())
+                case State.LOCKED | State.HOLDOVER:
+                    return self._next_stretch(max_frames)
+                case _:
+                    return None
 
-    @property
-    def is_finished(self) -> bool:
-        """Whether no more frames will come."""
-        # A receiver that has fallen silent must stay in view, however many frames were sent.
-        has_listened = self._samples_ended or self._start_of(self._next - 1) < self._timeline.end
-        is_counted = self._next >= self._last_frame or (self._grids_ended and not self._grids)
-        return is_counted and has_listened
+    def stretches(self) -> Iterator[Stretch]:
+        """All that `advance` can give now."""
+        while stretch := self.advance():
+            yield stretch
 
-    @property
-    def _has_frames(self) -> bool:
-        return bool(self._grids) and self._next < self._last_frame
+    def skip_to(self, number: int) -> None:
+        """Pass over the frames before `number`."""
+        self.next_frame = max(self.next_frame, number)
+        self._window_start = max(self._window_start, number)
 
-    def push_grids(self, grids: Samples) -> None:
-        """Take whole grids."""
-        if self._next < self._last_frame:
-            self._grids.extend(grids.reshape(-1, self._frame.grid_len).copy())
-        while self.grid_room < 0 and self._has_frames:
-            self._drop_overwritten()
+    def confirm(self) -> None:
+        """Say that the last frame given out had its direct path in place."""
+        self.state = State.LOCKED
 
-    def push_samples(self, samples: Samples) -> None:
-        """Take received samples, at the device rate."""
-        if len(samples):
-            self.health.meter(samples)
-            self._timeline.append(samples)
-            self._needs_samples = False
-        while self._has_frames and self._is_overwritten():
-            self._drop_overwritten()
+    def hold_over(self, frames: int) -> bool:
+        """Say that its direct path was missing. False once that has lasted `frames` more frames."""
+        if self.state is State.LOCKED:
+            self.state, self._holdover_end = State.HOLDOVER, self.next_frame + frames
+        return self.next_frame < self._holdover_end
 
-    def end_grids(self) -> None:
-        """Declare that no more grids will come."""
-        self._grids_ended = True
-
-    def end_samples(self) -> None:
-        """Declare that no more samples will come."""
-        if not self._samples_ended:
-            self._samples_ended = True
-            self._timeline.append(self._margin)
-
-    def set_start_time(self, time: Time) -> None:
-        """Say when the first sample is sent. Otherwise that is when the first one is received."""
-        self._clock.set(time, 0.0)
-
-    def mark_time(self, time: Time) -> None:
-        """Say when the next sample was received."""
-        end = self._timeline.end
-        position = self._clock.position(time)
-        if position is None or not self._clock.is_plausible(position - end):
-            if position is not None:  # The device's clock was set, so the size of a gap is unknown.
-                self._retunes.append(end)
-            self._clock.set(time, end)
+    def reacquire(self, *, may_be_early: bool) -> None:
+        """Search again, round the last offset. `may_be_early` admits offsets under zero."""
+        if self.state is State.FINISHED:
             return
-        if position > end + 0.5:
-            self.health.note("overflow")
-        self._timeline.resume_at(position)
+        self.state = State.ACQUIRING if self.is_auto else State.LOCKED
+        self._window_start = self.next_frame
+        centre, reach = self.offset_samples or 0.0, max_latency(self._frame)
+        self._lags = (centre - reach if may_be_early else max(centre - reach, 0.0), centre + reach)
 
-    def mark_rate(self, rate_hz: float) -> None:
-        """Say at what rate the next samples were received."""
-        if not math.isclose(rate_hz, self.health.rate_hz, rel_tol=1e-12):
-            self._clock.set_rate(rate_hz, self._timeline.end)
-            if self._timeline.end > 0:
-                self._retunes.append(self._timeline.end)
-        self.health.rate_hz = rate_hz
+    def _next_stretch(self, max_frames: int) -> Stretch | None:
+        assert self.offset_samples is not None
+        while True:
+            sent, _ = self.sent.whole_frames(self.next_frame, 0)
+            heard, shift = self.received.whole_frames(sent.start, self.offset_samples)
+            first = self.next_frame = heard.start
+            if (not sent and self.sent.is_complete) or (not heard and self.received.is_complete):
+                self.state = State.FINISHED
+            if not (sent and heard):
+                return None
+            if first in sent:
+                break
+        self.next_frame = min(sent.stop, heard.stop, first + max_frames)
+        follows = first > 0 and first - 1 in self.sent.whole_frames(first - 1, 0)[0]
+        start, count = first * self._frame_len, self.next_frame - first
+        return Stretch(first, count, start, start + shift, self.offset_samples - shift, follows)
 
-    def mark_frequency(self, frequency_hz: float) -> None:
-        """Say at what frequency the next samples were received."""
-        if self.health.frequency_hz not in (None, frequency_hz):
-            self._retunes.append(self._timeline.end)
-        self.health.frequency_hz = frequency_hz
+    def _has_window(self) -> bool:
+        stop = (self._window_start + self._window_frames) * self._frame_len
+        return self.sent.is_ready(stop) and self.received.is_ready(stop + self._lags[1] + 2)
 
-    def mark_underflow(self, time: Time | None) -> None:
-        """Say that the transmitter missed samples. The frame is dropped if it is still here."""
-        self.health.note("underflow")
-        if time and (position := self._clock.position(time)) is not None:
-            number = position / self._frame.oversampling // self._frame.frame_len
-            if self._next <= number < self._next + self._max_grids:
-                self._underflows.add(int(number))
-
-    def pull(self, out: Samples) -> Pair | None:
-        """Write the next received frame to `out`, or return None if there is none yet."""
-        span = self._filter.span(self._frame.frame_len)
-        while self._has_frames:
-            start = self._start_of(self._next)
-            if self._retunes and self._retunes[0] < start + span:
-                self._settle_after(self._retunes.popleft())
-            if not self._is_locked and self._next >= self._discard_until:
-                if not self._advance_search():
-                    return None
-                continue
-            found = self._timeline.read(start, span)
-            if not found and start + span > self._timeline.end:
-                if not self._samples_ended:
-                    self._needs_samples = True
-                    return None
-                if not self._grids_ended:  # The rest were never sent, as far as anyone can tell.
-                    self._last_frame = self._next
-                    return None
-            if self._is_overwritten():
-                self._drop_overwritten()
-            elif found and self._accepts(*found, out):
-                self.health.processed += 1
-                return Pair(self._next, self._advance(), found[1] / self._frame.oversampling)
-            else:
-                self.health.lost += 1
-                self._advance()
-        return None
-
-    def _samples(self, duration_s: float) -> int:
-        return math.ceil(duration_s * self._frame.sample_rate_hz)
-
-    def _frames(self, duration_s: float) -> int:
-        return math.ceil(duration_s / self._frame.duration_s)
-
-    def _start_of(self, number: int, lag: float | None = None) -> float:
-        """When the first sample arrives that the filter needs for a frame."""
-        start = number * self._frame.frame_len + (self._offset if lag is None else lag)
-        return float(start * self._frame.oversampling - self._filter.reach)
-
-    def _advance(self) -> Samples:
-        self._underflows.discard(self._next)
-        self._next += 1
-        return self._grids.popleft()
-
-    def _is_overwritten(self) -> bool:
-        return self._start_of(self._next) < self._timeline.forgotten_until
-
-    def _drop_overwritten(self) -> None:
-        has_arrived = self._start_of(self._next + 1) < self._timeline.end
-        if has_arrived and self._next >= self._discard_until and not self.health.search_failed:
-            self.health.skipped += 1
-            if self._is_locked:
-                self.health.note("skip")
-        else:
-            self.health.lost += 1
-        self._advance()
-
-    def _accepts(self, received: Samples, remainder: float, out: Samples) -> bool:
-        if self._next < self._discard_until or self._next in self._underflows:
-            return False
-        self._filter(received, out)
-        # Time tags account for gaps. Without them a slip is likely, and only a search heals it.
-        may_slip = self._is_auto and not self._clock.is_set
-        fraction = remainder / self._frame.oversampling
-        if self._watch.is_whole(self._grids[0], out, fraction, may_slip=may_slip):
-            self.health.sees_direct_path = self._watch.sees_direct_path
-            self._dropouts = 0
-            return True
-        self.health.note("dropout")
-        self._dropouts += 1
-        if self._dropouts > max(2, self._frames(_PATIENCE_S) * self._clock.is_set):
-            self._unlock()
-        return False
-
-    def _unlock(self) -> None:
-        self._watch.expect(0.0, 0.0)
-        self._dropouts = 0
-        self._search = None
-        self._is_locked = not self._is_auto
-
-    def _settle_after(self, position: float) -> None:
-        settled = position / self._frame.oversampling + self._samples(_SETTLE_S) - self._offset
-        self._discard_until = max(self._discard_until, math.ceil(settled / self._frame.frame_len))
-        self._unlock()
-
-    def _advance_search(self) -> bool:
-        """Start a search or take its result. False if there is nothing to do but wait."""
-        self._search = self._search or self._start_search()
-        if self._search is None or not (self._wait or self._search.result.done()):
-            return False
-        (result, first_lag, end_frame), self._search = self._search, None
-        found = result.result()
-        self.health.search_failed = found is None
-        if found is None:
-            self.health.offset_samples = None
-            self._discard_until = end_frame + (0 if self._wait else self._frames(_PATIENCE_S))
-        else:
-            self.health.offset_samples = self._offset = first_lag + found.lag
-            self._watch.expect(found.gain, found.power)
-            self._is_locked = True
-        return True
-
-    def _start_search(self) -> _Search | None:
-        frame = self._frame
-        # Only a stream without time tags can lose samples unseen, and so come early.
-        may_be_early = self.health.processed and not self._clock.is_set
-        first_lag = max(self._offset - max_latency(frame), -math.inf if may_be_early else 0.0)
-        max_lag = math.ceil(self._offset + max_latency(frame) - first_lag)
-        start = self._start_of(self._next, first_lag)
-        span = self._filter.span(self._search_frames * frame.frame_len + max_lag)
-        available = math.floor(self._timeline.end - start)
-        if available < span and not self._samples_ended:
-            self._needs_samples = True
-            return None
-        if len(self._grids) < self._search_frames and not self._grids_ended:
-            return None
-
-        received, remainder = self._timeline.gather(start, max(min(span, available), 0))
-        grids = [grid for grid, _ in zip(self._grids, range(self._search_frames), strict=False)]
-        worker = ThreadPoolExecutor(1, "otfs_search")
-        result = worker.submit(
-            search, frame, self._filter, grids=grids, received=received, max_lag=max_lag
+    def _start_search(self) -> None:
+        (min_lag, max_lag), frame_len = self._lags, self._frame_len
+        available = min(
+            math.floor(self.sent.end / frame_len),
+            math.ceil((self.received.end - min_lag) / frame_len),
         )
-        worker.shutdown(wait=False)
-        return _Search(result, first_lag - remainder / frame.oversampling, self._next + len(grids))
+        if available <= self.next_frame:
+            self.state = State.FINISHED
+            return
+        # A short window cannot tell a slow target from a static one, so the last reaches back.
+        first = max(min(self._window_start, available - self._window_frames), self.next_frame)
+        is_last = available < self._window_start + self._window_frames
+
+        start, length = first * frame_len, integration_len(self._frame)
+        rx_start = self.received.nearest_sample(start + min_lag, ticks_at=start + length / 2)
+        lags = max(math.ceil(max_lag - min_lag), 1)
+        tx = self.sent.copy_input(start, min(length, math.ceil(self.sent.end - start)))
+        rx_len = min(length + lags, max(math.ceil(self.received.end - rx_start), 1))
+        rx = self.received.copy_input(rx_start, rx_len)
+
+        def run() -> _Outcome:
+            sent, received = self.sent.decimate(tx), self.received.decimate(rx)
+            found, searched = self._search_window(sent, received, lags=lags, is_last=is_last)
+            found = found._replace(lag=found.lag + (rx_start - start)) if found else None
+            return _Outcome(found, first + searched, is_last)
+
+        self.state = State.SEARCHING
+        if self._in_background:
+            worker = ThreadPoolExecutor(1, "otfs_search")
+            self._outcome = worker.submit(run)
+            worker.shutdown(wait=False)
+        else:
+            self._end_search(run())
+
+    def _search_window(
+        self, tx: Samples, rx: Samples, *, lags: int, is_last: bool
+    ) -> tuple[DirectPath | None, int]:
+        """The direct path, and how many of the window's frames need no further search."""
+        silent = silent_frames(self._frame, tx, rx, max_lag=lags)
+        if silent and not is_last:  # A window that starts where the signal does measures better.
+            return None, silent
+        skip = silent * self._frame_len
+        return search(self._frame, tx[skip:], rx[skip:], max_lag=lags), self._window_frames
+
+    def _end_search(self, outcome: _Outcome) -> None:
+        if outcome.direct_path:
+            self.state, self.offset_samples = State.LOCKED, outcome.direct_path.lag
+        else:
+            self.state = State.FINISHED if outcome.is_last else State.ACQUIRING
+            self._window_start = max(outcome.next_window + self._retry_frames, self.next_frame)
+            self.skip_to(self._window_start - self._backlog_frames)
+        self._on_search(outcome.direct_path)

@@ -1,8 +1,8 @@
 """Watches the direct path for what no tag reports: a hole in the transmission, or a slip.
 
-A USRP's word of an underflow comes a tenth of a second late. Holding every frame for that long
-would delay every report, so the samples themselves are asked instead. Where the direct path is
-too weak to tell, a hole does no harm either: there is no leakage for the canceller to miss.
+A USRP reports an underflow about 0.1 s late. Holding every frame for that long would delay every
+report, so holes are detected in the samples. A direct path too weak for that is also too weak to
+leave a residual after the clutter canceller.
 """
 
 import math
@@ -13,13 +13,14 @@ import numpy.typing as npt
 from .. import _native
 from ..radio.pulse import Samples
 
-# A stretch is judged once the direct path in it is this far over all else: noise then takes it
-# under _HOLE about once in 1e13 tries.
+# A segment is tested once the direct path has this SNR in it, after integration. Noise then takes
+# its gain under _HOLE about once in 1e13 tests.
 _CLEAR_SNR = 64.0
-_HOLE = 0.35
-_FADE = 0.5
-_SLIP = 0.75  # A slip by one sample can leave over half of the direct path in place.
-_STEADY = 0.95
+# Thresholds on the direct path's amplitude, as fractions of what is expected:
+_HOLE = 0.35  # in one segment;
+_FADE = 0.5  # over a frame;
+_SLIP = 0.75  # over a frame that may have slipped, since a slip by one sample can leave over half.
+_STEADY = 0.95  # The least phase coherence across segments that counts as a static return.
 
 
 class DirectPathWatch:
@@ -52,7 +53,7 @@ class DirectPathWatch:
         self.sees_direct_path = gain**2 * sent > _CLEAR_SNR * rest
         if self.sees_direct_path and _has_hole(correlations / gain, energies, rest / gain**2):
             return False
-        # It follows a fall slowly, so that a frame that slips half-way sets no precedent.
+        # Decay slowly: a slip in mid-frame must not lower the threshold for the next frame.
         self._expected_gain = max(gain, 0.95 * self._expected_gain) * self.sees_direct_path
         return True
 
@@ -67,5 +68,5 @@ def _has_hole(correlations: Samples, energies: npt.NDArray[np.float32], rest: fl
     holes = (np.abs(found) < _HOLE * sent) & (sent > 0.7 * width * mean)
     if not holes.any():
         return False
-    # A slow target at range zero makes it fade too, but turns its phase as well.
+    # A slow target at range zero also causes fades, but unlike a hole it rotates the phase.
     return bool(abs(found[~holes].sum()) >= _STEADY * np.abs(found[~holes]).sum())

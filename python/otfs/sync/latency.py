@@ -46,7 +46,7 @@ def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
     tx = _finite(tx[: min(integration_len(frame), len(rx))])
     rx = _finite(rx)
     if len(tx) >= 2 * _PULSE_REACH:
-        # Lag 0 needs neighbours before it, and the receiver's DC would raise the floor.
+        # Pad so that a peak at lag 0 has lags on both sides. DC would raise the noise floor.
         rx = np.pad(rx - rx.mean(), _FIT_REACH)
         correlation = _correlate(tx * _taper(len(tx)), rx, min(max_lag, len(rx)))
         power: Powers = np.square(np.abs(correlation))
@@ -60,7 +60,12 @@ def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
             if _is_static(template.conj() * rx[peak : peak + overlap]):
                 return peak - _FIT_REACH + _fraction(frame, template, tx, rx, peak)
             power[max(peak - 1, 0) : peak + 2] = 0
-    raise ValueError(
+    raise no_direct_path(max_lag)
+
+
+def no_direct_path(max_lag: int) -> ValueError:
+    """The error for a search that found nothing."""
+    return ValueError(
         "no direct path: no static return of the transmitted signal stands out "
         f"within {max_lag} samples, so the latency is unknown"
     )
@@ -91,14 +96,15 @@ def _correlate(template: Signal, rx: Signal, max_lag: int) -> Signal:
 
 def _threshold(power: Powers) -> float:
     """The power that noise passes in about one search in a million."""
-    # The floor falls where a short recording overlaps less, so take its highest stretch.
+    # At long lags a short recording overlaps less and the noise floor falls, so take the highest.
+    # The median of exponentially distributed powers is ln 2 times their mean.
     stretches = np.array_split(power[:: 1 + len(power) // 20_000], min(8, 1 + len(power) // 256))
     floor = max(float(np.median(stretch)) for stretch in stretches) / np.log(2)
     return float(floor * (np.log(len(power)) + 16))
 
 
 def _strongest(correlation: Signal, power: Powers, threshold: float) -> int:
-    """The lag of the strongest peak, judged between the samples too."""
+    """The lag of the strongest peak, compared after sinc interpolation."""
     lags = np.flatnonzero(power > max(threshold, power.max() / 4))[:4096]
     around = np.arange(-_FIT_REACH, _FIT_REACH + 1)
     beside = power.take(lags[:, None] + [-1, 1], mode="clip").max(axis=1)
@@ -110,7 +116,7 @@ def _strongest(correlation: Signal, power: Powers, threshold: float) -> int:
 
 
 def _is_static(product: Signal) -> bool:
-    """Whether a peak is at zero Doppler itself, and not the skirt of a moving one."""
+    """Whether a peak is at zero Doppler itself, and not a sidelobe of a moving target."""
     parts = np.add.reduceat(product, np.linspace(0, len(product), 64, endpoint=False).astype(int))
     spectrum = np.abs(np.fft.fft(parts))
     return bool(spectrum[0] >= max(spectrum[1], spectrum[-1]))
@@ -125,7 +131,7 @@ def _fraction(frame: Frame, template: Signal, tx: Signal, rx: Signal, peak: int)
         return np.array([np.vdot(template, padded[at : at + len(template)]) for at in starts])
 
     measured = correlate(rx, peak, _FIT_REACH)
-    # The signal's own autocorrelation, since it need not be white.
+    # The signal need not be white, so the model is the pulse convolved with its autocorrelation.
     reach = _FIT_REACH + _PULSE_REACH
     own = correlate(tx, 0, reach)
     lags = np.arange(-_FIT_REACH, _FIT_REACH + 1)

@@ -12,26 +12,32 @@ _JITTER = 0.01  # Samples. Two time stamps this close mean the same instant.
 
 @dataclasses.dataclass
 class _Run:
-    """Samples without a gap. A radio may resume between two ticks, so `time` is fractional."""
+    """Samples without a gap. A radio may resume between two ticks, so `start` is fractional."""
 
-    time: float
+    start: float
     first: int  # Its place among all samples stored.
     length: int = 0
 
+    @property
+    def stop(self) -> float:
+        return self.start + self.length
+
 
 class Timeline:
-    """A ring of samples with gaps. Times count samples from the start of the transmission."""
+    """A Stream in a ring buffer. Times count samples from the start of the transmission."""
 
-    def __init__(self, capacity: int, *, start: float = 0.0) -> None:
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.is_complete = False
         self._ring = np.empty(capacity, np.complex64)
-        self._runs = collections.deque([_Run(start, 0)])
+        self._runs = collections.deque([_Run(0.0, 0)])
         self._stored = 0
         self.forgotten_until = -np.inf
 
     @property
     def end(self) -> float:
         """When the next sample is due."""
-        return self._runs[-1].time + self._runs[-1].length
+        return self._runs[-1].stop
 
     def resume_at(self, time: float) -> None:
         """Say when the next sample arrives. That may be now, which leaves no gap."""
@@ -40,7 +46,7 @@ class Timeline:
 
     def append(self, samples: Samples) -> None:
         """Store samples, over the oldest ones."""
-        capacity = len(self._ring)
+        capacity = self.capacity
         kept = samples[-capacity:]
         self._stored += len(samples)
         self._runs[-1].length += len(samples)
@@ -51,39 +57,31 @@ class Timeline:
         while (excess := self._stored - capacity - self._runs[0].first) > 0:
             oldest = self._runs[0]
             cut = min(excess, oldest.length)
-            self.forgotten_until = oldest.time + cut
-            self._runs[0] = _Run(oldest.time + cut, oldest.first + cut, oldest.length - cut)
+            self.forgotten_until = oldest.start + cut
+            self._runs[0] = _Run(oldest.start + cut, oldest.first + cut, oldest.length - cut)
             if cut == oldest.length:
                 self._runs.popleft()
 
-    def read(self, time: float, count: int) -> tuple[Samples, float] | None:
-        """`count` samples from the one nearest to `time`, and how far `time` lies after that one.
+    def spans(self) -> collections.deque[_Run]:
+        """The runs that are still held."""
+        return self._runs
 
-        None unless all are there. The array is good until the next append.
+    def read(self, start: float, out: Samples) -> Samples:
+        """The samples from `start` on, with zeros for what is missing or was taken on other ticks.
+
+        A view is good until the next append.
         """
-        for run in reversed(self._runs):
-            skip = round(time - run.time)
-            if skip >= 0:
-                if skip + count > run.length:
-                    return None
-                return self._slice(run.first + skip, count), time - run.time - skip
-        return None
-
-    def gather(self, time: float, count: int) -> tuple[Samples, float]:
-        """As `read`, but a copy, with zeros for what is missing or was taken on other ticks."""
-
-        def overlap(run: _Run) -> float:
-            return min(run.time + run.length, time + count) - max(run.time, time)
-
-        longest = max(self._runs, key=overlap)
-        start = longest.time + round(time - longest.time)
-        samples = np.zeros(count, np.complex64)
+        filled = 0
         for run in self._runs:
-            at = round(run.time - start)
-            low, high = max(at, 0), min(at + run.length, count)
-            if low < high and abs(run.time - start - at) <= _JITTER:
-                samples[low:high] = self._slice(run.first + low - at, high - low)
-        return samples, time - start
+            at = round(run.start - start)
+            low, high = max(at, filled), min(at + run.length, len(out))
+            if low < high and abs(run.start - start - at) <= _JITTER:
+                samples = self._slice(run.first + low - at, high - low)
+                if len(samples) == len(out):
+                    return samples
+                out[filled:low], out[low:high], filled = 0, samples, high
+        out[filled:] = 0
+        return out
 
     def _slice(self, first: int, count: int) -> Samples:
         at = first % len(self._ring)

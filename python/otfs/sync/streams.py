@@ -1,0 +1,158 @@
+"""Sample streams, and reading them at the frame's rate. Files, arrays and radios differ here."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from .._native import Frame
+from ..radio.pulse import ReceiveFilter, Samples
+
+
+class Span(Protocol):
+    """Samples without a gap. A radio may resume between two ticks, so these may be fractional."""
+
+    @property
+    def start(self) -> float: ...
+    @property
+    def stop(self) -> float: ...
+
+
+class Stream(Protocol):
+    """Samples, perhaps with gaps, at positions that count from the start of the transmission."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no more samples will come."""
+
+    def spans(self) -> Sequence[Span]:
+        """What is there so far, in rising order. Never empty."""
+
+    def read(self, start: float, out: Samples) -> Samples:
+        """The samples from `start` on, with zeros outside the spans: `out`, or a view as long."""
+
+
+class SampleQueue:
+    """A Stream in memory, with no gaps. Given `samples`, it is complete and does not copy them."""
+
+    def __init__(self, samples: Samples | None = None) -> None:
+        self.is_complete = samples is not None
+        self._buffer = np.empty(0, np.complex64) if samples is None else samples
+        self._first = 0  # The position of the buffer's first sample.
+        self._stop = len(self._buffer)
+
+    def spans(self) -> list[range]:
+        return [range(self._stop)]
+
+    def read(self, start: float, out: Samples) -> Samples:
+        held, at = self._buffer[: self._stop - self._first], round(start) - self._first
+        if 0 <= at <= len(held) - len(out):
+            return held[at : at + len(out)]
+        part = held[max(at, 0) : max(at + len(out), 0)]
+        out[:] = 0
+        out[max(-at, 0) :][: len(part)] = part
+        return out
+
+    def append(self, samples: Samples, *, keep_from: float) -> None:
+        """Store a copy of `samples`. Those before position `keep_from` may be freed."""
+        if self._stop + len(samples) > self._first + len(self._buffer):
+            first = min(max(int(keep_from), self._first), self._stop)
+            kept = self._buffer[first - self._first : self._stop - self._first]
+            self._buffer = np.empty(len(kept) * 3 // 2 + len(samples), np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._first = first
+        self._buffer[self._stop - self._first :][: len(samples)] = samples
+        self._stop += len(samples)
+
+
+class FrameReader:
+    """A stream at the frame's rate: positions here count samples at that rate.
+
+    With a `receive_filter` the stream is at the device rate, and is decimated through it.
+    `origin` is the stream's own position at the centre of the first transmitted pulse.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        stream: Stream,
+        receive_filter: ReceiveFilter | None = None,
+        *,
+        origin: int = 0,
+    ) -> None:
+        self._frame_len: int = frame.frame_len
+        self._stream = stream
+        self._filter = receive_filter
+        self._origin = origin
+        self._factor: int = frame.oversampling if receive_filter else 1
+        self._reach = receive_filter.reach if receive_filter else 0
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no more samples will come."""
+        return self._stream.is_complete
+
+    @property
+    def end(self) -> float:
+        """The position up to which the stream has come."""
+        return (self._stream.spans()[-1].stop - self._origin) / self._factor
+
+    def is_ready(self, stop: float) -> bool:
+        """Whether all that the samples before `stop` depend on has come, or never will."""
+        return self.is_complete or stop + self._reach / self._factor <= self.end
+
+    def first_input(self, start: float) -> float:
+        """The stream's own position of the first sample that a read from `start` takes."""
+        return self._origin + start * self._factor - self._reach
+
+    def nearest_sample(self, position: float, *, ticks_at: float) -> float:
+        """`position`, rounded to the sampling instants that the stream has at `ticks_at`."""
+        spans = self._stream.spans()
+        phase = spans[self._span_index(spans, ticks_at)].start % 1
+        return (round(position * self._factor - phase) + phase) / self._factor
+
+    def whole_frames(self, first: int, offset: float) -> tuple[range, float]:
+        """The next unbroken run of frames from number `first` on, when they come `offset` late.
+
+        Also returns `offset` rounded to that run's sampling instants. An empty range starts at
+        the first frame that may still come.
+        """
+        spans, factor = self._stream.spans(), self._factor
+        step = self._frame_len * factor
+        for index in range(self._span_index(spans, first * self._frame_len + offset), len(spans)):
+            span, is_last = spans[index], index == len(spans) - 1
+            phase = span.start % 1
+            shift = round(offset * factor - phase)
+            low, high = (round(edge - phase) - self._origin for edge in (span.start, span.stop))
+            # Beside a gap the filter needs its whole reach. At the stream's two ends it reads
+            # zeros, and a frame counts if it is whole to the nearest sample at the frame's rate.
+            rounding = shift - round(offset) * factor
+            low += rounding if span.start <= 0 else self._reach
+            high += rounding if is_last and self.is_complete else -self._reach
+            stop = (high - shift - 1 + factor) // step
+            if frames := range(max(first, -((shift - low) // step)), stop):
+                break
+        return frames, (shift + phase) / factor
+
+    def read(self, start: float, out: Samples) -> Samples:
+        """The samples from `start` on. With a filter that is `out`; without, it may be a view."""
+        if self._filter is None:
+            return self._stream.read(self.first_input(start), out)
+        scratch = np.empty(self._filter.span(len(out)), np.complex64)
+        return self._filter(self._stream.read(self.first_input(start), scratch), out)
+
+    def copy_input(self, start: float, count: int) -> Samples:
+        """A copy of the stream's own samples from which `decimate` makes `count`."""
+        out = np.empty(self._filter.span(count) if self._filter else count, np.complex64)
+        samples = self._stream.read(self.first_input(start), out)
+        return out if samples is out else samples.copy()
+
+    def decimate(self, samples: Samples) -> Samples:
+        """What `copy_input` gave, at the frame's rate. Any thread may call this."""
+        return self._filter(samples) if self._filter else samples
+
+    def _span_index(self, spans: Sequence[Span], position: float) -> int:
+        """The first span that ends after `position`, or else the last."""
+        own = self._origin + position * self._factor
+        return min(bisect.bisect_right(spans, own, key=lambda span: span.stop), len(spans) - 1)
