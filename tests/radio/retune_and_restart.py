@@ -26,13 +26,22 @@ top.msg_connect(radar, "reports", store, "store")
 phases = []
 
 
+def wait_until(condition):
+    deadline_s = time.monotonic() + 80
+    while not condition():
+        if time.monotonic() > deadline_s:
+            top.stop()
+            sys.exit(f"timed out: {aligner.status()}")
+        time.sleep(0.01)
+
+
 def watch(previous_offset):
     """Wait for a new offset, and for some reports after it."""
-    while abs((aligner.status()["offset_samples"] or previous_offset) - previous_offset) < 1:
-        time.sleep(0.01)
+    wait_until(
+        lambda: abs((aligner.status()["offset_samples"] or previous_offset) - previous_offset) >= 1
+    )
     enough = store.num_messages() + REPORTS
-    while store.num_messages() < enough:
-        time.sleep(0.01)
+    wait_until(lambda: store.num_messages() >= enough)
     phases.append(aligner.status())
     return phases[-1]["offset_samples"]
 

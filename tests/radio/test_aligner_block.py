@@ -10,6 +10,9 @@ from gnuradio import blocks, gr, otfs
 from gnuradio.otfs import _native
 from gnuradio.otfs.wire import messages
 
+from support.chance import seed
+from support.flow import run_to_end
+
 FRAME = otfs.Frame(delay_bins=32, doppler_bins=16, prefix_len=8)
 LEN = FRAME.frame_len
 JUNK = [
@@ -50,7 +53,7 @@ class Loop(gr.top_block):
 
     def __init__(self, *, tags=(), cut=slice(0), **keywords):
         super().__init__()
-        self.grids = otfs.make_grids(FRAME, frames=12)
+        self.grids = otfs.make_grids(FRAME, frames=12, seed=seed(0))
         self.tx = otfs.modulate(FRAME, self.grids)
         rx = np.delete(np.pad(self.tx, (30, 0)), cut)
         self.sources = [
@@ -79,7 +82,7 @@ class Loop(gr.top_block):
 @pytest.mark.parametrize("chunk", [7, 333, 10**6])
 def test_any_chunking_gives_the_same_frames(chunk, wait):
     loop = Loop(tags=[time_tag(0, 0), time_tag(2000, 2301)], cut=slice(2000, 2301), wait=wait)
-    loop.run(chunk)
+    run_to_end(loop, chunk)
     loop.check([0, 1, 2, 5, 6, 7, 8, 9, 10, 11])
     assert loop.aligner.status()["frames_lost"] == 2
 
@@ -87,7 +90,7 @@ def test_any_chunking_gives_the_same_frames(chunk, wait):
 def test_a_restart_begins_anew():
     loop = Loop(offset_samples=30, frames=5)
     for _ in range(2):
-        loop.run()
+        run_to_end(loop)
         loop.check([0, 1, 2, 3, 4])
         for source, sink in zip(loop.sources, loop.sinks, strict=True):
             source.rewind()
@@ -100,7 +103,7 @@ def test_wrong_pmts_in_tags_and_messages_are_ignored():
     for port in ("async_msgs", "reports"):
         for value in JUNK:
             loop.aligner.to_basic_block()._post(pmt.intern(port), value)
-    loop.run()
+    run_to_end(loop)
     loop.check(list(range(12)))
     assert loop.aligner.status()["message"] == ""
 
@@ -148,5 +151,5 @@ def test_it_ends_when_its_readers_do():
     sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
     for port, sink in enumerate(sinks):
         top.connect((aligner, port), blocks.head(gr.sizeof_gr_complex, 1000), sink)
-    top.run()
+    run_to_end(top)
     assert [len(sink.data()) for sink in sinks] == [1000, 1000]

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from support.air import noise
+from support.chance import seeded
 
 SAMPLE = Path(__file__).with_name("data") / "calibration-1.json"
 LAB = otfs.Frame(delay_bins=256, carrier_hz=5.8e9, oversampling=2)
@@ -111,7 +112,7 @@ def test_fuzz_any_bytes_anywhere(path, start, count, content):
 
 @pytest.mark.parametrize("factor", [1, 2, 4])
 def test_the_equalizer_flattens_a_measured_response(factor):
-    frame, rng = otfs.Frame(oversampling=factor), np.random.default_rng(0)
+    frame, rng = otfs.Frame(oversampling=factor), seeded(0)
     radio = np.array([0.15j, 1, 0.2, -0.1 + 0.05j])
     tx = signal.upfirdn(factor * taps(frame), noise(rng, 40_000, snr_db=0), up=factor)
     rx = 0.1j * np.convolve(np.pad(tx, (19, 0)), radio)

@@ -8,6 +8,7 @@ from scipy import signal
 
 from support import command
 from support.air import noise
+from support.chance import seed, seeded
 from support.softradio import score_lab, spoilt_frames
 
 FRAME = otfs.Frame()
@@ -18,6 +19,7 @@ TIME = np.arange(COUNT)
 def through(samples, *, chunk=10**6, **settings):
     """What comes back over a unit direct path, with NaN where samples were lost."""
     impairments = _native.Impairments()
+    impairments.seed = seed(0)
     for key, value in settings.items():
         setattr(impairments, key, value)
     scene = _native.Scene(FRAME, [otfs.Target(range_m=0)], None, False, 1, 0)
@@ -57,7 +59,8 @@ def test_iq_imbalance_dc_and_noise():
 
 
 def test_phase_noise_has_its_rms_and_its_corner():
-    phase = np.angle(through(np.ones(COUNT), phase_noise_deg=2, phase_noise_corner_hz=1e5), True)
+    carrier = np.ones(4 * COUNT)  # Each tolerance is then over six standard errors.
+    phase = np.angle(through(carrier, phase_noise_deg=2, phase_noise_corner_hz=1e5), True)
     assert phase.std() == pytest.approx(2, rel=0.03)
     hertz, density = signal.welch(phase, FRAME.sample_rate_hz, nperseg=2048, detrend=False)
     for centre in (3e4, 1e5, 4e5):
@@ -75,7 +78,7 @@ def test_the_converter_rounds_and_clips():
 
 
 def test_gaps_fall_where_asked_for_any_chunking():
-    samples = noise(np.random.default_rng(0), COUNT, snr_db=0)
+    samples = noise(seeded(0), COUNT, snr_db=0)
     faults = {"overflow_period": 30_000, "underflow_period": 22_000, "gap_samples": 501}
     expected = np.where((TIME - 11_000) % 22_000 < 501, 0, samples)
     expected[(TIME % 30_000 < 501) & (TIME >= 30_000)] = np.nan
@@ -95,7 +98,7 @@ def test_preset_lab_can_be_rehearsed_with_every_impairment():
         "adc_bits": 12,
     }
     flags = command.sets("preset=lab", *(f"impairments.{k}={v}" for k, v in impairments.items()))
-    reports = command.reports("simulate", "--frames", 10, *flags)
+    reports = command.reports("simulate", "--seed", seed(0), "--frames", 10, *flags)
     assert [report["frame"] for report in reports] == list(range(10))
     found, false = score_lab(reports)
     assert found == 1
@@ -111,7 +114,7 @@ def test_a_rehearsal_loses_the_spoilt_frames_and_no_others():
         "receiver.offset_samples=auto",
         "receiver.clutter_bins=8",
     )
-    reports = command.reports("simulate", "--frames", 40, *flags)
+    reports = command.reports("simulate", "--seed", seed(0), "--frames", 40, *flags)
     hit, near = spoilt_frames(
         frames=40,
         frame_len=FRAME.frame_len,

@@ -6,17 +6,18 @@ from gnuradio import otfs
 from gnuradio.otfs.sync.latency import find_latency, search_len
 
 from support.air import Echo, Link, noise
+from support.chance import seeded
 
 FRAME, LINK = otfs.Frame(), Link()
 
 
 def transmit(frames, *, constellation="qpsk"):
-    rng = np.random.default_rng(frames)
+    rng = seeded(frames)
     return LINK.modulate(LINK.grids(rng, frames=frames, constellation=constellation))
 
 
 def receive(tx, echoes, latency, snr_db=10):
-    return LINK.receive(tx, echoes, snr_db=snr_db, rng=np.random.default_rng(1), latency=latency)
+    return LINK.receive(tx, echoes, snr_db=snr_db, rng=seeded(1), latency=latency)
 
 
 @pytest.mark.parametrize("latency", [0, -0.3, 0.5, 157.3, 20_000.6, 60_000.25])
@@ -51,7 +52,7 @@ def test_raised_cosine_pulses():
 
 
 def test_two_frames_of_a_half_band_signal_with_dc():
-    spectrum = np.fft.fft(noise(np.random.default_rng(2), 2 * 8192, snr_db=0))
+    spectrum = np.fft.fft(noise(seeded(2), 2 * 8192, snr_db=0))
     tx = np.fft.ifft(spectrum * (np.abs(np.fft.fftfreq(len(spectrum))) < 0.25))
     rx = receive(tx, [Echo(0)], 11.2, snr_db=30) + 5
     assert find_latency(otfs.Frame(prefix_len=0), tx, rx) == pytest.approx(11.2, abs=0.01)

@@ -9,13 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from support import flow
 from support.air import noise
+from support.chance import seed, seeded
 
 
 def shape(frame, samples, *, chunk=10**6, **keywords):
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_c(samples), otfs.pulse_shaper(frame, **keywords), sink)
-    top.run(chunk)
+    flow.run_to_end(top, chunk)
     return np.array(sink.data(), np.complex64)
 
 
@@ -32,7 +34,7 @@ def test_the_pulse_is_a_root_raised_cosine_with_clean_edges(factor):
 @given(st.integers(1, 8), st.integers(1, 3000), st.integers(8, 5000))
 def test_the_shaper_neither_delays_nor_cuts_a_stream(factor, count, chunk):
     frame = otfs.Frame(oversampling=factor)
-    samples, pulse = noise(np.random.default_rng(count), count, snr_db=0), taps(frame)
+    samples, pulse = noise(seeded(count), count, snr_db=0), taps(frame)
     expected = signal.upfirdn(0.1 * factor * pulse, samples, up=factor)[len(pulse) // 2 :]
     shaped = shape(frame, samples, chunk=chunk, backoff_db=20)
     np.testing.assert_allclose(shaped, expected[: count * factor], atol=1e-6)
@@ -43,14 +45,16 @@ def test_the_shaper_neither_delays_nor_cuts_a_stream(factor, count, chunk):
 def test_the_receive_filter_is_a_convolution(factor, count, equalizer):
     frame = otfs.Frame(oversampling=factor)
     matched = ReceiveFilter(frame, equalizer)
-    samples = noise(np.random.default_rng(count), matched.span(count), snr_db=0)
+    samples = noise(seeded(count), matched.span(count), snr_db=0)
     expected = np.convolve(samples, np.convolve(taps(frame), equalizer), "valid")[::factor]
     np.testing.assert_allclose(matched(samples), expected, atol=1e-5)
 
 
 def test_the_two_ends_give_the_samples_back_and_nothing_clips():
     frame = otfs.Frame(oversampling=2)
-    samples = otfs.modulate(frame, otfs.make_grids(frame, frames=10, constellation="qam64"))
+    samples = otfs.modulate(
+        frame, otfs.make_grids(frame, frames=10, constellation="qam64", seed=seed(0))
+    )
     shaped, matched = shape(frame, samples), ReceiveFilter(frame)
     assert np.abs(shaped.view(np.float32)).max() < 0.9
     error = matched(np.pad(shaped, matched.reach)) * 10 ** (14 / 20) - samples

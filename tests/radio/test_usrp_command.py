@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+import threading
 
 import numpy as np
 import pytest
@@ -49,12 +50,15 @@ def until_reports(count, *flags, home, **radio):
     keywords = softradio.isolated("-m", "gnuradio.otfs", *arguments, home=home)
     errors = home / "stderr"
     with errors.open("w") as file, subprocess.Popen(**keywords | {"stderr": file}) as process:
+        watchdog = threading.Timer(softradio.TIMEOUT_S, process.kill)
+        watchdog.start()
         try:
             lines = [process.stdout.readline() for _ in range(count)]
             process.send_signal(signal.SIGINT)
             lines.append(process.stdout.read())
             assert process.wait(softradio.TIMEOUT_S) == 0, errors.read_text()
         finally:
+            watchdog.cancel()
             process.kill()
     return command.parse("".join(lines)), errors.read_text()
 

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -37,8 +38,10 @@ def test_the_example_finds_the_person_through_overflows_and_underflows(program, 
             socket.subscribe(topic)
         with subprocess.Popen(**keywords) as process:
             try:
+                deadline_s = time.monotonic() + softradio.TIMEOUT_S
                 while len(seen[b"report"]) < 20 or not seen[b"status"][-1]["frames_lost"]:
                     assert socket.poll(120_000)
+                    assert time.monotonic() < deadline_s
                     topic, body = socket.recv_multipart()
                     seen[topic].append(json.loads(body))
                 terminate(process)

@@ -19,11 +19,11 @@ def tag(offset, key, value):
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value))
 
 
-def run_to_end(top, *, timeout_s=TIMEOUT_S):
+def run_to_end(top, *max_items, timeout_s=TIMEOUT_S):
     """As top.run(), but a flowgraph that does not end is stopped, and fails the test."""
     late = threading.Event()
     watchdog = threading.Timer(timeout_s, lambda: (late.set(), top.stop()))
-    top.start()
+    top.start(*max_items)
     watchdog.start()
     try:
         top.wait()

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from .chance import seed
+
 MODULE = Path(__file__).resolve().parents[2] / "build" / "softradio" / "libsoftradio.so"
 TIMEOUT_S = 280
 _LOOPBACK_UP = ["sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin ip link set lo up && exec "$@"', "sh"]
@@ -30,7 +32,8 @@ LAB = {
 
 
 def device_args(**settings):
-    return ",".join(f"{key}={value}" for key, value in ({"type": "softradio"} | settings).items())
+    settings = {"type": "softradio", "seed": seed(0)} | settings
+    return ",".join(f"{key}={value}" for key, value in settings.items())
 
 
 @functools.cache
