@@ -72,7 +72,7 @@ def test_drifting_leakage_and_its_phase_noise_are_no_targets():
 
 
 def test_the_mirror_image_from_iq_imbalance_goes_too():
-    grids, rx = scene([Echo(2, 0, 1000)], frames=1)
+    grids, rx = scene([Echo(2, 0, 1000)], frames=16)
     left = _native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), rx + 0.01 * rx.conj())
     assert np.mean(np.abs(left) ** 2) < 1.6  # Noise of 1, and an image of 100 before.
 

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import statistics
 import subprocess
 import sys
 
@@ -18,12 +19,15 @@ from gnuradio.otfs.evaluation.plan import Settings
 from gnuradio.otfs.evaluation.results import Results
 from gnuradio.otfs.evaluation.trial import Trials
 
+from support.chance import seed
+
 FRAMES = 20
 SMALL = [f"--set=frame.{key}=32" for key in ("delay_bins", "doppler_bins", "prefix_len")]
 COMMAND = [sys.executable, "-m", "gnuradio.otfs", "evaluate", *SMALL, "--snr-db=10,-30"]
-COMMAND += ["--roc-snr-db=-20", f"--frames={FRAMES}"]
+COMMAND += ["--roc-snr-db=-20", f"--frames={FRAMES}", f"--seed={seed(0)}"]
 FRAME = otfs.Frame(delay_bins=32, doppler_bins=32, prefix_len=32)
-SETTINGS = {"frame": FRAME, "snrs_db": (-30.0, 10.0), "roc_snr_db": -20.0}
+BIN_SIZES = {"range_rmse_m": FRAME.range_bin_m, "velocity_rmse_mps": FRAME.velocity_bin_mps}
+SETTINGS = {"frame": FRAME, "snrs_db": (-30.0, 10.0), "roc_snr_db": -20.0, "seed": seed(0)}
 
 
 def evaluate(out, *arguments):
@@ -52,17 +56,32 @@ def test_every_plot_is_drawn(finished):
     assert {path.stem for path in finished.glob("*.png") if path.stat().st_size > 20_000} == names
 
 
+def rmse_bins(out, estimator, case):
+    """Over both axes and both numbers of targets: 400 errors, so the standard error is 3.5%."""
+    errors = [
+        float(row[column]) / bin_size
+        for targets in ("4", "6")
+        for row in rows(
+            out / "reports.csv", estimator=estimator, snr_db="10", **case | {"targets": targets}
+        )
+        for column, bin_size in BIN_SIZES.items()
+    ]
+    assert len(errors) == 4
+    return statistics.fmean(error**2 for error in errors) ** 0.5
+
+
 @pytest.mark.parametrize("channel", ["ideal", "air"])
 def test_the_tables_agree_with_theory(finished, channel):
     case = {"channel": channel, "waveform": "otfs", "targets": "6", "placement": "distinct"}
     (refined,) = rows(finished / "reports.csv", estimator="refined", snr_db="10", **case)
     assert float(refined["detection_rate"]) == 1
-    assert float(refined["range_rmse_m"]) == pytest.approx(float(refined["range_crlb_m"]), rel=0.2)
+    bound_bins = float(refined["range_crlb_m"]) / FRAME.range_bin_m
+    assert rmse_bins(finished, "refined", case) == pytest.approx(bound_bins, rel=0.2)
     textbook_m = FRAME.range_bin_m * 0.3898 / (10 * FRAME.grid_len) ** 0.5  # √6 / 2π
     assert float(refined["range_crlb_m"]) == pytest.approx(textbook_m, rel=0.05)
 
     (integer,) = rows(finished / "reports.csv", estimator="integer", snr_db="10", **case)
-    assert float(integer["range_rmse_m"]) == pytest.approx(FRAME.range_bin_m / 12**0.5, rel=0.15)
+    assert rmse_bins(finished, "integer", case) == pytest.approx(12**-0.5, rel=0.15)
     assert float(integer["velocity_nmse"]) == pytest.approx(1, abs=0.1)
 
     for row in rows(finished / "cells.csv", channel=channel, snr_db="-20", pfa="0.1"):
@@ -119,7 +138,7 @@ def test_a_changed_setting_is_refused_and_nothing_is_lost(finished, tmp_path):
         (lambda text: text.replace('"frames": 20', '"frames": 19'), FRAMES, "damaged"),
         (lambda text: text.replace('"schema": 1', '"schema": 2'), FRAMES, "schema 2"),
         (lambda text: text.replace('"fingerprint": "', '"fingerprint": "0'), FRAMES, "a build"),
-        (lambda text: text.replace('"seed": 0', '"seed": 5'), FRAMES, "seed = 5"),
+        (lambda text: text.replace(f'"seed": {seed(0)}', '"seed": 5'), FRAMES, "seed = 5"),
     ],
 )
 def test_an_unusable_checkpoint_is_named(finished, tmp_path, spoil, max_frames, reason):
