@@ -18,6 +18,7 @@ public:
           d_map_len(window.map_len()),
           d_detector(std::move(detector))
     {
+        declare_streams({ streams::maps(window) }, { streams::maps(window) });
         message_port_register_in(pmt::mp("command"));
         set_msg_handler(pmt::mp("command"),
                         pfa_commands(*d_logger, [this](double pfa) { set_pfa(pfa); }));

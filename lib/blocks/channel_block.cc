@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/scheduler.h"
 #include "blocks/stream_block.h"
 #include "io/messages.h"
 #include "kernel/check.h"
@@ -57,6 +58,8 @@ public:
           frame_block({ frame.grid_len() }, frame.grid_len()),
           d_channel(frame)
     {
+        const auto grids = streams::grids(frame);
+        declare_streams({ grids }, { grids | streams::scale(frame) | streams::echoes(frame) });
     }
 
 private:
@@ -70,16 +73,18 @@ private:
     kernel::ideal_channel d_channel;
 };
 
-class air_channel_impl : public scene_channel
+class air_channel_impl : public scene_channel, stream_block
 {
 public:
     air_channel_impl(const frame& frame, const kernel::scene& scene)
         : gr::block("otfs_channel", complex_ports(1), complex_ports(1)),
           scene_channel(scene),
+          stream_block(1, 1),
           d_frame(frame),
           d_channel(frame)
     {
-        set_tag_propagation_policy(TPP_DONT);
+        const auto samples = streams::unframed_samples(frame);
+        declare_streams({ samples }, { samples | streams::echoes(frame) });
         set_min_output_buffer(0, buffer_len(frame.frame_len()));
     }
 
@@ -87,20 +92,21 @@ public:
     {
         d_channel = kernel::air_channel(d_frame);
         d_waiting_tags.clear();
-        return true;
+        return stream_block::start();
     }
 
-    void forecast(int, gr_vector_int& required) override
+private:
+    void items_needed(gr_vector_int& required) override
     {
-        if (d_channel.pending() > 0 && input_ends_after(*this, 0))
+        if (d_channel.pending() > 0 && scheduler::input_is_final(*this, 0, 0))
             d_channel.finish();
         required[0] = d_channel.ready() ? 0 : 1;
     }
 
-    int general_work(int noutput_items,
-                     gr_vector_int& available,
-                     gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
+    int work(int noutput_items,
+             gr_vector_int& available,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
     {
         const auto* in = static_cast<const gr_complex*>(inputs[0]);
         auto* out = static_cast<gr_complex*>(outputs[0]);
@@ -117,7 +123,7 @@ public:
         return made;
     }
 
-private:
+    //! The output lags the input by the delay filter's look-ahead, so tags wait for their items.
     void pass_tags(int used, int made)
     {
         std::vector<gr::tag_t> tags;
@@ -125,7 +131,7 @@ private:
         d_waiting_tags.insert(d_waiting_tags.end(), tags.begin(), tags.end());
         while (!d_waiting_tags.empty() &&
                d_waiting_tags.front().offset < nitems_written(0) + made) {
-            add_item_tag(0, d_waiting_tags.front());
+            pass_tag(d_waiting_tags.front());
             d_waiting_tags.pop_front();
         }
     }

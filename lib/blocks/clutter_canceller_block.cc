@@ -18,6 +18,8 @@ public:
           d_modem(frame),
           d_tx(frame.frame_len())
     {
+        declare_streams({ streams::grids(frame), streams::samples(frame) },
+                        { streams::samples(frame) });
     }
 
 private:

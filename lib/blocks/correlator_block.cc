@@ -35,6 +35,9 @@ public:
           frame_block({ window.frame().grid_len(), window.frame().grid_len() }, window.map_len()),
           d_kernels([window] { return std::make_unique<grid_correlator>(window); })
     {
+        const auto grids = streams::grids(window.frame());
+        declare_streams({ grids, grids | streams::scale(window.frame()) },
+                        { streams::maps(window) });
     }
 
 private:

@@ -56,6 +56,8 @@ public:
           d_symbols(kernels.front().needs_grids() ? window.frame().grid_len() : 0),
           d_kernels(std::move(kernels))
     {
+        const auto grids = streams::grids(window.frame());
+        declare_streams({ streams::maps(window), grids, grids | streams::scale(window.frame()) });
     }
 
     uint64_t frames_skipped() const override { return skipped(); }

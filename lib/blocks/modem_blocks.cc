@@ -15,6 +15,7 @@ public:
           frame_block({ frame.grid_len() }, frame.frame_len()),
           d_modem(frame)
     {
+        declare_streams({ streams::grids(frame) }, { streams::samples(frame) });
     }
 
 private:
@@ -35,6 +36,7 @@ public:
           frame_block({ frame.frame_len() }, frame.grid_len()),
           d_modem(frame)
     {
+        declare_streams({ streams::samples(frame) }, { streams::grids(frame) | streams::received });
     }
 
 private:

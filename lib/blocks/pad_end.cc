@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/pad_end.h"
+#include "blocks/scheduler.h"
 #include "blocks/stream_block.h"
 #include "kernel/check.h"
 
@@ -13,7 +14,9 @@ pad_end::pad_end(int count)
 
 int pad_end::zeros_due()
 {
-    return input_ends_after(*this, 0) ? d_count - int(nitems_written(0) - nitems_read(0)) : 0;
+    return scheduler::input_is_final(*this, 0, 0)
+               ? d_count - int(nitems_written(0) - nitems_read(0))
+               : 0;
 }
 
 void pad_end::forecast(int, gr_vector_int& required) { required[0] = zeros_due() > 0 ? 0 : 1; }

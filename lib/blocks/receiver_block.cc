@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/receiver_block.h"
-#include "blocks/stream_block.h"
 
 namespace gr::otfs {
 namespace {
@@ -18,6 +17,8 @@ receiver_block::receiver_block(const window& window, const kernel::receiver_opti
       d_workers([=] { return std::make_unique<worker>(window, chosen); }),
       d_pfa(chosen.pfa)
 {
+    const frame& frame = window.frame();
+    declare_streams({ streams::grids(frame), streams::samples(frame) | streams::scale(frame) });
     message_port_register_in(pmt::mp("command"));
     set_msg_handler(pmt::mp("command"),
                     pfa_commands(*d_logger, [this](double pfa) { set_pfa(pfa); }));

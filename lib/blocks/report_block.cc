@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/report_block.h"
-#include "blocks/stream_block.h"
 #include "io/messages.h"
 
 #include <algorithm>
@@ -12,6 +11,8 @@ namespace {
 constexpr double maps_per_s = 20;
 // Finished reports, commands and a stop wait no longer than this and one frame's work.
 constexpr std::chrono::milliseconds batch_time(50);
+
+int longest(const std::vector<int>& lens) { return *std::max_element(lens.begin(), lens.end()); }
 
 } // namespace
 
@@ -46,44 +47,30 @@ report_block::report_block(const window& window,
                            std::vector<int> input_lens,
                            int tag_port,
                            std::optional<int> grid_port)
-    : d_window(window),
+    : stream_block(input_lens[tag_port], 1, buffer_len(longest(input_lens))),
+      d_window(window),
       d_input_lens(std::move(input_lens)),
       d_tag_port(tag_port),
       d_grid_port(grid_port),
-      d_buffer_len(int(buffer_len(*std::max_element(d_input_lens.begin(), d_input_lens.end())))),
-      // The other half of a buffer fills meanwhile.
-      d_max_batch(std::min(d_buffer_len / d_input_lens[tag_port] / 2, 256)),
+      // A batch takes at most half a buffer, so that the other half can fill meanwhile.
+      d_max_batch(
+          std::min(int(buffer_len(longest(d_input_lens))) / d_input_lens[tag_port] / 2, 256)),
       d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s()))))
 {
     message_port_register_out(d_reports_port);
     message_port_register_out(d_maps_port);
-    set_tag_propagation_policy(TPP_DONT);
     set_max_output_buffer(0, 4096);
 }
 
-// The scheduler reads the rate twice. Here it sizes the upstream buffers from it.
-bool report_block::check_topology(int, int)
-{
-    set_relative_rate(1, d_buffer_len / 2);
-    return true;
-}
-
-// From here on it decides when a sink runs, and would round exactly one report a frame down.
-bool report_block::start()
-{
-    set_relative_rate(1, *std::min_element(d_input_lens.begin(), d_input_lens.end()) - 1);
-    return true;
-}
-
-void report_block::forecast(int, gr_vector_int& required)
+void report_block::items_needed(gr_vector_int& required)
 {
     std::copy_n(d_input_lens.begin(), required.size(), required.begin());
 }
 
-int report_block::general_work(int noutput_items,
-                               gr_vector_int& available,
-                               gr_vector_const_void_star& inputs,
-                               gr_vector_void_star& outputs)
+int report_block::work(int noutput_items,
+                       gr_vector_int& available,
+                       gr_vector_const_void_star& inputs,
+                       gr_vector_void_star& outputs)
 {
     int count = std::min(noutput_items, d_max_batch);
     for (size_t port = 0; port < inputs.size(); ++port)
@@ -132,7 +119,7 @@ std::vector<report_job> report_block::read_jobs(const gr_vector_const_void_star&
         if (d_grid_port)
             previous_grid = job.in[*d_grid_port];
         next_index = job.info.index + 1;
-        // Where the numbering restarts, the unsigned difference is huge.
+        // If frame numbers restart, the unsigned difference wraps round, and a map is sent at once.
         job.wants_map = !last_map_index || job.info.index - *last_map_index >= d_map_interval;
         if (job.wants_map)
             last_map_index = job.info.index;

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/stream_block.h"
 #include "kernel/detect/cfar.h"
 #include "kernel/radar_frame.h"
 #include "kernel/waveform/modem.h"
-#include <gnuradio/block.h>
 
 #include <array>
 #include <atomic>
@@ -12,7 +12,7 @@
 
 namespace gr::otfs {
 
-//! One frame's way through a report_block.
+//! One frame's inputs and results in a report_block.
 struct report_job {
     std::array<const gr_complex*, 3> in{};
     const gr_complex* previous_grid = nullptr; //!< if that is known
@@ -55,21 +55,14 @@ private:
 };
 
 //! A block that takes one frame from each input and gives a report; see gr::otfs::estimator.
-class report_block : virtual public gr::block
+class report_block : public stream_block
 {
 public:
-    bool check_topology(int inputs, int outputs) override;
-    bool start() override;
-    void forecast(int noutput_items, gr_vector_int& required) override;
-    int general_work(int noutput_items,
-                     gr_vector_int& available,
-                     gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override;
-
     uint64_t skipped() const { return d_skipped; }
 
 protected:
-    //! \param grid_port the input whose last frame jobs should still see, if any
+    //! \param tag_port the input whose tags describe each frame
+    //! \param grid_port the input of transmitted grids, if each job needs the grid before its own
     report_block(const window& window,
                  std::vector<int> input_lens,
                  int tag_port,
@@ -80,6 +73,12 @@ protected:
                         std::chrono::steady_clock::time_point deadline) = 0;
 
 private:
+    void items_needed(gr_vector_int& required) final;
+    int work(int noutput_items,
+             gr_vector_int& available,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) final;
+
     std::vector<report_job> read_jobs(const gr_vector_const_void_star& inputs, int count);
     void read_tags(uint64_t frame, report_job& job);
     void send(const report_job& job, uint8_t* out, int place);
@@ -92,7 +91,6 @@ private:
     std::vector<int> d_input_lens;
     int d_tag_port;
     std::optional<int> d_grid_port;
-    int d_buffer_len;
     int d_max_batch;
     uint64_t d_map_interval;
     kernel::samples d_last_grid;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/stream_block.h"
+#include "blocks/scheduler.h"
 #include "io/messages.h"
+#include "io/tag_travel.h"
 #include "kernel/check.h"
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 
 #include <algorithm>
 
@@ -14,13 +14,6 @@ long buffer_len(int frame_len) { return std::max(4L * frame_len, 1L << 18); }
 gr::io_signature::sptr complex_ports(int count)
 {
     return gr::io_signature::make(count, count, sizeof(gr_complex));
-}
-
-bool input_ends_after(const gr::block& block, int available)
-{
-    const auto reader = block.detail()->input(0);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() <= available;
 }
 
 void read_command(gr::logger& logger,
@@ -46,27 +39,103 @@ std::function<void(pmt::pmt_t)> pfa_commands(gr::logger& logger,
     };
 }
 
-frame_block::frame_block(std::vector<int> input_lens, int output_len)
-    : d_input_lens(std::move(input_lens)), d_output_len(output_len)
+stream_block::stream_block(int input_len, int output_len, long input_buffer_len)
+    : d_input_len(input_len), d_output_len(output_len), d_input_buffer_len(input_buffer_len)
 {
+    set_relative_rate(output_len, input_len);
     set_output_multiple(output_len);
-    set_min_output_buffer(0, buffer_len(output_len));
     set_tag_propagation_policy(TPP_DONT);
-    // The scheduler sizes upstream buffers from the rate. Understating it makes any source of
-    // grids deep enough to wait for their echoes.
-    const int longest = *std::max_element(d_input_lens.begin(), d_input_lens.end());
-    set_relative_rate(output_len, buffer_len(longest) / 2);
 }
 
-void frame_block::forecast(int, gr_vector_int& required)
+void stream_block::declare_streams(std::vector<streams::description> inputs,
+                                   std::vector<streams::description> outputs)
+{
+    d_inputs = std::move(inputs);
+    d_outputs = std::move(outputs);
+}
+
+// The flowgraph calls this just before it allocates the buffers.
+bool stream_block::check_topology(int, int)
+{
+    if (d_input_buffer_len > 0)
+        scheduler::request_input_buffers(*this, d_input_buffer_len);
+    return true;
+}
+
+bool stream_block::start()
+{
+    scheduler::set_true_rate(*this, d_input_len, d_output_len);
+    d_is_checked = false;
+    return true;
+}
+
+void stream_block::forecast(int, gr_vector_int& required)
+{
+    // One item is enough for the check, and a whole frame of the wrong stream may never come.
+    if (d_is_checked)
+        items_needed(required);
+    else
+        std::fill(required.begin(), required.end(), 1);
+}
+
+int stream_block::general_work(int noutput_items,
+                               gr_vector_int& available,
+                               gr_vector_const_void_star& inputs,
+                               gr_vector_void_star& outputs)
+{
+    if (!d_is_checked) {
+        if (!check_streams(available))
+            return WORK_DONE;
+        d_is_checked = true;
+        if (!inputs.empty())
+            return 0; // The scheduler asks for a new forecast.
+    }
+    return work(noutput_items, available, inputs, outputs);
+}
+
+bool stream_block::check_streams(const gr_vector_int& available)
+{
+    stream_check check(d_inputs, d_outputs);
+    std::vector<gr::tag_t> tags;
+    try {
+        for (unsigned port = 0; port < available.size(); ++port) {
+            get_tags_in_window(tags, port, 0, available[port]);
+            check.read_input(*this, port, tags);
+        }
+    } catch (const std::invalid_argument& error) {
+        d_logger->error("{:s}", error.what());
+        return false;
+    }
+    for (unsigned port = 0; port < d_outputs.size(); ++port)
+        add_item_tag(port, check.output_tag(*this, port, nitems_written(port)));
+    return true;
+}
+
+void stream_block::pass_tag(const gr::tag_t& tag)
+{
+    if (const auto moved = streams::move_tag(tag, d_input_len, d_output_len))
+        add_item_tag(0, *moved);
+}
+
+frame_block::frame_block(std::vector<int> input_lens, int output_len)
+    : stream_block(input_lens.back(),
+                   output_len,
+                   buffer_len(*std::max_element(input_lens.begin(), input_lens.end()))),
+      d_input_lens(std::move(input_lens)),
+      d_output_len(output_len)
+{
+    set_min_output_buffer(0, buffer_len(output_len));
+}
+
+void frame_block::items_needed(gr_vector_int& required)
 {
     std::copy(d_input_lens.begin(), d_input_lens.end(), required.begin());
 }
 
-int frame_block::general_work(int noutput_items,
-                              gr_vector_int& available,
-                              gr_vector_const_void_star& inputs,
-                              gr_vector_void_star& outputs)
+int frame_block::work(int noutput_items,
+                      gr_vector_int& available,
+                      gr_vector_const_void_star& inputs,
+                      gr_vector_void_star& outputs)
 {
     const auto ports = static_cast<int>(d_input_lens.size());
     batch frames{ noutput_items / d_output_len,
@@ -78,10 +147,9 @@ int frame_block::general_work(int noutput_items,
         frames.in[port] = { static_cast<const gr_complex*>(inputs[port]), d_input_lens[port] };
     }
 
-    const uint64_t len = d_input_lens.back();
-    get_tags_in_window(d_tags, ports - 1, 0, frames.count * len);
+    get_tags_in_window(d_tags, ports - 1, 0, frames.count * d_input_lens.back());
     for (const auto& tag : d_tags)
-        add_frame_tag(static_cast<int>((tag.offset - nitems_read(ports - 1)) / len), tag);
+        pass_tag(tag);
     process(frames);
 
     for (int port = 0; port < ports; ++port)

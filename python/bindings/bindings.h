@@ -16,6 +16,7 @@ using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_pt
 
 void bind_values(py::module_& module);
 void bind_blocks(py::module_& module);
+void bind_streams(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_reports(py::module_& module);
 void bind_radio(py::module_& module);

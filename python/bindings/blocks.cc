@@ -22,7 +22,8 @@ void bind_transmit_side(py::module_& module)
 
 Input (optional): payload bytes, XORed with the seed's bits if scramble; else the bits are random.
 Output: grids. The constellation is "bpsk", "qpsk", "qam16", "qam64", or "pilot" for one symbol
-of equal energy. It stops after `frames` grids; 0 never does.)")
+of equal energy. It stops after `frames` grids; 0 never does.
+Tags: it writes `otfs_stream`; the payload's tags go on to the grids as in the modulator.)")
         .def(py::init(&grid_source::make),
              "frame"_a,
              py::kw_only(),
@@ -32,7 +33,11 @@ of equal energy. It stops after `frames` grids; 0 never does.)")
              "scramble"_a = true);
 
     block_class<modulator>(
-        module, "modulator", "OTFS modulator: grids in, frames with their prefix out.")
+        module, "modulator", R"(OTFS modulator: grids in, frames with their prefix out.
+
+Tags: `tx_eob` goes to its frame's last sample, and `tx_sob`, `tx_time` and all others to the first.
+`packet_len` is rescaled. `otfs_stream` is checked and written anew; a mismatch is logged as an
+error, and ends the flowgraph.)")
         .def(py::init(&modulator::make), "frame"_a);
 
     block_class<channel>(module, "channel", R"(Emulates point targets and white noise.
@@ -40,7 +45,8 @@ of equal energy. It stops after `frames` grids; 0 never does.)")
 The "air" model takes any sample stream, the paper's "ideal" one grids. snr_db is a 0 dB target's
 power over the noise, per sample; None adds no noise. If moving, ranges follow the velocities.
 At reference_range_m a cross-section of 1 m^2 is a 0 dB target.
-Message port `command`: a dict with `snr_db`, `targets` or both.)")
+Message port `command`: a dict with `snr_db`, `targets` or both.
+Tags: with "air" each stays on its item; otherwise they travel as in the modulator.)")
         .def(py::init(&channel::make),
              "frame"_a,
              py::kw_only(),
@@ -65,27 +71,33 @@ Message port `command`: a dict with `snr_db`, `targets` or both.)")
 void bind_receive_side(py::module_& module)
 {
     block_class<demodulator>(
-        module, "demodulator", "OTFS demodulator: aligned frames in, grids out.")
+        module, "demodulator", R"(OTFS demodulator: aligned frames in, grids out.
+
+Tags: `tx_eob` goes to its grid's last symbol, and all others to the first. `packet_len` is
+rescaled. `otfs_stream` is checked and written anew.)")
         .def(py::init(&demodulator::make), "frame"_a);
 
     block_class<clutter_canceller>(
         module, "clutter_canceller", R"(Removes leakage, static returns and DC.
 
 Inputs: the grids that were sent, and the received frames, aligned. Output: the frames without
-what stands still out to a delay of clutter_bins.)")
+what stands still out to a delay of clutter_bins.
+Tags: it adds `otfs_clutter`; the received frames' tags travel as in the modulator.)")
         .def(py::init(&clutter_canceller::make), "frame"_a, py::kw_only(), "clutter_bins"_a);
 
     block_class<correlator>(module, "correlator", R"(Correlates in the delay-Doppler domain.
 
 Inputs: sent grids X and received grids Y. Output: complex maps of window.rows x window.cols
-cells, in which a unit target on the grid peaks at 1.)")
+cells, in which a unit target on the grid peaks at 1.
+Tags: those of Y travel as in the modulator, and those of X are dropped.)")
         .def(py::init(&correlator::make), "window"_a);
 
     block_class<cfar>(module, "cfar", R"(Finds a map's peaks at a constant false alarm rate.
 
 Input: maps. Output: the same, tagged with their detections. pfa is per cell. The method is "ca",
 cell-averaging, or "os", ordered-statistic; guard and training cells count on each side.
-Message port `command`: a dict with `pfa`.)")
+Message port `command`: a dict with `pfa`.
+Tags: it adds `otfs_detections`; the input's tags travel as in the modulator.)")
         .def(py::init(&cfar::make),
              "window"_a,
              py::kw_only(),
@@ -102,7 +114,9 @@ Inputs: the CFAR's maps, and for "refined" also the grids X and Y. Message ports
 `maps`. Output (optional): a byte for each report, which carries both as tags.
 The method is "refined", "difference" or "integer". max_targets bounds the work per frame.
 `channel` is the model that "refined" fits: "air", "ideal" or "auto". Echoes more than
-pulse_error_db under a neighbour are not believed: about -20 for a radio, -70 if None.)")
+pulse_error_db under a neighbour are not believed: about -20 for a radio, -70 if None.
+Tags: it checks `otfs_stream`, reads `otfs_detections`, `otfs_frame`, `otfs_offset` and
+`otfs_clutter` from the maps, and passes none on.)")
         .def(py::init(&estimator::make),
              "window"_a,
              py::kw_only(),

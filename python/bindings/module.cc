@@ -9,6 +9,7 @@ PYBIND11_MODULE(_native, module)
 
     bind_values(module);
     bind_blocks(module);
+    bind_streams(module);
     bind_kernels(module);
     bind_reports(module);
     bind_radio(module);

@@ -6,9 +6,6 @@
 #include "kernel/check.h"
 #include "kernel/emulator/impairments.h"
 #include "kernel/sync/probes.h"
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer.h>
-#include <gnuradio/buffer_reader.h>
 
 #include <climits>
 
@@ -93,21 +90,6 @@ void bind_impairments(py::module_& module)
             "received"_a.noconvert());
 }
 
-// GNU Radio does not tell a Python block that a neighbour has ended.
-void bind_stream_ends(py::module_& module)
-{
-    module.def("input_is_final", [](const gr::block& block, unsigned port, int available) {
-        const auto reader = block.detail()->input(port);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        return reader->done() && reader->items_available() <= available;
-    });
-    module.def("output_is_abandoned", [](const gr::block& block, unsigned port) {
-        const auto buffer = block.detail()->output(port);
-        const gr::thread::scoped_lock lock(*buffer->mutex());
-        return buffer->done();
-    });
-}
-
 } // namespace
 
 void bind_radio(py::module_& module)
@@ -115,8 +97,8 @@ void bind_radio(py::module_& module)
     py::class_<interpolator_block, gr::block, gr::basic_block, std::shared_ptr<interpolator_block>>(
         module, "interpolator")
         .def(py::init(&gnuradio::make_block_sptr<interpolator_block,
+                                                 const frame&,
                                                  const std::vector<float>&,
-                                                 const int&,
                                                  const long&>));
     py::class_<kernel::decimator>(module, "Decimator")
         .def(py::init<const std::vector<cfloat>&, int>())
@@ -126,5 +108,4 @@ void bind_radio(py::module_& module)
         .def("run", &sized_probe::run);
     module.def("measure_level", &measure_level);
     bind_impairments(module);
-    bind_stream_ends(module);
 }

@@ -47,7 +47,7 @@ def test_a_finite_stream_comes_out_whole_and_aligned_however_it_is_cut(length, c
     tags = [flow.tag(length - 1, "last", pmt.PMT_T)]
     sink = flow.run(otfs.channel(FRAME, **scene), TX[:length], chunk=chunk, tags=tags)
     assert flow.error_db(sink.data(), otfs.apply_channel(FRAME, TX[:length], **scene)) < -120
-    assert [tag.offset for tag in sink.tags()] == [length - 1]
+    assert [tag.offset for tag in flow.item_tags(sink)] == [length - 1]
 
 
 def test_the_noise_is_seeded_white_and_gaussian_at_the_power_asked():

@@ -218,4 +218,4 @@ def test_the_cfar_block_takes_a_new_pfa_after_wrong_messages():
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(flow.source(np.ones(WINDOW.rows * WINDOW.cols)), cfar, sink)
     flow.run_to_end(top)
-    assert [pmt.to_python(tag.value)["pfa"] for tag in sink.tags()] == [0.25]
+    assert [pmt.to_python(tag.value)["pfa"] for tag in flow.item_tags(sink)] == [0.25]

@@ -37,7 +37,9 @@ def test_modem_blocks_carry_a_frames_tags_and_drop_only_a_partial_frame():
     tags = [flow.tag(SMALL.frame_len, "otfs_frame", pmt.from_uint64(9))]
     sink = flow.run(otfs.demodulator(SMALL), samples, tags=tags, chunk=11)
     assert flow.error_db(sink.data(), grids) < -120
-    assert [(t.offset, pmt.to_uint64(t.value)) for t in sink.tags()] == [(SMALL.grid_len, 9)]
+    assert [(t.offset, pmt.to_uint64(t.value)) for t in flow.item_tags(sink)] == [
+        (SMALL.grid_len, 9)
+    ]
 
 
 @pytest.mark.parametrize(("name", "size"), [("bpsk", 2), ("qpsk", 4), ("qam16", 16), ("qam64", 64)])

@@ -12,6 +12,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs import _native
 
+from support import flow
 from support.air import Echo, Link
 from support.chance import QUIET_PFA, seed
 from support.scoring import frame_of, targets_of
@@ -133,7 +134,7 @@ def through(block, items, tags=()):
     top, sink = gr.top_block(), blocks.vector_sink_c()
     top.connect(blocks.vector_source_c(items, tags=tags), block, sink)
     run(top)
-    return np.array(sink.data()), sink.tags()
+    return np.array(sink.data()), flow.item_tags(sink)
 
 
 @pytest.mark.parametrize("count", [1, 3000, 20001])
@@ -189,7 +190,7 @@ def test_the_channel_obeys_commands_and_survives_bad_ones(kind, model):
 @both_kinds
 def test_the_cfar_obeys_commands_and_survives_bad_ones(kind):
     def has_changed(sink):
-        return any(pmt.to_python(t.value)["pfa"] == 0.25 for t in sink.tags())
+        return any(pmt.to_python(t.value)["pfa"] == 0.25 for t in flow.item_tags(sink))
 
     commands = [*BAD_COMMANDS, pmt.cons(pmt.intern("pfa"), pmt.from_double(0.25))]
     assert run_with_commands(kind.cfar(otfs.Window(FRAME)), [1] * 512, commands, has_changed)

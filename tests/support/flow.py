@@ -52,6 +52,11 @@ def output(block, *inputs, **options):
     return np.array(run(block, *inputs, **options).data(), np.complex64)
 
 
+def item_tags(sink):
+    """A sink's tags, without the one that describes the whole stream."""
+    return [tag for tag in sink.tags() if str(tag.key) != "otfs_stream"]
+
+
 def reports(sink):
     """The reports on an estimator's byte stream."""
     return [json.loads(_native.to_json(t.value)) for t in sink.tags() if str(t.key) == "report"]

@@ -11,6 +11,9 @@ namespace gr::otfs {
  *
  * Input: maps. Output: the same maps, each tagged `otfs_detections`.
  * Message port `command`: a dict with `pfa`.
+ *
+ * Tags: `otfs_detections`, on a map's first cell, is a dict of `pfa`, `cells` and `noise`. The
+ * input's tags go on, and `otfs_stream` is checked and written anew, as in gr::otfs::modulator.
  */
 class OTFS_API cfar : virtual public gr::block
 {

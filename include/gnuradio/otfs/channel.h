@@ -14,8 +14,11 @@ namespace gr::otfs {
  * \brief Emulates point targets at fractional delays and Dopplers, and white noise.
  *
  * Input and output: any sample stream for the "air" model, grids for the paper's "ideal" one.
- * Output sample n belongs to input sample n, tags too, and a finite stream comes out whole.
+ * Output sample n belongs to input sample n, and a finite stream comes out whole.
  * Message port `command`: a dict with `snr_db`, or `targets` as a list of dicts, or both.
+ *
+ * Tags: with "air" each stays on its item, and with "ideal" they travel as in gr::otfs::modulator.
+ * `otfs_stream` is checked, and written anew with the frame's sample rate and carrier.
  */
 class OTFS_API channel : virtual public gr::block
 {

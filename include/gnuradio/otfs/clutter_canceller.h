@@ -12,6 +12,10 @@ namespace gr::otfs {
  * Inputs: the grids that were sent, and the received frames, aligned.
  * Output: the frames without their clutter, tagged `otfs_clutter`. The estimator then reports
  * nothing within one Doppler bin of zero over that span.
+ *
+ * Tags: `otfs_clutter`, on a frame's first sample, is a dict of `bins` and `depth_db`. The received
+ * frames' tags go on as in gr::otfs::modulator, and the grids' are dropped. `otfs_stream` is
+ * checked on both inputs, and written anew.
  */
 class OTFS_API clutter_canceller : virtual public gr::block
 {

@@ -9,8 +9,11 @@ namespace gr::otfs {
 /*!
  * \brief Correlates each received grid with the one that was sent.
  *
- * Inputs: sent grids X, and received grids Y, whose tags go on to the map.
+ * Inputs: sent grids X, and received grids Y.
  * Output: complex maps of rows x cols cells. A unit target on the grid peaks at 1.
+ *
+ * Tags: those of Y go on to the map as in gr::otfs::modulator, and those of X are dropped.
+ * `otfs_stream` is checked on both inputs, and written anew with the window.
  */
 class OTFS_API correlator : virtual public gr::block
 {

@@ -10,7 +10,10 @@ namespace gr::otfs {
  * \brief OTFS demodulator, the modulator's inverse.
  *
  * Input: frames of frame_len samples, from a frame's first sample on. Output: grids.
- * A frame's tags move to its grid's first symbol.
+ *
+ * Tags: `tx_eob` goes to its grid's last symbol, and `rx_time`, `otfs_frame` and all others to the
+ * first. `packet_len` is rescaled from samples to symbols, and rounded up to whole grids.
+ * `otfs_stream` is checked and written anew; see gr::otfs::modulator.
  */
 class OTFS_API demodulator : virtual public gr::block
 {

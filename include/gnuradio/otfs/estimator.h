@@ -16,6 +16,9 @@ namespace gr::otfs {
  * power, about 20 times a second of signal.
  * Output (optional): one byte a report, tagged `report` and `map`. Unlike a message queue it has
  * back-pressure.
+ *
+ * Tags: from the maps it reads `otfs_detections`, `otfs_frame`, `otfs_offset` and `otfs_clutter`.
+ * It checks `otfs_stream` on every input, as gr::otfs::modulator does, and passes no tag on.
  */
 class OTFS_API estimator : virtual public gr::block
 {

@@ -12,6 +12,9 @@ namespace gr::otfs {
  * Input (optional): payload bytes, most significant bit first; the last grid is padded with zeros.
  * Unconnected, the bits are random.
  * Output: grids, each a run of N x M symbols, row by row.
+ *
+ * Tags: the first symbol has `otfs_stream`. The payload's tags go to the grid that holds their
+ * byte, as in gr::otfs::modulator, with `packet_len` rescaled from bytes to symbols.
  */
 class OTFS_API grid_source : virtual public gr::block
 {

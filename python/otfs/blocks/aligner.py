@@ -11,10 +11,12 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from .._native import streams
 from ..radio import tags
 from ..radio.pulse import Samples
 from ..sync.clock import Time
 from ..sync.live import LiveAlignment
+from .stream_block import StreamBlock
 
 _FRAME = pmt.intern("otfs_frame")
 _OFFSET = pmt.intern("otfs_offset")
@@ -25,11 +27,12 @@ _TURN_S = 0.01  # The inputs are emptied at least this often.
 _STATUS_INTERVAL_S = 0.25
 
 
-class aligner(gr.basic_block):
+class aligner(StreamBlock):
     """Pairs each received frame with the grid that was sent, and drops those that are spoilt.
 
     Inputs: the grids, and the received samples at `frame.device_rate_hz`, with or without
     `rx_time` tags. Outputs: the grids, and the filtered frames tagged otfs_frame and otfs_offset.
+    It reads `rx_rate` and `rx_freq` too, checks and writes `otfs_stream`, and passes no tag on.
     Message inputs: `async_msgs` from a USRP sink, and the radar's `reports`. Output: `status`.
     What is wrong is also logged, as a warning.
 
@@ -48,7 +51,19 @@ class aligner(gr.basic_block):
         wait: bool = False,
         frames: int = 0,
     ) -> None:
-        super().__init__("otfs_aligner", [np.complex64] * 2, [np.complex64] * 2)
+        buffer_len = _native.buffer_len(frame.frame_len)
+        cushion_len = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
+        super().__init__(
+            "otfs_aligner",
+            [np.complex64] * 2,
+            [np.complex64] * 2,
+            rate=(frame.oversampling, 1),
+            input_buffer_len=max(cushion_len, buffer_len),
+        )
+        grids, samples = streams.grids(frame), streams.samples(frame) | streams.scale(frame)
+        self._declare_streams(
+            [grids, samples | streams.device_samples(frame)], [grids, samples | streams.received]
+        )
         self._lens: tuple[int, int] = (frame.grid_len, frame.frame_len)
         self._wait = wait
         self._begin = functools.partial(
@@ -64,13 +79,8 @@ class aligner(gr.basic_block):
         self._status_due_s = 0.0
         self._message = ""
 
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_output_multiple(1)  # Turns the scheduler's own rounding off.
         for port in range(2):
-            self.set_min_output_buffer(port, max(4 * frame.frame_len, 1 << 18))
-        # The scheduler gives each input a buffer of twice this rate's inverse.
-        cushion = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
-        self.set_relative_rate(1, max(cushion, 4 * frame.frame_len, 1 << 17) // 2)
+            self.set_min_output_buffer(port, buffer_len)
         self.message_port_register_out(_STATUS)
         for name, handler in (("async_msgs", self._on_event), ("reports", self._on_report)):
             self.message_port_register_in(pmt.intern(name))
@@ -94,7 +104,7 @@ class aligner(gr.basic_block):
         if start:
             self._alignment.set_start_time(start[0])
             self._alignment.health.silence_s = -start[1]
-        return True
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # The scheduler cannot wait for this block: it would need data on either input, room on the

@@ -9,7 +9,9 @@ import pmt
 from gnuradio import gr
 
 from .. import Frame, modulator
+from .._native import streams
 from ..recording.writer import Writer
+from .stream_block import StreamBlock
 
 _FRAME = pmt.intern("otfs_frame")
 _OFFSET = pmt.intern("otfs_offset")
@@ -20,7 +22,8 @@ class recorder(gr.hier_block2):
     """Writes NAME-tx and NAME-rx, two SigMF recordings that `otfs process NAME` replays.
 
     Inputs: the grids that were sent, and the received frames aligned with them, with their
-    `otfs_frame` and `otfs_offset` tags. `settings` are tables of config keys for the replay.
+    `otfs_frame` and `otfs_offset` tags. It checks `otfs_stream` on both.
+    `settings` are tables of config keys for the replay.
     An existing recording raises ValueError unless `overwrite` is set. If writing fails, the
     block logs why and ends the flowgraph, and the recording holds every frame until then.
     """
@@ -46,19 +49,20 @@ class recorder(gr.hier_block2):
             raise self._sink.error
 
 
-class _FrameSink(gr.sync_block):
+class _FrameSink(StreamBlock):
     """Gathers whole frames from any chunks."""
 
     def __init__(self, frame: Frame, writer: Writer) -> None:
-        super().__init__(name="recorder", in_sig=[np.complex64] * 2, out_sig=None)
+        super().__init__("recorder", [np.complex64] * 2, None)
+        self._declare_streams([{}, streams.samples(frame) | streams.scale(frame)])
         self.error: OSError | None = None
         self._writer = writer
         self._frames = np.empty((2, frame.frame_len), np.complex64)
         self._number = 0
         self._offset_samples = 0.0
 
-    def work(self, input_items: list[Any], output_items: list[Any]) -> int:
-        count, frame_len = len(input_items[0]), self._frames.shape[1]
+    def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        count, frame_len = min(map(len, input_items)), self._frames.shape[1]
         done = 0
         while done < count and not self.error:
             filled = (self.nitems_read(1) + done) % frame_len
@@ -70,6 +74,7 @@ class _FrameSink(gr.sync_block):
             done += step
             if filled + step == frame_len:
                 self._store()
+        self.consume_each(count)
         return _WORK_DONE if self.error else count
 
     def _read_tags(self, index: int) -> None:

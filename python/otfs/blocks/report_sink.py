@@ -15,7 +15,8 @@ _REPORT = pmt.intern("report")
 _MAP = pmt.intern("map")
 _MAX_REPORTS = 64
 _MAX_DELIVERIES = 8
-# A call into Python costs several times what a report does, so let a few of them gather.
+# A call into Python costs several times what a report does, so let a few of them gather. The
+# scheduler can batch only by count, which would hold back a slow radar's reports and the last ones.
 _GATHER_S = 0.004
 
 

@@ -1,11 +1,11 @@
 """The flowgraph behind `otfs calibrate`: sends a known signal and keeps what comes back."""
 
-import time
+import threading
 from typing import NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from .. import Frame, grid_source, modulator
 from ..blocks.pulse import pulse_shaper
@@ -51,24 +51,47 @@ def _exchange(usrp: Usrp, radio: Radio, probe: Frame) -> tuple[Samples, Samples]
     top.connect(grid_source(probe), modulator(probe), shaper, usrp.sink)
     # With room for the whole measurement, a busy host cannot make the receiver overflow.
     usrp.source.set_min_output_buffer(0, 2 * count)
-    stores = [blocks.vector_sink_c(1, count) for _ in range(2)]
-    for source, store in zip((shaper, usrp.source), stores, strict=True):
-        top.connect(source, blocks.head(gr.sizeof_gr_complex, count), store)
+    sent, received = _Capture(count), _Capture(count)
+    top.connect(shaper, sent)
+    top.connect(usrp.source, received)
 
     start_together(source=usrp.source, sink=usrp.sink, margin_s=radio.start_margin_s)
     top.start()
     try:
-        stored, deadline_s = 0, time.monotonic() + radio.start_margin_s + _SILENCE_S
-        while (now_stored := min(store.nitems_read(0) for store in stores)) < count:
-            if now_stored > stored:
-                stored, deadline_s = now_stored, time.monotonic() + _SILENCE_S
-            if time.monotonic() > deadline_s:
-                raise RuntimeError(NO_SAMPLES)
-            time.sleep(0.01)
+        for capture in (received, sent):
+            capture.wait_until_full(first_s=radio.start_margin_s + _SILENCE_S)
     finally:
         top.stop()
         top.wait()
-    if any(pmt.eq(tag.key, pmt.intern("rx_time")) and tag.offset for tag in stores[1].tags()):
+    if received.has_gap:
         raise RuntimeError("the receiver overflowed during the measurement: lower the rate")
-    tx, rx = (np.array(store.data(), np.complex64) for store in stores)
-    return tx, rx
+    return sent.samples, received.samples
+
+
+class _Capture(gr.sync_block):
+    """Keeps a stream's first `count` samples, and discards the rest."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__("otfs_capture", [np.complex64], None)
+        self.samples = np.zeros(count, np.complex64)
+        self.has_gap = False
+        self._stored = 0
+        self._progress = threading.Condition()
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        wanted = input_items[0][: len(self.samples) - self._stored]
+        self.samples[self._stored :][: len(wanted)] = wanted
+        # A radio stamps its first sample, and the first after each overflow.
+        stamps = self.get_tags_in_window(0, 0, len(wanted), pmt.intern("rx_time"))
+        self.has_gap |= any(tag.offset for tag in stamps)
+        with self._progress:
+            self._stored += len(wanted)
+            self._progress.notify()
+        return len(input_items[0])
+
+    def wait_until_full(self, *, first_s: float) -> None:
+        """Raises RuntimeError if no sample comes within `first_s`, or they stop coming."""
+        with self._progress:
+            while self._stored < len(self.samples):
+                if not self._progress.wait(_SILENCE_S if self._stored else first_s):
+                    raise RuntimeError(NO_SAMPLES)

@@ -8,15 +8,21 @@ import numpy as np
 from gnuradio import gr
 
 from ... import Frame, Target, _native, reference
+from ..._native import streams
 from ...reference.common import Array
 from ...reference.pulse import REACH
-from .common import FrameBlock, accept_commands, buffer_len
+from ..stream_block import StreamBlock
+from .common import FrameBlock, accept_commands
 
 _MAX_DELAY = 1 << 16  # Samples; the longest that the C++ block accepts.
 
 
 class channel(gr.hier_block2):
-    """The targets' echoes plus noise: of samples for model "air", of grids for "ideal"."""
+    """The targets' echoes plus noise: of samples for model "air", of grids for "ideal".
+
+    With "air" each tag stays on its item; with "ideal" tags travel as FrameBlock says.
+    `otfs_stream` is checked and written anew.
+    """
 
     def __init__(
         self,
@@ -89,6 +95,8 @@ class _LiveScene:
 class _Ideal(FrameBlock):
     def __init__(self, frame: Frame, scene: _LiveScene) -> None:
         super().__init__("otfs_python_channel", [frame.grid_len], frame.grid_len)
+        grids = streams.grids(frame)
+        self._declare_streams([grids], [grids | streams.scale(frame) | streams.echoes(frame)])
         self._frame, self._scene = frame, scene
 
     def process(self, *frames: Array) -> Array:
@@ -97,15 +105,17 @@ class _Ideal(FrameBlock):
         return np.asarray(echoes.ravel() + self._scene.noise(len(grid), first=first))
 
 
-class _Air(gr.basic_block):
+class _Air(StreamBlock):
     """A band-limited delay looks ahead, so the last REACH items stay in the input unconsumed."""
 
     def __init__(self, frame: Frame, scene: _LiveScene) -> None:
         super().__init__("otfs_python_channel", [np.complex64], [np.complex64])
+        samples = streams.unframed_samples(frame)
+        self._declare_streams([samples], [samples | streams.echoes(frame)])
         self._frame, self._scene = frame, scene
         self._paths: list[reference.Path] = []
         self._past = np.zeros(0, np.complex64)
-        self.set_min_output_buffer(0, buffer_len(frame.frame_len))
+        self.set_min_output_buffer(0, _native.buffer_len(frame.frame_len))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [REACH + 1]
@@ -129,5 +139,6 @@ class _Air(gr.basic_block):
         noise = self._scene.noise(count, first=first)
         outputs[0][:count] = np.where(finite[:count], echoes + noise, np.nan)
         self._past = stream[: times.stop][-(_MAX_DELAY + REACH) :]
+        self._pass_tags(0, count)
         self.consume(0, count)
         return int(count)

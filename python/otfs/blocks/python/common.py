@@ -1,4 +1,4 @@
-"""What the Python blocks share in dealing with the scheduler."""
+"""What the Python blocks share: whole frames, and commands."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -10,23 +10,27 @@ from gnuradio import gr
 
 from ... import _native
 from ...reference.common import Array
+from ..stream_block import StreamBlock
 
 
-class FrameBlock(gr.basic_block):
+class FrameBlock(StreamBlock):
     """A block that takes one whole frame from each input and gives one on its output.
 
-    The tags of the last input, the received side, move to the output frame's first item.
+    The tags of the last input, the received side, go on to the output: `tx_eob` to its frame's last
+    item, and the others to the first, with `packet_len` rescaled. `otfs_stream` is not passed on.
     """
 
     def __init__(self, name: str, input_lens: Sequence[int], output_len: int) -> None:
-        super().__init__(name, [np.complex64] * len(input_lens), [np.complex64])
+        super().__init__(
+            name,
+            [np.complex64] * len(input_lens),
+            [np.complex64],
+            rate=(input_lens[-1], output_len),
+            output_multiple=output_len,
+            input_buffer_len=_native.buffer_len(max(input_lens)),
+        )
         self._input_lens, self._output_len = input_lens, output_len
-        self.set_output_multiple(output_len)
-        self.set_min_output_buffer(0, buffer_len(output_len))
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        # The scheduler sizes upstream buffers from the rate. Understating it makes any source of
-        # grids deep enough to wait for their echoes.
-        self.set_relative_rate(output_len, buffer_len(max(input_lens)) // 2)
+        self.set_min_output_buffer(0, _native.buffer_len(output_len))
 
     def process(self, *frames: Array) -> Array:
         """The output frame for one flat frame of each input."""
@@ -41,18 +45,12 @@ class FrameBlock(gr.basic_block):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         frames = [items[:count] for items, count in zip(inputs, self._input_lens, strict=True)]
-        for tag in self.get_tags_in_window(len(frames) - 1, 0, len(frames[-1])):
-            self.add_item_tag(0, self.nitems_written(0), tag.key, tag.value, tag.srcid)
+        self._pass_tags(len(frames) - 1, len(frames[-1]))
         with np.errstate(all="ignore"):  # NaN passes through, and the estimator skips its frame.
             outputs[0][: self._output_len] = self.process(*frames).ravel()
         for port, count in enumerate(self._input_lens):
             self.consume(port, count)
         return self._output_len
-
-
-def buffer_len(frame_len: int) -> int:
-    """Items that a buffer should hold: several frames, and more than the channel delays."""
-    return max(4 * frame_len, 1 << 18)
 
 
 def from_pmt(value: Any) -> Any:

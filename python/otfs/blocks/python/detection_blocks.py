@@ -5,16 +5,22 @@ from typing import Any
 import pmt
 
 from ... import Window, _native, reference
+from ..._native import streams
 from ...reference.common import Array
 from .common import FrameBlock, accept_commands
 
 
 class correlator(FrameBlock):
-    """The grids sent and the grids received in, delay-Doppler maps out."""
+    """The grids sent and the grids received in, delay-Doppler maps out.
+
+    Tags travel as FrameBlock says, and `otfs_stream` is checked and written anew.
+    """
 
     def __init__(self, window: Window) -> None:
         grid_len = window.frame.grid_len
         super().__init__("otfs_python_correlator", [grid_len, grid_len], window.rows * window.cols)
+        grids = streams.grids(window.frame)
+        self._declare_streams([grids, grids | streams.scale(window.frame)], [streams.maps(window)])
         self._window = window
 
     def process(self, *frames: Array) -> Array:
@@ -23,7 +29,10 @@ class correlator(FrameBlock):
 
 
 class cfar(FrameBlock):
-    """Maps in, the same maps out, each tagged `otfs_detections`."""
+    """Maps in, the same maps out, each tagged `otfs_detections`.
+
+    Tags travel as FrameBlock says, and `otfs_stream` is checked and written anew.
+    """
 
     def __init__(
         self,
@@ -42,6 +51,7 @@ class cfar(FrameBlock):
         self._checker = _native.cfar(window, pfa=pfa, **self._options)
         map_len = window.rows * window.cols
         super().__init__("otfs_python_cfar", [map_len], map_len)
+        self._declare_streams([streams.maps(window)], [streams.maps(window)])
         self._window, self._pfa = window, pfa
         accept_commands(self, {"pfa": self.set_pfa})
 

@@ -9,16 +9,20 @@ import pmt
 from gnuradio import gr
 
 from ... import Window, _native, reference
+from ..._native import streams
 from ...reference.common import Array
+from ..stream_block import StreamBlock
 from .common import from_pmt
 
 _MAPS_PER_S = 20
 
 
-class estimator(gr.basic_block):
+class estimator(StreamBlock):
     """Tagged maps in, and for `refined` the grids sent and received; `reports` and `maps` out.
 
     The optional stream output has one byte a report, tagged with the same messages.
+    It checks `otfs_stream`, reads `otfs_detections`, `otfs_frame`, `otfs_offset` and `otfs_clutter`
+    from the maps, and passes no tag on.
     """
 
     def __init__(
@@ -33,17 +37,22 @@ class estimator(gr.basic_block):
         self._options: dict[str, Any] = {"channel": channel, "pulse_error_db": pulse_error_db}
         _native.estimator(window, method=method, max_targets=max_targets, **self._options)
         inputs = gr.py_io_signature(3 if method == "refined" else 1, 3, [np.complex64] * 3)
-        super().__init__("otfs_python_estimator", inputs, gr.py_io_signature(0, 1, [np.uint8]))
-        self._window, self._method, self._max_targets = window, method, max_targets
         self._input_lens = [window.rows * window.cols, *[window.frame.grid_len] * 2]
+        super().__init__(
+            "otfs_python_estimator",
+            inputs,
+            gr.py_io_signature(0, 1, [np.uint8]),
+            rate=(self._input_lens[0], 1),
+            input_buffer_len=_native.buffer_len(max(self._input_lens)),
+        )
+        grids = streams.grids(window.frame)
+        self._declare_streams([streams.maps(window), grids, grids | streams.scale(window.frame)])
+        self._window, self._method, self._max_targets = window, method, max_targets
         self._map_interval = math.ceil(0.999 / (_MAPS_PER_S * window.frame.duration_s))
         self._skipped = self._next_index = self._next_map_index = 0
         self._previous_tx: Array | None = None
         self.message_port_register_out(pmt.intern("reports"))
         self.message_port_register_out(pmt.intern("maps"))
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        # Just over one report a map, or the scheduler's rounding would hold back the last.
-        self.set_relative_rate(1, self._input_lens[0] - 1)
 
     def frames_skipped(self) -> int:
         """How many frames held NaN or Inf, and gave no report."""
