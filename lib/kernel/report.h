@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/numbers.h"
+#include "kernel/clean/cleaning.h"
 
 #include <cstdint>
 #include <optional>
@@ -15,6 +15,7 @@ struct frame_info {
     double offset_bins = 0; //!< the latency left after aligning to whole samples
     int clutter_bins = 0;   //!< 0 if nothing was cancelled
     double cancellation_db = 0;
+    cleaning cleaned{};
 };
 
 //! One target, in bins.

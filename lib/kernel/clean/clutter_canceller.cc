@@ -74,11 +74,12 @@ radar_frame clutter_canceller::cancel(const radar_frame& frame, span<cfloat> out
     radar_frame cleaned = frame;
     cleaned.rx[0] = out;
     cleaned.info.clutter_bins = d_clutter_bins;
-    cleaned.info.cancellation_db = cancel(frame.tx.data(), frame.rx[0].data(), out.data());
+    cleaned.info.cancellation_db =
+        cancel(frame.tx.data(), frame.rx[0].data(), out.data(), cleaned.info.cleaned);
     return cleaned;
 }
 
-double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out)
+double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out, cleaning& done)
 {
     const cfloat* kept = rx + d_span.first_sample;
     const double before = energy(kept, d_count);
@@ -96,6 +97,11 @@ double clutter_canceller::cancel(const cfloat* tx, const cfloat* rx, cfloat* out
     normal -= sums.conjugate() * sums.transpose() / d_count;
     const Eigen::VectorXcd weights = normal.ldlt().solve(matches - sums.conjugate() * mean);
     synthesise(tx, weights);
+    done.blanked = { { 0, d_span.first_sample },
+                     { d_span.end_sample, d_frame_len - d_span.end_sample } };
+    for (int i = 0; i < weights.size(); ++i)
+        done.static_paths.push_back(
+            { i < d_lags ? d_span.first_lag + i : d_half_lags[i - d_lags] - 0.5, weights(i) });
 
     std::fill_n(out, d_span.first_sample, 0);
     std::fill(out + d_span.end_sample, out + d_frame_len, 0);

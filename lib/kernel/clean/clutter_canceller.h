@@ -23,7 +23,7 @@ public:
     radar_frame cancel(const radar_frame& frame, span<cfloat> out);
 
 private:
-    double cancel(const cfloat* tx, const cfloat* rx, cfloat* out);
+    double cancel(const cfloat* tx, const cfloat* rx, cfloat* out, cleaning& done);
     void load(const cfloat* tx);
     const cfloat* column(const cfloat* tx, int index) const;
     Eigen::VectorXcd correlate(const cfloat* signal);

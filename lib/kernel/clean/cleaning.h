@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/dsp/numbers.h"
+#include "kernel/dsp/span.h"
+
+#include <vector>
+
+namespace gr::otfs::kernel {
+
+struct sample_range {
+    int first;
+    int count;
+};
+
+//! A static copy of what was sent, at a whole or a half delay bin.
+struct static_path {
+    double delay;
+    cdouble gain;
+};
+
+//! What cleaning did to a frame. It is all that the fit knows of the cleaning stages.
+struct cleaning {
+    //! Samples set to zero: ascending and apart.
+    std::vector<sample_range> blanked;
+    //! Real amplitude gains from 0 to 1, in FFT order over the frame's rate. Empty if all are 1.
+    std::vector<float> frequency_gains;
+    //! The paths that were projected out, each with the gain that was subtracted.
+    std::vector<static_path> static_paths;
+
+    //! Does to a frame's signal what was done to the echoes: blanks, filters, and blanks again.
+    void weigh(span<cfloat> signal) const;
+};
+
+} // namespace gr::otfs::kernel
