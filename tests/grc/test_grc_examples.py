@@ -5,14 +5,14 @@ import json
 import os
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
 import yaml
 import zmq
 
-from support.grc import ROOT, compile_flowgraph, terminate, virtual_display
+import support.process
+from support.grc import ROOT, compile_flowgraph, compile_flowgraphs, terminate, virtual_display
 
 EXAMPLES = ROOT / "examples"
 PATIENCE_S = 120
@@ -21,7 +21,9 @@ PATIENCE_S = 120
 @pytest.fixture(scope="module")
 def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("programs")
-    return {path.stem: compile_flowgraph(path, folder) for path in EXAMPLES.glob("*.grc")}
+    paths = sorted(EXAMPLES.glob("*.grc"))
+    compiled = zip(paths, compile_flowgraphs(paths, folder), strict=True)
+    return {path.stem: program for path, program in compiled}
 
 
 @pytest.fixture
@@ -34,17 +36,12 @@ def display(tmp_path):
 def running(*arguments, env=os.environ):
     """Run a Python program, which must then stop cleanly when asked."""
     pipes = dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
-    with subprocess.Popen([sys.executable, *arguments], env=env, text=True, **pipes) as process:
-        watchdog = threading.Timer(PATIENCE_S, process.kill)
-        watchdog.start()
-        try:
-            yield process
-            terminate(process)
-            process.communicate()
-            assert process.returncode == 0
-        finally:
-            watchdog.cancel()
-            process.kill()
+    command = [sys.executable, *arguments]
+    with support.process.running(command, timeout_s=PATIENCE_S, env=env, **pipes) as process:
+        yield process
+        terminate(process)
+        process.communicate()
+        assert process.returncode == 0
 
 
 def driven(program, block, env):

@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 def run(*command, **options):
     bare = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "GRC_BLOCKS_PATH")}
-    return subprocess.run(command, env=bare, capture_output=True, text=True, timeout=600, **options)
+    return subprocess.run(command, env=bare, capture_output=True, text=True, timeout=280, **options)
 
 
 def test_it_keeps_the_callers_folder_input_output_and_exit_status(tmp_path):

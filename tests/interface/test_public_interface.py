@@ -35,7 +35,9 @@ def test_every_public_name_is_documented(name):
 
 def test_importing_the_module_loads_nothing_heavy():
     code = "import sys; from gnuradio import otfs; otfs.radar, otfs.Receiver; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    loaded = set(
+        subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).split()
+    )
     heavy = {"gnuradio.uhd", "PyQt5", "matplotlib", "aiohttp", "scipy", "sigmf", "zmq"}
     assert loaded & heavy == set()
 

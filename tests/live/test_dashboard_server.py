@@ -152,7 +152,7 @@ def test_a_stalled_page_has_no_backlog_and_hinders_no_other(radar):
         radar.recv()
         assert asyncio.run(scenario(url)) == [*range(50 - feed_module.KEPT_MAPS, 50)]
         process.terminate()
-        assert (process.wait(), process.stderr.read()) == (0, "")
+        assert (process.wait(live.TIMEOUT_S), process.stderr.read()) == (0, "")
 
 
 def test_command_errors(url):

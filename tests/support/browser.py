@@ -98,7 +98,7 @@ def chromium(profile):
         browser = subprocess.Popen(
             [program, *flags, "about:blank"], stderr=subprocess.DEVNULL, start_new_session=True
         )
-        stack.callback(browser.wait)
+        stack.callback(browser.wait, TIMEOUT_S)
         stack.callback(os.killpg, browser.pid, signal.SIGKILL)
         port_file = profile / "DevToolsActivePort"
         deadline = time.monotonic() + TIMEOUT_S
@@ -112,7 +112,7 @@ def chromium(profile):
 
 
 async def _new_tab(port):
-    session = aiohttp.ClientSession()
+    session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=TIMEOUT_S))
     async with session.put(f"http://127.0.0.1:{port}/json/new") as response:
         tab = await response.json()
     return session, await session.ws_connect(tab["webSocketDebuggerUrl"], max_msg_size=0)

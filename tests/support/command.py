@@ -1,9 +1,10 @@
 """Runs the `otfs` command as a user would, in a process of its own."""
 
-import contextlib
 import json
 import subprocess
 import sys
+
+from support import process
 
 OTFS = [sys.executable, "-m", "gnuradio.otfs"]
 TIMEOUT_S = 200
@@ -47,13 +48,8 @@ def reports(*arguments):
     return parse(otfs(*arguments, "--json").stdout)
 
 
-@contextlib.contextmanager
 def running(*arguments):
     """A command in the background, which does not outlive the test."""
     pipe = subprocess.PIPE
     command = [*OTFS, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+    return process.running(command, timeout_s=TIMEOUT_S, stdout=pipe, stderr=pipe)

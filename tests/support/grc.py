@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import select
 import signal
 import subprocess
 import time
@@ -11,19 +12,20 @@ from pathlib import Path
 import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
+TIMEOUT_S = 120
+
+
+def compile_flowgraphs(grc_paths, out_dir):
+    """Run grcc once, for it is slow to start, and return the paths of the programs it wrote."""
+    command = ["grcc", "-o", out_dir, *grc_paths]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S)
+    assert result.returncode == 0, result.stdout + result.stderr
+    flowgraphs = (yaml.safe_load(Path(path).read_text()) for path in grc_paths)
+    return [Path(out_dir) / f"{each['options']['parameters']['id']}.py" for each in flowgraphs]
 
 
 def compile_flowgraph(grc_path, out_dir):
-    """Run grcc on a .grc file, and return the path of the program that it wrote."""
-    result = subprocess.run(
-        ["grcc", "-o", out_dir, grc_path],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    name = yaml.safe_load(Path(grc_path).read_text())["options"]["parameters"]["id"]
-    return Path(out_dir) / f"{name}.py"
+    return compile_flowgraphs([grc_path], out_dir)[0]
 
 
 def terminate(process):
@@ -47,8 +49,10 @@ def virtual_display(size="1600x1000"):
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as server:
         try:
+            assert select.select([server.stdout], [], [], TIMEOUT_S)[0], "Xvfb did not start"
             number = server.stdout.readline().strip()
             assert number, "Xvfb did not start"
             yield os.environ | {"DISPLAY": f":{number}", "QT_QPA_PLATFORM": "xcb"}
         finally:
             server.terminate()
+            server.wait(TIMEOUT_S)

@@ -16,6 +16,8 @@ import numpy as np
 import pmt
 import zmq
 
+import support.process
+
 OTFS = [sys.executable, "-m", "gnuradio.otfs"]
 TIMEOUT_S = 90
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -116,13 +118,8 @@ def raw_publisher(address=ANY_PORT):
         yield server
 
 
-@contextlib.contextmanager
-def running(command, **options):
-    with subprocess.Popen(command, text=True, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
+# Longer than one wait, so that the wait's own message comes first.
+running = functools.partial(support.process.running, timeout_s=2 * TIMEOUT_S)
 
 
 @contextlib.contextmanager
