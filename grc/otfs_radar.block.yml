@@ -57,6 +57,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'part' if clutter_bins == 0 else 'none' }
+-   id: detections_only
+    label: Detections Only
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if estimator == 'refined' else 'all' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -94,7 +99,7 @@ asserts:
 - ${ 1 <= max_targets <= 256 }
 - ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
-- ${ clutter_bins >= 0 }
+- ${ 0 <= clutter_bins <= 512 }
 
 templates:
     imports: from gnuradio import otfs
@@ -110,6 +115,7 @@ templates:
             channel="${channel}",
             pulse_error_db=${pulse_error_db},
             clutter_bins=${clutter_bins},
+            detections_only=${detections_only},
             report_stream=${report_stream},
         )
     callbacks:
@@ -136,8 +142,9 @@ documentation: |-
         Estimator: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
         Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
-        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not believed. None suits a simulation, and about -20 a radio.
+        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
         Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
+        Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
         Report Stream: shows the stream output.
 
 file_format: 1

@@ -6,7 +6,7 @@ namespace gr::otfs::kernel {
 
 receiver::receiver(const otfs::window& window, const receiver_options& options)
     : d_window(window),
-      d_cfar(window, options.pfa, options.cfar, options.guard_cells, options.training_cells),
+      d_cfar(window, options),
       d_estimator(window, options),
       d_correlator(window),
       d_map(window.map_len()),

@@ -10,6 +10,7 @@
 #include "kernel/emulator/air_channel.h"
 #include "kernel/emulator/ideal_channel.h"
 #include "kernel/waveform/grid_maker.h"
+#include "options.h"
 #include <gnuradio/fft/fft.h>
 
 #include <chrono>
@@ -168,13 +169,10 @@ void bind_stages(py::module_& module)
 
     using cfar = windowed<kernel::cfar>;
     py::class_<cfar>(module, "Cfar")
-        .def(py::init<const window&, double, std::string, int, int>(),
-             "window"_a,
-             py::kw_only(),
-             "pfa"_a = 1e-6,
-             "method"_a = "ca",
-             "guard_cells"_a = 2,
-             "training_cells"_a = 4)
+        .def(init_with_options(
+                 [](const auto& window, const auto& options) { return cfar(window, options); },
+                 "cfar"),
+             "window"_a)
         .def("detect",
              [](cfar& self, const array& map) {
                  const cfloat* cells = exactly("map", map, self.shape.map_len());
@@ -259,58 +257,21 @@ struct batch_receiver {
     kernel::report last;
 };
 
-//! Gives a class the receiver's keywords as its constructor, which calls `make(window, options)`.
-template <class Class, class Make>
-Class with_receiver_keywords(Class bound, Make make)
-{
-    const kernel::receiver_options defaults;
-    return bound.def(py::init([make](const window& window,
-                                     double pfa,
-                                     const std::string& cfar,
-                                     int guard_cells,
-                                     int training_cells,
-                                     const std::string& estimator,
-                                     int max_targets,
-                                     const std::string& channel,
-                                     std::optional<double> pulse_error_db,
-                                     int clutter_bins) {
-                         return make(window,
-                                     kernel::receiver_options{ pfa,
-                                                               cfar,
-                                                               guard_cells,
-                                                               training_cells,
-                                                               estimator,
-                                                               max_targets,
-                                                               channel,
-                                                               pulse_error_db,
-                                                               clutter_bins });
-                     }),
-                     "window"_a,
-                     py::kw_only(),
-                     "pfa"_a = defaults.pfa,
-                     "cfar"_a = defaults.cfar,
-                     "guard_cells"_a = defaults.guard_cells,
-                     "training_cells"_a = defaults.training_cells,
-                     "estimator"_a = defaults.estimator,
-                     "max_targets"_a = defaults.max_targets,
-                     "channel"_a = defaults.channel,
-                     "pulse_error_db"_a = py::none(),
-                     "clutter_bins"_a = defaults.clutter_bins);
-}
-
 void bind_receiver(py::module_& module)
 {
-    with_receiver_keywords(block_class<receiver_block>(module, "receiver"),
-                           [](const auto& window, const auto& options) {
-                               return gnuradio::make_block_sptr<receiver_block>(window, options);
-                           })
+    block_class<receiver_block>(module, "receiver")
+        .def(init_with_options([](const auto& window, const auto& options) {
+                 return gnuradio::make_block_sptr<receiver_block>(window, options);
+             }),
+             "window"_a)
         .def("set_pfa", &receiver_block::set_pfa, "pfa"_a)
         .def("frames_skipped", &receiver_block::skipped);
 
-    with_receiver_keywords(py::class_<batch_receiver>(module, "Receiver"),
-                           [](const auto& window, const auto& options) {
-                               return std::make_unique<batch_receiver>(window, options);
-                           })
+    py::class_<batch_receiver>(module, "Receiver")
+        .def(init_with_options([](const auto& window, const auto& options) {
+                 return std::make_unique<batch_receiver>(window, options);
+             }),
+             "window"_a)
         .def("run",
              &batch_receiver::run,
              "tx"_a,
@@ -344,6 +305,7 @@ void bind_kernels(py::module_& module)
     module.def("to_json", &to_json, py::arg("message").none(false));
     module.def("unpack_map", &unpack_map);
     module.def("time_fft_us", &time_fft_us);
+    bind_options(module);
     bind_stages(module);
     bind_receiver(module);
 }

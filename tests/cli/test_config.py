@@ -43,7 +43,7 @@ def test_the_stored_sample_keeps_its_meaning():
     config = load(SAMPLE)
     assert config.frame == otfs.Frame(delay_bins=16, doppler_bins=16, prefix="slot", prefix_len=8)
     assert (config.constellation, config.window.max_range_m) == ("qam16", 1800)
-    assert config.receiver.keywords() == {
+    assert config.receiver.keywords() == load().receiver.keywords() | {
         "estimator": "refined",
         "pfa": 1e-7,
         "cfar": "os",

@@ -101,29 +101,30 @@ OTFS_CLONES int count_below(const float* corner, int stride, int rows, int cols,
 
 } // namespace
 
-double checked_pfa(double pfa) { return within("pfa", pfa, 1e-30, 0.5); }
+double checked_pfa(double pfa)
+{
+    receiver_options options;
+    options.pfa = pfa;
+    return options.checked().pfa;
+}
 
-cfar::cfar(const window& window,
-           double pfa,
-           const std::string& method,
-           int guard_cells,
-           int training_cells)
+cfar::cfar(const window& window, const receiver_options& options)
     : d_rows(window.rows()),
       d_cols(window.cols()),
-      d_ordered(one_of<bool>("the CFAR method", method, { "ca", "os" })),
-      d_guard(within("guard_cells", guard_cells, 0, 32)),
-      d_outer(d_guard + within("training_cells", training_cells, 1, 64)),
+      d_ordered(options.checked().cfar == "os"),
+      d_guard(options.guard_cells),
+      d_outer(d_guard + options.training_cells),
       d_power(window.map_len()),
       d_integral(d_ordered ? 0 : size_t(d_rows + 1) * (d_cols + 1)),
       d_flags(d_cols)
 {
-    set_pfa(pfa);
-    // Further in, every ring is like one of these.
+    set_pfa(options.pfa);
+    // Only the rings near a corner are cut short, so it is enough to check those.
     for (int row = margin; row < std::min(d_rows - margin, d_outer + margin + 1); ++row)
         for (int col = margin; col < std::min(d_cols - margin, d_outer + margin + 1); ++col)
             if (training_count(row, col) < min_training_cells)
                 refuse("guard_cells = ",
-                       guard_cells,
+                       d_guard,
                        " leaves fewer than ",
                        min_training_cells,
                        " training cells in a map of ",

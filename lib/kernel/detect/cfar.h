@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/dsp/numbers.h"
+#include "kernel/receiver_options.h"
 #include <gnuradio/otfs/window.h>
 
 #include <cstdint>
@@ -11,7 +12,7 @@ namespace gr::otfs::kernel {
 
 //! The peaks of one map that passed the threshold.
 struct detections {
-    double pfa = 1e-6;
+    double pfa = receiver_options().pfa;
     std::vector<int32_t> cells; //!< row * cols + col
     std::vector<float> noise;   //!< mean power of the floor round each
 };
@@ -26,11 +27,11 @@ double checked_pfa(double pfa);
 class cfar
 {
 public:
-    cfar(const window& window,
-         double pfa,
-         const std::string& method,
-         int guard_cells,
-         int training_cells);
+    cfar(const window& window, const receiver_options& options);
+    cfar(const window& window, double pfa, const std::string& method, int guard, int training)
+        : cfar(window, receiver_options{ pfa, method, guard, training })
+    {
+    }
 
     void set_pfa(double pfa);
 

@@ -45,12 +45,10 @@ std::optional<window> widened(const window& window)
 estimator::estimator(const window& window, const receiver_options& options)
     : d_window(window),
       d_method(one_of<enum method>(
-          "the estimator", options.estimator, { "refined", "difference", "integer" })),
+          "estimator", options.checked().estimator, { "refined", "difference", "integer" })),
       d_options(options),
       d_wider_window(widened(window))
 {
-    within("max_targets", options.max_targets, 1, 256);
-    within("pulse_error_db", options.pulse_error_db.value_or(0), -200, 0);
     enum model { either, air, ideal };
     const auto wanted = one_of<model>("channel", options.channel, { "auto", "air", "ideal" });
     if (wanted == ideal && !window.circular())

@@ -21,6 +21,7 @@ from .._native import (
     modulator,
 )
 from .checks import is_public_method, with_checks
+from .options import with_options
 
 __all__ = [
     "Frame",
@@ -83,6 +84,8 @@ def _add_checks(owner: type) -> None:
             method = getattr(owner, name)
             line, _, text = method.__doc__.partition("\n")
             signature = _signature(line)
+            if "**kwargs" in line:
+                signature = with_options(signature, stage=owner.__name__)
             wrapper = with_checks(method, signature)
             wrapper.__qualname__ = f"{owner.__name__}.{name}"
             wrapper.__doc__ = inspect.cleandoc(text)

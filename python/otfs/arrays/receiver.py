@@ -10,40 +10,18 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._native import Window
+from ..api.options import takes_options
 from .signals import as_stream, modulate
 
 
 class Receiver:
     """Sent grids and received samples in, reports out. The keywords are those of `radar`."""
 
-    def __init__(
-        self,
-        window: Window,
-        *,
-        pfa: float = 1e-6,
-        cfar: str = "ca",
-        guard_cells: int = 2,
-        training_cells: int = 4,
-        estimator: str = "refined",
-        max_targets: int = 32,
-        channel: str = "auto",
-        pulse_error_db: float | None = None,
-        clutter_bins: int = 0,
-    ) -> None:
+    @takes_options()
+    def __init__(self, window: Window, **options: Any) -> None:
         self._frame = window.frame
         self._lock = threading.Lock()
-        self._kernel = _native.Receiver(
-            window,
-            pfa=pfa,
-            cfar=cfar,
-            guard_cells=guard_cells,
-            training_cells=training_cells,
-            estimator=estimator,
-            max_targets=max_targets,
-            channel=channel,
-            pulse_error_db=pulse_error_db,
-            clutter_bins=clutter_bins,
-        )
+        self._kernel = _native.Receiver(window, **options)
 
     def process(
         self,

@@ -1,8 +1,11 @@
 """The whole receiver as one block."""
 
+from typing import Any
+
 from gnuradio import gr
 
 from .. import _native
+from ..api.options import takes_options
 
 
 class radar(gr.hier_block2):
@@ -14,20 +17,9 @@ class radar(gr.hier_block2):
     `cfar` and `estimator` name those blocks' methods; the other keywords are theirs.
     """
 
+    @takes_options()
     def __init__(
-        self,
-        window: _native.Window,
-        *,
-        pfa: float = 1e-6,
-        cfar: str = "ca",
-        guard_cells: int = 2,
-        training_cells: int = 4,
-        estimator: str = "refined",
-        max_targets: int = 32,
-        channel: str = "auto",
-        pulse_error_db: float | None = None,
-        clutter_bins: int = 0,
-        report_stream: bool = False,
+        self, window: _native.Window, *, report_stream: bool = False, **options: Any
     ) -> None:
         outputs = int(report_stream)
         super().__init__(
@@ -36,18 +28,7 @@ class radar(gr.hier_block2):
             gr.io_signature(outputs, outputs, outputs * gr.sizeof_char),
         )
         # One block runs all the stages' kernels, which is faster than a thread for each.
-        self._receiver = _native.receiver(
-            window,
-            pfa=pfa,
-            cfar=cfar,
-            guard_cells=guard_cells,
-            training_cells=training_cells,
-            estimator=estimator,
-            max_targets=max_targets,
-            channel=channel,
-            pulse_error_db=pulse_error_db,
-            clutter_bins=clutter_bins,
-        )
+        self._receiver = _native.receiver(window, **options)
         for port in range(2):
             self.connect((self, port), (self._receiver, port))
         if report_stream:

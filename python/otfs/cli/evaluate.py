@@ -12,13 +12,13 @@ from rich.console import Console
 from rich.table import Table
 
 from .. import Receiver, Window
+from ..api.options import ReceiverOptions
 from ..config import Config, load
-from ..evaluation.plan import CURVES, ROC_SNR_DB, SNRS_DB, Settings
+from ..evaluation.plan import CURVES, ROC_SNR_DB, SNRS_DB, USER_OPTIONS, Settings
 from ..evaluation.results import Results
 from ..evaluation.run import evaluate
 from .options import config_options
 
-_RECEIVER_KEYS = ("pfa", "cfar", "guard_cells", "training_cells", "max_targets")
 _MAX_SNRS = 100
 
 
@@ -78,11 +78,11 @@ def command(
     Cramér-Rao bound, on the ideal and the air channel. Run it again to carry on after an
     interruption, or with more --frames to add to a finished run.
 
-    Of the settings it reads [frame] and the receiver's pfa, cfar, guard_cells, training_cells and
-    max_targets. It chooses the scenes, the maps and the estimators itself.
+    It reads [frame] and [receiver], but chooses the scenes, the maps and their windows, the
+    estimators and their echo models itself.
     """
     config = load(config_path, overrides)
-    receiver = {key: getattr(config.receiver, key) for key in _RECEIVER_KEYS}
+    receiver = {key: getattr(config.receiver, key) for key in USER_OPTIONS}
     Receiver(Window(config.frame), **receiver)  # Refuses bad values before anything is written.
     settings = Settings(
         frame=config.frame,
@@ -90,7 +90,7 @@ def command(
         snrs_db=snrs_db,
         roc_snr_db=roc_snr_db,
         seed=seed,
-        **receiver,
+        receiver=ReceiverOptions(**receiver),
     )
     console = Console(stderr=True, markup=False, highlight=False)
     if unused := _unused_keys(config):
@@ -134,7 +134,7 @@ def _unused_keys(config: Config) -> list[str]:
     return [
         f"{table}.{key}"
         for table in sorted(given.keys() - {"frame"})
-        for key in sorted(given[table].keys() - {"targets", *_RECEIVER_KEYS})
+        for key in sorted(given[table].keys() - {"targets", *USER_OPTIONS})
         if given[table][key] != defaults[table][key]
     ]
 

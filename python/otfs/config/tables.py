@@ -4,7 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .. import Frame, Target, Window
+from .. import Frame, Target, Window, _native
+from ..api.options import ReceiverOptions, keywords_of
 from .radio import Impairments, Radio
 
 MAX_SCENE_TARGETS = 1024
@@ -40,21 +41,16 @@ class FrameTable:
 
 
 @dataclass(frozen=True)
-class ReceiverTable:
-    """[receiver]: how echoes become reports."""
+class ReceiverTable(ReceiverOptions):
+    """[receiver]: the options of `radar`, the map's window and the radio's latency."""
 
     map: Literal["exact", "circular"] = "exact"
     max_range_m: float | None = None
     max_speed_mps: float | None = None
     offset_samples: float | Literal["auto"] = 0.0
-    estimator: Literal["refined", "difference", "integer"] = "refined"
-    pfa: float = 1e-6
-    cfar: Literal["ca", "os"] = "ca"
-    guard_cells: int = 2
-    training_cells: int = 4
-    max_targets: int = 32
-    clutter_bins: int = 0
-    pulse_error_db: float | None = None
+
+    def __post_init__(self) -> None:
+        _native.check_options(self.keywords())
 
     def window(self, frame: Frame) -> Window:
         """The map's kind and extent on `frame`."""
@@ -64,8 +60,7 @@ class ReceiverTable:
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `radar` and `Receiver`."""
-        elsewhere = ("map", "max_range_m", "max_speed_mps", "offset_samples")
-        return {key: value for key, value in vars(self).items() if key not in elsewhere}
+        return keywords_of(self)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ..api.options import DEFAULTS
 from ..config.tables import frame_keys
 from ..system.text_file import read_text
-from .plan import Settings, Totals
+from .plan import USER_OPTIONS, Settings, Totals
 
 _SCHEMA = 1
 _MAX_BYTES = 16 << 20
@@ -71,7 +72,7 @@ class Checkpoint:
         if stored["schema"] != _SCHEMA:
             raise _Unusable(f"has schema {stored['schema']}, and this version reads {_SCHEMA}")
         for key, value in self._settings.items():
-            if (old := stored["settings"].get(key)) != value:
+            if (old := stored["settings"].get(key, getattr(DEFAULTS, key, None))) != value:
                 raise _Unusable(f"was made with {key} = {old}, not {value}")
         if stored["fingerprint"] != self._fingerprint:
             raise _Unusable("was made by a build or a machine that gives other numbers")
@@ -118,4 +119,6 @@ def _digest(totals: Totals) -> str:
 
 def _flatten(settings: Settings) -> dict[str, Any]:
     values = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
+    receiver = values.pop("receiver")
+    values |= {name: getattr(receiver, name) for name in USER_OPTIONS}
     return frame_keys(values.pop("frame")) | values | {"snrs_db": list(settings.snrs_db)}

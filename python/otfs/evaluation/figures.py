@@ -98,7 +98,7 @@ def _ofdm(results: Results) -> Figure:
 
 
 def _detection(results: Results) -> Figure:
-    title = f"Detection and false alarms, 4 targets, Pfa {results.settings.pfa:g}"
+    title = f"Detection and false alarms, 4 targets, Pfa {results.settings.receiver.pfa:g}"
     figure, grid = charts.canvas(title, results, [2.3, 1.7, 1.7])
     false_reports = Panel("false_per_frame", "False reports a frame")
     false_cells = Panel("false_alarm_rate", f"False alarm rate of cells\nwith Pfa {CELL_PFA:g}")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import Frame
+from ..api.options import DEFAULTS, OPTIONS, ReceiverOptions
 
 Array = NDArray[Any]
 
@@ -22,6 +23,8 @@ MIN_BINS = 24
 CHANNELS = ("ideal", "air")
 MATCHED_MAP = {"ideal": "circular", "air": "exact"}
 ESTIMATORS = ("integer", "difference", "refined")
+# The user sets every option of the receiver but those that tell the curves apart.
+USER_OPTIONS = tuple(o.name for o in OPTIONS if o.name not in ("estimator", "channel"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +33,7 @@ class Settings:
 
     frame: Frame
     constellation: str = "qpsk"
-    pfa: float = 1e-6
-    cfar: str = "ca"
-    guard_cells: int = 2
-    training_cells: int = 4
-    max_targets: int = 32
+    receiver: ReceiverOptions = DEFAULTS
     snrs_db: tuple[float, ...] = SNRS_DB
     roc_snr_db: float = ROC_SNR_DB
     seed: int = 0

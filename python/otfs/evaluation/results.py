@@ -26,7 +26,8 @@ class Results:
         self.rows: dict[Curve, list[Row]] = {}
         for curve, tallies in zip(CURVES, totals.reports.tolist(), strict=True):
             self.rows[curve] = [
-                self._heading(curve, snr_db, settings.pfa) | _figures(Tally(*sums), self.frames)
+                self._heading(curve, snr_db, settings.receiver.pfa)
+                | _figures(Tally(*sums), self.frames)
                 for snr_db, sums in zip(settings.snrs_db, tallies, strict=True)
             ]
         for curve, tallies in zip(CELL_CURVES, totals.cells.tolist(), strict=True):

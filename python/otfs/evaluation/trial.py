@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import Frame, Window, _native
+from ..api.options import keywords_of
 from .plan import CELL_CURVES, CURVES, Array, Curve, Settings, Totals
 from .scenes import Reflector, Shot, draw_scene, shoot
 from .scoring import Truth, score_cells
@@ -58,18 +59,9 @@ class Trials:
 
     def _count_reports(self, curve: Curve, scene: Scene, shot: Shot, noise: Array) -> Array:
         settings = self._settings
-        receiver = self._kernel(
-            _native.Receiver,
-            shot.frame,
-            curve.map,
-            pfa=settings.pfa,
-            cfar=settings.cfar,
-            guard_cells=settings.guard_cells,
-            training_cells=settings.training_cells,
-            estimator=curve.estimator,
-            max_targets=settings.max_targets,
-            channel=curve.channel,
-        )
+        own = {"estimator": curve.estimator, "channel": curve.channel}
+        options = keywords_of(settings.receiver) | own
+        receiver = self._kernel(_native.Receiver, shot.frame, curve.map, **options)
         truth = Truth(Window(shot.frame, map=curve.map), scene)
         tallies = []
         for snr_db in settings.snrs_db:
@@ -82,20 +74,16 @@ class Trials:
     def _count_cells(self, curve: Curve, scene: Scene, shot: Shot, noise: Array) -> Array:
         settings = self._settings
         correlator = self._kernel(_native.Correlator, shot.frame, curve.map)
-        # The map is linear, so two correlations serve every SNR.
-        echo_map, noise_map = (correlator.correlate(shot.tx, rx) for rx in (shot.echoes, noise))
+        # The canceller and the map are linear, so two correlations serve every SNR.
+        parts = [shot.echoes, noise]
+        if bins := settings.receiver.clutter_bins:
+            parts = [_native.cancel_clutter(shot.frame, bins, shot.tx, rx) for rx in parts]
+        echo_map, noise_map = (correlator.correlate(shot.tx, rx) for rx in parts)
         masks = Truth(Window(shot.frame, map=curve.map), scene).cell_masks()
         tallies = []
         for snr_db, pfa in settings.cell_points:
-            cfar = self._kernel(
-                _native.Cfar,
-                shot.frame,
-                curve.map,
-                pfa=pfa,
-                method=settings.cfar,
-                guard_cells=settings.guard_cells,
-                training_cells=settings.training_cells,
-            )
+            options = keywords_of(settings.receiver, "cfar") | {"pfa": pfa}
+            cfar = self._kernel(_native.Cfar, shot.frame, curve.map, **options)
             over = cfar.exceeds(echo_map + 10 ** (-snr_db / 20) * noise_map)
             tallies.append(score_cells(over, *masks))
         return np.array(tallies, float)

@@ -7,6 +7,7 @@ import scipy.optimize
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import Window
+from ..api.options import DEFAULTS
 from .common import Array
 
 _ROUNDING = 1e-12  # Under this share of the map's energy, a cell is rounding error and not noise.
@@ -15,10 +16,10 @@ _ROUNDING = 1e-12  # Under this share of the map's energy, a cell is rounding er
 def cfar_threshold(
     power: Array,
     *,
-    pfa: float = 1e-6,
-    method: str = "ca",
-    guard_cells: int = 2,
-    training_cells: int = 4,
+    pfa: float = DEFAULTS.pfa,
+    method: str = DEFAULTS.cfar,
+    guard_cells: int = DEFAULTS.guard_cells,
+    training_cells: int = DEFAULTS.training_cells,
 ) -> tuple[Array, Array]:
     """For each cell of |V|²: the level that noise exceeds with probability `pfa`, and its mean.
 
@@ -60,10 +61,10 @@ def detect(
     window: Window,
     cells: Array,
     *,
-    pfa: float = 1e-6,
-    method: str = "ca",
-    guard_cells: int = 2,
-    training_cells: int = 4,
+    pfa: float = DEFAULTS.pfa,
+    method: str = DEFAULTS.cfar,
+    guard_cells: int = DEFAULTS.guard_cells,
+    training_cells: int = DEFAULTS.training_cells,
 ) -> list[tuple[int, int, float]]:
     """(row, col, noise power) of each peak of a complex map that is over its threshold."""
     power = np.abs(cells.reshape(window.rows, window.cols)).astype(float) ** 2

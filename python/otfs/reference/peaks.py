@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import Window
+from ..api.options import DEFAULTS
 from .clutter import ClutterSpan
 from .common import Array, Estimate, centring, fold, turn
 
@@ -17,8 +18,8 @@ def read_peaks(
     detections: Sequence[tuple[int, int, float]],
     *,
     method: str = "difference",
-    max_targets: int = 32,
-    clutter_bins: int = 0,
+    max_targets: int = DEFAULTS.max_targets,
+    clutter_bins: int = DEFAULTS.clutter_bins,
     cancellation_db: float = 0.0,
 ) -> tuple[list[Estimate], bool]:
     """The strongest `max_targets` of a map's detections, and whether there were more."""

@@ -5,11 +5,13 @@ that then fails the likelihood ratio test. Stop when that gains no target. The C
 many peaks a round to be fast, and ends at the same fit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import Window
+from ..api.options import DEFAULTS
 from .clutter import ClutterSpan
 from .common import (
     Array,
@@ -30,7 +32,7 @@ _MAX_STEP_BINS = 0.3  # A sinc is nearly linear this far.
 _SAME_SIGNAL = 0.94  # Echoes that share this much energy, about 0.14 bin apart, are one.
 _WORTH_FITTING = 0.7  # The share of the threshold that a peak must reach in the map.
 _CLIPPED = 0.3  # The share of a static echo one bin beyond its span that the canceller may leave.
-_EXTRA_BINS = 16  # How much further to look for a target whose skirt reaches into the window.
+_EXTRA_BINS = 16  # How much further to look for a target whose sidelobes reach into the window.
 _LOUD_SNR = 3  # Under this, the noise hides what other frames add to an echo.
 _ROUNDING = 1e-9  # Single precision leaves less than this share of the power as noise.
 
@@ -40,18 +42,20 @@ def refine(
     tx: Array,
     rx: Array,
     *,
-    pfa: float = 1e-6,
-    max_targets: int = 32,
-    channel: str = "auto",
-    pulse_error_db: float | None = None,
+    pfa: float = DEFAULTS.pfa,
+    max_targets: int = DEFAULTS.max_targets,
+    channel: str = DEFAULTS.channel,
+    pulse_error_db: float | None = DEFAULTS.pulse_error_db,
     previous_tx: Array | None = None,
-    clutter_bins: int = 0,
+    clutter_bins: int = DEFAULTS.clutter_bins,
     cancellation_db: float = 0.0,
     offset_bins: float = 0.0,
+    detections: Sequence[tuple[int, int, float]] | None = None,
 ) -> tuple[list[Estimate], bool]:
     """The targets in one frame, and whether `max_targets` cut the search short.
 
     Behind `cancel_clutter`, pass its `clutter_bins` and the depth that it returned.
+    Given `detections` in the map, it fits only those, and does not search for more.
     """
     frame = window.frame
     models: list[tuple[Window, EchoModel]] = []
@@ -72,10 +76,14 @@ def refine(
         clutter=ClutterSpan(frame, clutter_bins),
         clutter_power=rx_energy / tx_energy * (10 ** (cancellation_db / 10) - 1),
     )
-    searches = [_Search(*model, tx, rx, pfa, flaws, offset_bins) for model in models]
+    detected = None
+    if detections is not None:
+        delays, dopplers = map_axes(window)
+        detected = [(delays[col], dopplers[row]) for row, col, _ in detections]
+    searches = [_Search(*model, tx, rx, pfa, flaws, offset_bins, detected) for model in models]
     runs = [(search, *search.run(max_targets)) for search in searches]
     search, fit, limit_hit = min(runs, key=lambda run: run[0].misfit(run[1]))
-    # Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
+    # Unless a target outside is fitted where it is, its sidelobes become false targets inside.
     if search.reaches_outside(fit) and (wider := _widened(search.window)):
         search.window = wider
         fit, limit_hit = search.run(max_targets)
@@ -133,8 +141,8 @@ class _Flaws:
                 trails += others / (1 + across) / (1 + down**2)
         # The canceller's static fit also took a little of every moving echo, and the near tail of
         # every slow one.
-        spilt = floor_share * total + _CLIPPED * clipped
-        leftover = self.clutter.leftover(delay, doppler, self.clutter_power, spilt)
+        absorbed = floor_share * total + _CLIPPED * clipped
+        leftover = self.clutter.leftover(delay, doppler, self.clutter_power, absorbed)
         return np.asarray(self.pulse_error * trails + leftover)
 
 
@@ -176,14 +184,16 @@ class _Search:
         pfa: float,
         flaws: _Flaws,
         offset_bins: float,
+        detected: list[tuple[int, int]] | None,
     ) -> None:
+        self.detected = detected  # The only cells to look in, as (delay, Doppler).
         self.window = self.shown = window  # Where echoes are sought, and where reported.
         self.model, self.tx = model, tx
         self.flaws, self.clutter, self.offset_bins = flaws, flaws.clutter, offset_bins
         self.received = rx[model.times].astype(complex)
         self.tx_energy = energy(tx[slot_times(window.frame)])
         self.level = _off_grid_level(pfa)
-        self.colour = 1.0  # How far the map's floor is over what white noise would give.
+        self.floor_ratio = 1.0  # How far the map's floor is over what white noise would give.
 
     def run(self, max_targets: int) -> tuple[_Fit, bool]:
         """The final fit, and whether a target had to be left out of it."""
@@ -210,7 +220,8 @@ class _Search:
         tones = turn(np.outer(times, 0.5 + fit.places[loud, 1] / doppler_period(frame)))
         tones = np.hstack([tones, tones * np.linspace(-1, 1, len(times))[:, np.newaxis]])
         ringing = tones @ np.linalg.lstsq(tones, fit.residual, rcond=1e-3)[0]
-        if energy(ringing) <= (4 * loud.sum() + 8) * noise:  # Noise alone gives 2 an echo.
+        # Fitting two complex coefficients to noise removes 2σ² on average, for each echo.
+        if energy(ringing) <= (4 * loud.sum() + 8) * noise:
             return fit
         self.received = self.received - ringing
         return _fit_together(self.model, self.received, fit.places)
@@ -226,7 +237,7 @@ class _Search:
         # A median, taken three of its standard errors down, is a floor that targets do not lift.
         floor = np.median(np.abs(cells) ** 2) / np.log(2)
         floor *= np.exp(-4.3 / np.sqrt(min(cells.size, 600)))
-        self.colour = max(1.0, floor * self.tx_energy / self.noise_power(fit))
+        self.floor_ratio = max(1.0, floor * self.tx_energy / self.noise_power(fit))
 
         delay = np.arange(delays[0], delays[-1] + 0.1, 0.25)
         doppler = np.arange(dopplers[0], dopplers[-1] + 0.1, 0.25)[:, np.newaxis]
@@ -240,6 +251,11 @@ class _Search:
         score = np.where(
             self.inside(delay, doppler, 0.1), score, np.minimum(score, (1 + score) / 2)
         )
+        if self.detected is not None:
+            score *= (
+                sum((abs(delay - x) <= 0.5) & (abs(doppler - y) <= 0.5) for x, y in self.detected)
+                > 0
+            )
         row, col = np.unravel_index(score.argmax(), score.shape)
         return np.array([delay[col], doppler[row, 0]]) if score[row, col] > _WORTH_FITTING else None
 
@@ -269,7 +285,7 @@ class _Search:
         return max(energy(fit.residual) / fit.freedom, least, 1e-200)
 
     def cell_noise(self, fit: _Fit) -> float:
-        return self.colour * self.noise_power(fit) / self.tx_energy
+        return self.floor_ratio * self.noise_power(fit) / self.tx_energy
 
     def misfit(self, fit: _Fit) -> float:
         """The negative log-likelihood, with each target charged its threshold."""
@@ -286,14 +302,16 @@ class _Search:
         return np.asarray(across & down)
 
     def reaches_outside(self, fit: _Fit) -> bool:
-        """Whether an echo lies in the outer margin, as the skirt of a target beyond it would."""
+        """Whether an echo lies in the outer margin, as a sidelobe of a target beyond it would."""
         delay, doppler = fit.places.T
         outside = (delay > -1) & ~self.inside(delay, doppler, 1.5)
         return self.window.map == "exact" and bool(outside.any())
 
     def estimates(self, fit: _Fit) -> list[Estimate]:
         """The targets to report, with the Cramér-Rao bound at the fit as their deviations."""
-        variances = position_variances(fit.echoes, fit.gains) * self.colour * self.noise_power(fit)
+        variances = (
+            position_variances(fit.echoes, fit.gains) * self.floor_ratio * self.noise_power(fit)
+        )
         stds = np.minimum(np.sqrt(variances), 1)
         found = [
             Estimate(delay, doppler, gain, abs(gain) ** 2 / self.cell_noise(fit), *std)
