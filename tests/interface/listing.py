@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 import yaml
 from gnuradio import otfs
+from gnuradio.otfs.arrays.receiver import ReceiverStream
 from gnuradio.otfs.cli import main
 from gnuradio.otfs.config import load, tables
 from gnuradio.otfs.evaluation.plan import CELL_CURVES, CURVES, Settings, Totals
@@ -35,7 +36,6 @@ def signature(function):
 
 
 def python_names(module, prefix):
-    scheduler_hooks = {"work", "general_work", "forecast", "start", "stop"}
     for name in module.__all__:
         value, path = getattr(module, name), f"{prefix}.{name}"
         if inspect.ismodule(value):
@@ -44,10 +44,15 @@ def python_names(module, prefix):
             yield path + signature(value)
         else:
             yield path + signature(value if issubclass(value, tuple) else value.__init__)
-            for member, kind in vars(value).items():
-                if not member.startswith("_") and member not in scheduler_hooks:
-                    method = getattr(value, member)
-                    yield f"{path}.{member}{signature(method) if callable(kind) else ''}"
+            yield from members(value, path)
+
+
+def members(owner, path):
+    scheduler_hooks = {"work", "general_work", "forecast", "start", "stop"}
+    for member, kind in vars(owner).items():
+        if not member.startswith("_") and member not in scheduler_hooks:
+            method = getattr(owner, member)
+            yield f"{path}.{member}{signature(method) if callable(kind) else ''}"
 
 
 def cpp_declarations():
@@ -102,7 +107,7 @@ def evaluation_columns():
 
 def listing():
     kinds = {
-        "python": python_names(otfs, "otfs"),
+        "python": [*python_names(otfs, "otfs"), *members(ReceiverStream, "otfs.Receiver.stream()")],
         "c++": cpp_declarations(),
         "grc": grc_blocks(),
         "command": flags(),

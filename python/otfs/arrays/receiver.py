@@ -1,17 +1,27 @@
 """The radar receiver on arrays."""
 
 import json
-import math
 import threading
 import warnings
+from collections.abc import Iterable
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
 from .._native import Window
+from ..api.checks import checked
 from ..api.options import takes_options
-from .signals import as_stream, modulate
+from ..sync.alignment import Alignment, Stretch, check_offset, window_frames
+from ..sync.latency import max_latency, no_direct_path
+from ..sync.streams import FrameReader, SampleQueue
+from . import sample_rate
+from .signals import as_grids, as_stream, modulate
+
+_BATCH_SAMPLES = 1 << 18  # Filtered and processed at a time.
+_BACKLOG_SAMPLES = 1 << 21  # A stream holds this many while it searches for the offset.
+_CALLER = 3  # The stack level of a public method's caller, past the check of its arguments.
 
 
 class Receiver:
@@ -19,7 +29,7 @@ class Receiver:
 
     @takes_options()
     def __init__(self, window: Window, **options: Any) -> None:
-        self._frame = window.frame
+        self._window, self._frame = window, window.frame
         self._lock = threading.Lock()
         self._kernel = _native.Receiver(window, **options)
 
@@ -29,38 +39,162 @@ class Receiver:
         samples: ArrayLike,
         *,
         offset_samples: float | Literal["auto"] = 0.0,
+        sample_rate_hz: float | None = None,
     ) -> list[dict[str, Any]]:
-        """Return a report for each grid whose echo is whole in `samples`.
+        """Return a report for each grid whose echo is whole in `samples`, from frame 0 on.
 
-        `offset_samples` is the radio's latency; "auto" puts range zero at the strongest static
-        return. A frame that holds NaN or Inf gives a warning and no report.
+        offset_samples: the radio's latency at the frame's rate; "auto" puts range zero at the
+            strongest static return.
+        sample_rate_hz: that of `samples`, `frame.sample_rate_hz` or `frame.device_rate_hz`. By
+            default it is the one that shows an echo, with a warning if that leaves a doubt.
+
+        A frame that holds NaN or Inf gives a warning and no report.
         """
-        frame_len = self._frame.frame_len
-        tx, rx = modulate(self._frame, grids), as_stream("samples", samples)
-        if offset_samples == "auto":
-            from ..sync.latency import find_latency, search_len
+        frame = self._frame
+        tx, rx = modulate(frame, grids), as_stream("samples", samples)
+        check_offset(offset_samples)
+        if sample_rate_hz is None:
+            reading, doubt = sample_rate.read_at_likeliest(self._window, tx, rx, offset_samples)
+        else:
+            factor = sample_rate.oversampling_at(frame, sample_rate_hz)
+            reading, doubt = sample_rate.read_at(frame, tx, rx, offset_samples, factor=factor), ""
+        if doubt:
+            warnings.warn(doubt, stacklevel=_CALLER)
+        if not reading.stretches:
+            raise self._no_frame(reading.alignment)
+        return self._run(reading.alignment, reading.stretches)
 
-            span = search_len(self._frame)
-            offset_samples = find_latency(self._frame, tx[:span], rx[:span])
-        if isinstance(offset_samples, str) or not math.isfinite(offset_samples):
-            raise ValueError(f'offset_samples must be "auto" or a number, not {offset_samples!r}')
+    def stream(
+        self,
+        *,
+        offset_samples: float | Literal["auto"] = 0.0,
+        sample_rate_hz: float | None = None,
+    ) -> "ReceiverStream":
+        """Begin a signal that comes in pieces: `push` each, then `finish`.
 
-        shift = round(offset_samples)
-        first = max(-(shift // frame_len), 0)  # Earlier echoes begin before `samples` do.
-        start, stop = first * frame_len, min(len(tx), len(rx) - shift) // frame_len * frame_len
-        if stop <= start:
+        The keywords are those of `process`, but an oversampled frame needs `sample_rate_hz`.
+        """
+        if sample_rate_hz is None and self._frame.oversampling > 1:
             raise ValueError(
-                f"a frame needs {frame_len} samples from an offset of {offset_samples:g}, "
-                f"and there are {len(rx)} in all"
+                "a stream of an oversampled frame needs sample_rate_hz: frame.device_rate_hz for "
+                "a radio's samples, or frame.sample_rate_hz for those of apply_channel"
             )
-        with self._lock:
-            lines = self._kernel.run(
-                tx[start:stop],
-                rx[start + shift : stop + shift],
-                first_frame=first,
-                offset_bins=offset_samples - shift,
-                previous_tx=tx[start - frame_len : start] if first else None,
-            )
+        rate_hz = self._frame.sample_rate_hz if sample_rate_hz is None else sample_rate_hz
+        return ReceiverStream(
+            self, offset_samples, sample_rate.oversampling_at(self._frame, rate_hz)
+        )
+
+    def _run(self, alignment: Alignment, stretches: Iterable[Stretch]) -> list[dict[str, Any]]:
+        frame_len = self._frame.frame_len
+        lines: list[str | None] = []
+        for stretch in stretches:
+            for part in stretch.split(max(_BATCH_SAMPLES // frame_len, 1), frame_len):
+                count, before = part.frames * frame_len, part.follows_frame * frame_len
+                tx = alignment.sent.read(
+                    part.tx_start - before, np.empty(before + count, np.complex64)
+                )
+                rx = alignment.received.read(part.rx_start, np.empty(count, np.complex64))
+                with self._lock:
+                    lines += self._kernel.run(
+                        tx[before:],
+                        rx,
+                        first_frame=part.first_frame,
+                        offset_bins=part.offset_bins,
+                        previous_tx=tx[:before] if before else None,
+                    )
         if skipped := lines.count(None):
-            warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=3)
+            warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=_CALLER + 1)
         return [json.loads(line) for line in lines if line is not None]
+
+    def _no_frame(self, alignment: Alignment) -> ValueError:
+        if not alignment.sent.end:
+            return ValueError(f"no whole grid of {self._frame.grid_len} symbols was given")
+        if alignment.offset_samples is None:
+            return no_direct_path(max_latency(self._frame))
+        return ValueError(
+            f"a frame needs {self._frame.frame_len} samples at the frame's rate from an offset of "
+            f"{alignment.offset_samples:g}, and there are {alignment.received.end:.0f} in all"
+        )
+
+
+@checked
+class ReceiverStream:
+    """One signal on its way through a `Receiver`, for one thread. `Receiver.stream` makes it.
+
+    Its reports are those that one call of `Receiver.process` would give for the whole signal.
+    """
+
+    def __init__(self, receiver: Receiver, offset_samples: Any, factor: int) -> None:
+        self._receiver = receiver
+        self._frame = frame = receiver._frame
+        self._tx, self._rx = SampleQueue(), SampleQueue()
+        self._symbols = np.empty(0, np.complex64)  # The start of a grid whose rest is to come.
+        self._has_frames = False
+        self._alignment = Alignment(
+            frame,
+            FrameReader(frame, self._tx),
+            sample_rate.received_reader(frame, self._rx, factor),
+            offset_samples=offset_samples,
+            backlog_frames=max(_BACKLOG_SAMPLES // frame.frame_len, window_frames(frame)),
+        )
+
+    @property
+    def offset_samples(self) -> float | None:
+        """The offset in use, or None while "auto" has not found it."""
+        return self._alignment.offset_samples
+
+    def push(self, grids: ArrayLike = (), samples: ArrayLike = ()) -> list[dict[str, Any]]:
+        """Take the next grids, the next samples or both, and return the reports that they complete.
+
+        `grids` is whole grids, or any number of their symbols in one dimension. What one side has
+        given ahead of the other is copied and held.
+        """
+        if self._rx.is_complete:
+            raise ValueError("the stream is finished: begin another with Receiver.stream")
+        frame, alignment = self._frame, self._alignment
+        shape = np.shape(grids)
+        if len(shape) > 1 and shape != (0, frame.doppler_bins, frame.delay_bins):
+            grids = as_grids(frame, "grids", grids)
+        symbols = as_stream("grids", np.ravel(grids) if shape else grids)
+        rx = as_stream("samples", samples)
+
+        if len(symbols):
+            symbols = np.concatenate([self._symbols, symbols])
+            whole = len(symbols) - len(symbols) % frame.grid_len
+            self._symbols = symbols[whole:].copy()
+            if whole:
+                tx = _native.modulate(frame, symbols[:whole])
+                self._tx.append(tx, keep_from=(alignment.next_frame - 1) * frame.frame_len)
+        self._rx.append(rx, keep_from=alignment.received.first_input(alignment.oldest_needed))
+        return self._receiver._run(alignment, self._advance())
+
+    def finish(self) -> list[dict[str, Any]]:
+        """End the signal, and return the reports that were still waiting for more of it.
+
+        Raises ValueError if no frame was whole, or if "auto" found no direct path.
+        """
+        self._tx.is_complete = self._rx.is_complete = True
+        stretches = self._advance()
+        if not self._has_frames:
+            raise self._receiver._no_frame(self._alignment)
+        if len(self._symbols):
+            warnings.warn(
+                f"the last grid has only {len(self._symbols)} of {self._frame.grid_len} symbols, "
+                "and is left out",
+                stacklevel=_CALLER,
+            )
+        return self._receiver._run(self._alignment, stretches)
+
+    def _advance(self) -> list[Stretch]:
+        alignment = self._alignment
+        had_all = alignment.offset_samples is None and alignment.next_frame == 0
+        stretches = list(alignment.stretches())
+        self._has_frames |= bool(stretches)
+        first = stretches[0].first_frame if stretches else alignment.next_frame
+        # An offset just under zero leaves frame 0 out, as it does in `process`.
+        if had_all and first > ((alignment.offset_samples or 0) < 0):
+            warnings.warn(
+                "no direct path yet, so the oldest frames are dropped until one appears",
+                stacklevel=_CALLER + 1,
+            )
+        return stretches

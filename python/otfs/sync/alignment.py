@@ -215,9 +215,9 @@ class Alignment:
 
         def run() -> _Outcome:
             sent, received = self.sent.decimate(tx), self.received.decimate(rx)
-            found, searched = self._search_window(sent, received, lags=lags, is_last=is_last)
+            found, step = self._search_window(sent, received, lags=lags, is_last=is_last)
             found = found._replace(lag=found.lag + (rx_start - start)) if found else None
-            return _Outcome(found, first + searched, is_last)
+            return _Outcome(found, first + step, is_last)
 
         self.state = State.SEARCHING
         if self._in_background:
@@ -230,18 +230,19 @@ class Alignment:
     def _search_window(
         self, tx: Samples, rx: Samples, *, lags: int, is_last: bool
     ) -> tuple[DirectPath | None, int]:
-        """The direct path, and how many of the window's frames need no further search."""
+        """The direct path, and by how many frames the window moves on if there is none."""
         silent = silent_frames(self._frame, tx, rx, max_lag=lags)
-        if silent and not is_last:  # A window that starts where the signal does measures better.
-            return None, silent
+        if 0 < silent < self._window_frames and not is_last:
+            return None, silent  # A window that starts where the signal does measures better.
         skip = silent * self._frame_len
-        return search(self._frame, tx[skip:], rx[skip:], max_lag=lags), self._window_frames
+        found = search(self._frame, tx[skip:], rx[skip:], max_lag=lags)
+        return found, self._window_frames + self._retry_frames
 
     def _end_search(self, outcome: _Outcome) -> None:
         if outcome.direct_path:
             self.state, self.offset_samples = State.LOCKED, outcome.direct_path.lag
         else:
             self.state = State.FINISHED if outcome.is_last else State.ACQUIRING
-            self._window_start = max(outcome.next_window + self._retry_frames, self.next_frame)
+            self._window_start = max(outcome.next_window, self.next_frame)
             self.skip_to(self._window_start - self._backlog_frames)
         self._on_search(outcome.direct_path)
