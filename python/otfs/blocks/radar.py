@@ -15,6 +15,8 @@ class radar(gr.hier_block2):
     Message ports: `reports` and `maps` out, and the CFAR's `command` in.
     With `report_stream`, the estimator's tagged bytes are the block's output.
     `cfar` and `estimator` name those blocks' methods; the other keywords are theirs.
+    Tags: it checks `otfs_stream` on both inputs, reads `otfs_frame`, `otfs_offset` and
+    `otfs_clutter` from the received frames, and passes none on.
     """
 
     @takes_options()
