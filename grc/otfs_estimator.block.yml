@@ -32,6 +32,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if method == 'refined' else 'all' }
+-   id: detections_only
+    label: Detections Only
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if method == 'refined' else 'all' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -87,6 +92,7 @@ templates:
             max_targets=${max_targets},
             channel="${channel}",
             pulse_error_db=${pulse_error_db},
+            detections_only=${detections_only},
         )
 
 documentation: |-
@@ -106,7 +112,8 @@ documentation: |-
         Method: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
         Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
-        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not believed. None suits a simulation, and about -20 a radio.
+        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
+        Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
         Report Stream: shows the stream output.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.
 

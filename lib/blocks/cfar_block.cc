@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/stage_blocks.h"
 #include "blocks/stream_block.h"
 #include "io/messages.h"
 #include "kernel/detect/cfar.h"
@@ -47,14 +48,23 @@ private:
 
 } // namespace
 
+cfar::sptr make_cfar(const window& window, const kernel::receiver_options& options)
+{
+    return gnuradio::make_block_sptr<cfar_impl>(window, kernel::cfar(window, options));
+}
+
 cfar::sptr cfar::make(const window& window,
                       double pfa,
                       const std::string& method,
                       int guard_cells,
                       int training_cells)
 {
-    return gnuradio::make_block_sptr<cfar_impl>(
-        window, kernel::cfar(window, pfa, method, guard_cells, training_cells));
+    kernel::receiver_options options;
+    options.pfa = pfa;
+    options.cfar = method;
+    options.guard_cells = guard_cells;
+    options.training_cells = training_cells;
+    return make_cfar(window, options);
 }
 
 } // namespace gr::otfs

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/parallel.h"
 #include "blocks/report_block.h"
+#include "blocks/stage_blocks.h"
 #include "kernel/fit/estimator.h"
 #include <gnuradio/otfs/estimator.h>
 
@@ -76,21 +77,27 @@ private:
 
 } // namespace
 
+estimator::sptr make_estimator(const window& window, const kernel::receiver_options& options)
+{
+    const auto make_kernel = [=] { return std::make_unique<grid_estimator>(window, options); };
+    return gnuradio::make_block_sptr<estimator_impl>(window,
+                                                     parallel_kernels<grid_estimator>(make_kernel));
+}
+
 estimator::sptr estimator::make(const window& window,
                                 const std::string& method,
                                 int max_targets,
                                 const std::string& channel,
-                                std::optional<double> pulse_error_db)
+                                std::optional<double> pulse_error_db,
+                                bool detections_only)
 {
     kernel::receiver_options options;
     options.estimator = method;
     options.max_targets = max_targets;
     options.channel = channel;
     options.pulse_error_db = pulse_error_db;
-    return gnuradio::make_block_sptr<estimator_impl>(window, parallel_kernels<grid_estimator>([=] {
-                                                         return std::make_unique<grid_estimator>(
-                                                             window, options);
-                                                     }));
+    options.detections_only = detections_only;
+    return make_estimator(window, options);
 }
 
 } // namespace gr::otfs

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 #include "blocks/pad_end.h"
+#include "blocks/stage_blocks.h"
+#include "options.h"
 #include <gnuradio/otfs/cfar.h>
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/clutter_canceller.h>
@@ -98,13 +100,7 @@ Input: maps. Output: the same, tagged with their detections. pfa is per cell. Th
 cell-averaging, or "os", ordered-statistic; guard and training cells count on each side.
 Message port `command`: a dict with `pfa`.
 Tags: it adds `otfs_detections`; the input's tags travel as in the modulator.)")
-        .def(py::init(&cfar::make),
-             "window"_a,
-             py::kw_only(),
-             "pfa"_a = 1e-6,
-             "method"_a = "ca",
-             "guard_cells"_a = 2,
-             "training_cells"_a = 4)
+        .def(init_with_options(&make_cfar, "cfar"), "window"_a)
         .def("set_pfa", &cfar::set_pfa, "pfa"_a, without_gil(), "From the next map on.");
 
     block_class<estimator>(
@@ -114,16 +110,11 @@ Inputs: the CFAR's maps, and for "refined" also the grids X and Y. Message ports
 `maps`. Output (optional): a byte for each report, which carries both as tags.
 The method is "refined", "difference" or "integer". max_targets bounds the work per frame.
 `channel` is the model that "refined" fits: "air", "ideal" or "auto". Echoes more than
-pulse_error_db under a neighbour are not believed: about -20 for a radio, -70 if None.
+pulse_error_db under a neighbour are not reported: about -20 for a radio, -70 if None.
+"refined" also searches for targets that the CFAR missed, unless detections_only.
 Tags: it checks `otfs_stream`, reads `otfs_detections`, `otfs_frame`, `otfs_offset` and
 `otfs_clutter` from the maps, and passes none on.)")
-        .def(py::init(&estimator::make),
-             "window"_a,
-             py::kw_only(),
-             "method"_a = "refined",
-             "max_targets"_a = 32,
-             "channel"_a = "auto",
-             "pulse_error_db"_a = py::none())
+        .def(init_with_options(&make_estimator, "estimator"), "window"_a)
         .def("frames_skipped", &estimator::frames_skipped, "Frames that held NaN or Inf.");
 }
 

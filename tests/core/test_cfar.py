@@ -64,7 +64,7 @@ def test_only_the_ordered_statistic_sees_past_a_strong_neighbour():
     ("keywords", "cause"),
     [
         ({"pfa": 0}, "pfa"),
-        ({"method": "go"}, "CFAR method"),
+        ({"method": "go"}, 'method must be "ca" or "os"'),
         ({"training_cells": 0}, "training_cells"),
         ({"guard_cells": 9}, "guard_cells"),
     ],

@@ -32,13 +32,15 @@ public:
      * \param channel what "refined" fits: "air", "ideal", or "auto", which is the air for an
      *        exact map and whichever fits better for a circular one
      * \param pulse_error_db how far the radio's pulse may be from the model; echoes that much
-     *        weaker than a neighbour are not believed. About -20 for a radio; -70 if not given.
+     *        weaker than a neighbour are not reported. About -20 for a radio; -70 if not given.
+     * \param detections_only "refined" fits only the map's detections, and searches for no more
      */
     static sptr make(const window& window,
                      const std::string& method = "refined",
                      int max_targets = 32,
                      const std::string& channel = "auto",
-                     std::optional<double> pulse_error_db = std::nullopt);
+                     std::optional<double> pulse_error_db = std::nullopt,
+                     bool detections_only = false);
 
     //! Frames that gave no report because they held NaN or Inf.
     virtual uint64_t frames_skipped() const = 0;

@@ -28,10 +28,6 @@ class cfar
 {
 public:
     cfar(const window& window, const receiver_options& options);
-    cfar(const window& window, double pfa, const std::string& method, int guard, int training)
-        : cfar(window, receiver_options{ pfa, method, guard, training })
-    {
-    }
 
     void set_pfa(double pfa);
 

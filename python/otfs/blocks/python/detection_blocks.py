@@ -6,6 +6,7 @@ import pmt
 
 from ... import Window, _native, reference
 from ..._native import streams
+from ...api.options import DEFAULTS, options_for, takes_options
 from ...reference.common import Array
 from .common import FrameBlock, accept_commands
 
@@ -34,21 +35,11 @@ class cfar(FrameBlock):
     Tags travel as FrameBlock says, and `otfs_stream` is checked and written anew.
     """
 
-    def __init__(
-        self,
-        window: Window,
-        *,
-        pfa: float = 1e-6,
-        method: str = "ca",
-        guard_cells: int = 2,
-        training_cells: int = 4,
-    ) -> None:
-        self._options: dict[str, Any] = {
-            "method": method,
-            "guard_cells": guard_cells,
-            "training_cells": training_cells,
-        }
-        self._checker = _native.cfar(window, pfa=pfa, **self._options)
+    @takes_options("cfar")
+    def __init__(self, window: Window, **options: Any) -> None:
+        self._checker = _native.cfar(window, **options)
+        pfa = options.pop("pfa", DEFAULTS.pfa)
+        self._options = options_for(reference.detect, options)
         map_len = window.rows * window.cols
         super().__init__("otfs_python_cfar", [map_len], map_len)
         self._declare_streams([streams.maps(window)], [streams.maps(window)])

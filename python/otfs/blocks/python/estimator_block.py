@@ -10,6 +10,7 @@ from gnuradio import gr
 
 from ... import Window, _native, reference
 from ..._native import streams
+from ...api.options import DEFAULTS, options_for, takes_options
 from ...reference.common import Array
 from ..stream_block import StreamBlock
 from .common import from_pmt
@@ -25,17 +26,13 @@ class estimator(StreamBlock):
     from the maps, and passes no tag on.
     """
 
-    def __init__(
-        self,
-        window: Window,
-        *,
-        method: str = "refined",
-        max_targets: int = 32,
-        channel: str = "auto",
-        pulse_error_db: float | None = None,
-    ) -> None:
-        self._options: dict[str, Any] = {"channel": channel, "pulse_error_db": pulse_error_db}
-        _native.estimator(window, method=method, max_targets=max_targets, **self._options)
+    @takes_options("estimator")
+    def __init__(self, window: Window, **options: Any) -> None:
+        _native.estimator(window, **options)
+        method = options.pop("method", DEFAULTS.estimator)
+        max_targets = options.pop("max_targets", DEFAULTS.max_targets)
+        self._detections_only = options.pop("detections_only", DEFAULTS.detections_only)
+        self._options = options_for(reference.refine, options)
         inputs = gr.py_io_signature(3 if method == "refined" else 1, 3, [np.complex64] * 3)
         self._input_lens = [window.rows * window.cols, *[window.frame.grid_len] * 2]
         super().__init__(
@@ -72,6 +69,7 @@ class estimator(StreamBlock):
                 pfa=tags.pfa,
                 previous_tx=self._previous_tx,
                 offset_bins=tags.offset_bins,
+                detections=tags.detections if self._detections_only else None,
                 **shared | self._options,
             )
         else:
@@ -140,7 +138,7 @@ class _Tags:
     offset_bins: float = 0.0
     clutter_bins: int = 0
     depth_db: float = 0.0
-    pfa: float = 1e-6
+    pfa: float = DEFAULTS.pfa
     detections: list[tuple[int, int, float]] = field(default_factory=list)
 
     def read(self, key: str, value: Any) -> None:
