@@ -32,7 +32,7 @@ private:
                 d_canceller
                     .cancel({ d_tx, {}, { { frames.in[1][i], len } }, {} }, { frames.out[i], len })
                     .info;
-            add_frame_tag(i, messages::clutter_tag(info.clutter_bins, info.cancellation_db));
+            add_frame_tag(i, messages::clutter_tag(info));
         }
     }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "io/messages.h"
+#include "io/cleaning_tag.h"
 #include "io/report_fields.h"
 #include "kernel/check.h"
 
@@ -24,8 +25,6 @@ const pmt::pmt_t range_step_m = pmt::intern("range_step_m");
 const pmt::pmt_t velocity_start_mps = pmt::intern("velocity_start_mps");
 const pmt::pmt_t velocity_step_mps = pmt::intern("velocity_step_mps");
 const pmt::pmt_t otfs_clutter = pmt::intern("otfs_clutter");
-const pmt::pmt_t bins = pmt::intern("bins");
-const pmt::pmt_t depth_db = pmt::intern("depth_db");
 const pmt::pmt_t otfs_detections = pmt::intern("otfs_detections");
 const pmt::pmt_t pfa = pmt::intern("pfa");
 const pmt::pmt_t cells = pmt::intern("cells");
@@ -97,17 +96,6 @@ gr::tag_t make_tag(const pmt::pmt_t& key, const pmt::pmt_t& value)
     tag.key = key;
     tag.value = value;
     return tag;
-}
-
-void read_clutter(const pmt::pmt_t& value, const frame& frame, kernel::frame_info& info)
-{
-    for (const auto& [key, field] : read_entries(value)) {
-        if (key == "bins")
-            info.clutter_bins =
-                static_cast<int>(within(key, read_number(key, field), 0, frame.frame_len() / 4.0));
-        else if (key == "depth_db")
-            info.cancellation_db = within(key, read_number(key, field), -1000, 1000);
-    }
 }
 
 kernel::detections read_detections(const pmt::pmt_t& value, const window& window)
@@ -182,11 +170,9 @@ pmt::pmt_t map_to_pmt(const window& window, const kernel::report& report, const 
     return pmt::cons(dict(heading, axes), cells);
 }
 
-gr::tag_t clutter_tag(int clutter_bins, double depth_db)
+gr::tag_t clutter_tag(const kernel::frame_info& info)
 {
-    return make_tag(symbols::otfs_clutter,
-                    dict({ { symbols::bins, pmt::from_long(clutter_bins) },
-                           { symbols::depth_db, real(depth_db) } }));
+    return make_tag(symbols::otfs_clutter, cleaning_to_pmt(info));
 }
 
 gr::tag_t detections_tag(const kernel::detections& found)
@@ -209,7 +195,7 @@ void read_tag(const gr::tag_t& tag,
     else if (key == "otfs_offset")
         info.offset_bins = within(key, read_number(key, tag.value), -1, 1);
     else if (key == "otfs_clutter")
-        read_clutter(tag.value, window.frame(), info);
+        read_cleaning(tag.value, window.frame(), info);
     else if (key == "otfs_detections")
         found = read_detections(tag.value, window);
 }

@@ -17,7 +17,7 @@ pmt::pmt_t to_pmt(const frame& frame, const kernel::report& report);
 pmt::pmt_t
 map_to_pmt(const window& window, const kernel::report& report, const kernel::cfloat* map);
 
-gr::tag_t clutter_tag(int clutter_bins, double depth_db);
+gr::tag_t clutter_tag(const kernel::frame_info& info);
 gr::tag_t detections_tag(const kernel::detections& found);
 
 // The readers throw std::invalid_argument for a value that they cannot use.

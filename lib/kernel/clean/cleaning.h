@@ -4,6 +4,7 @@
 #include "kernel/dsp/numbers.h"
 #include "kernel/dsp/span.h"
 
+#include <optional>
 #include <vector>
 
 namespace gr::otfs::kernel {
@@ -19,6 +20,15 @@ struct static_path {
     cdouble gain;
 };
 
+//! What cleaning found besides clutter, for the report. Each is empty unless it applies.
+struct nuisances {
+    std::optional<double> interference_db; //!< bursts and tones, over what is left
+    std::optional<double> blanked_share;
+    std::optional<double> notched_share;
+    std::optional<double> outside_echoes_db; //!< over what is left
+    std::optional<double> distortion_db;     //!< relative to the static paths
+};
+
 //! What cleaning did to a frame. It is all that the fit knows of the cleaning stages.
 struct cleaning {
     //! Samples set to zero: ascending and apart.
@@ -27,9 +37,12 @@ struct cleaning {
     std::vector<float> frequency_gains;
     //! The paths that were projected out, each with the gain that was subtracted.
     std::vector<static_path> static_paths;
+    nuisances found;
 
     //! Does to a frame's signal what was done to the echoes: blanks, filters, and blanks again.
     void weigh(span<cfloat> signal) const;
 };
+
+void blank(span<cfloat> signal, const std::vector<sample_range>& ranges);
 
 } // namespace gr::otfs::kernel

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/clean/cleaning.h"
 #include <gnuradio/otfs/frame.h>
 
 #include <cmath>
@@ -18,6 +19,18 @@ struct clutter_span {
           first_sample(last_lag),
           end_sample(frame.frame_len() + first_lag)
     {
+    }
+
+    //! The blanked ends and the whole lags, with no gains: all that the span alone tells.
+    cleaning plain_cleaning() const
+    {
+        cleaning done;
+        if (!active)
+            return done;
+        done.blanked = { { 0, first_sample }, { end_sample, -first_lag } };
+        for (int lag = first_lag; lag <= last_lag; ++lag)
+            done.static_paths.push_back({ double(lag), 0 });
+        return done;
     }
 
     bool covers(double delay) const { return active && delay < last_lag + 0.5; }

@@ -148,7 +148,7 @@ class _Tags:
         elif key == "otfs_offset":
             self.offset_bins = _within(from_pmt(value), -1, 1)
         elif key == "otfs_clutter":
-            clutter = from_pmt(value)
+            clutter = dict(pmt.to_python(value))
             self.clutter_bins = int(_within(clutter["bins"], 0, frame_len / 4))
             self.depth_db = float(_within(clutter["depth_db"], -1000, 1000))
         elif key == "otfs_detections":
