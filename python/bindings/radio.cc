@@ -6,6 +6,7 @@
 #include "kernel/check.h"
 #include "kernel/emulator/impairments.h"
 #include "kernel/sync/probes.h"
+#include "kernel/sync/retimer.h"
 
 #include <climits>
 
@@ -24,6 +25,37 @@ void decimate(const kernel::decimator& filter, const array& in, writable out)
     cfloat* result = out.mutable_data();
     const py::gil_scoped_release released;
     filter.run(in.data(), out.size(), result);
+}
+
+void retime(const kernel::retimer& retimer,
+            const array& in,
+            writable out,
+            std::pair<double, double> position,
+            std::pair<double, double> cycles)
+{
+    const kernel::span<cfloat> result(out.mutable_data(), out.size());
+    const py::gil_scoped_release released;
+    retimer.run({ in.data(), in.size() },
+                { position.first, position.second },
+                { cycles.first, cycles.second },
+                result);
+}
+
+//! For each of `lags` lags, the correlation in each segment, shaped (segments, lags).
+array correlate_segments(const array& reference, const array& received, int segment_len, int lags)
+{
+    kernel::within("segment_len", segment_len, 1, INT_MAX / 2);
+    kernel::within("lags", lags, 1, 1 << 16);
+    if (received.size() < reference.size() + lags - 1)
+        kernel::refuse(received.size(), " samples are too few for ", lags, " lags");
+    array result({ (reference.size() + segment_len - 1) / segment_len, py::ssize_t(lags) });
+    cfloat* out = result.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        kernel::correlate_segments(
+            { reference.data(), reference.size() }, received.data(), segment_len, lags, out);
+    }
+    return result;
 }
 
 std::pair<double, float> measure_level(const array& signal)
@@ -103,6 +135,11 @@ void bind_radio(py::module_& module)
     py::class_<kernel::decimator>(module, "Decimator")
         .def(py::init<const std::vector<cfloat>&, int>())
         .def("run", &decimate, "samples"_a, "out"_a.noconvert());
+    py::class_<kernel::retimer>(module, "Retimer")
+        .def(py::init<int, double>(), "reach"_a, "kaiser_beta"_a)
+        .def_property_readonly("reach", &kernel::retimer::reach)
+        .def("run", &retime, "samples"_a, "out"_a.noconvert(), "position"_a, "cycles"_a);
+    module.def("correlate_segments", &correlate_segments);
     py::class_<sized_probe>(module, "DirectPathProbe")
         .def(py::init<const frame&>())
         .def("run", &sized_probe::run);

@@ -2,6 +2,8 @@
 #include "kernel/sync/probes.h"
 #include "kernel/dsp/vectorize.h"
 
+#include <volk/volk.h>
+
 #include <algorithm>
 
 namespace gr::otfs::kernel {
@@ -54,6 +56,25 @@ level measure_level(const cfloat* signal, std::ptrdiff_t count)
         total = { total.energy + run.energy, std::max(total.peak, run.peak) };
     }
     return total;
+}
+
+void correlate_segments(
+    span<const cfloat> reference, const cfloat* received, int segment_len, int lags, cfloat* out)
+{
+    constexpr std::ptrdiff_t run_len = 1024; // stays in the first-level cache for all the lags
+    for (std::ptrdiff_t start = 0; start < reference.size(); start += segment_len, out += lags) {
+        const std::ptrdiff_t stop = std::min(start + segment_len, reference.size());
+        std::fill_n(out, lags, 0);
+        for (std::ptrdiff_t at = start; at < stop; at += run_len) {
+            const auto count = unsigned(std::min(run_len, stop - at));
+            for (int lag = 0; lag < lags; ++lag) {
+                cfloat sum;
+                volk_32fc_x2_conjugate_dot_prod_32fc(
+                    &sum, received + at + lag, &reference[at], count);
+                out[lag] += sum;
+            }
+        }
+    }
 }
 
 direct_path_probe::direct_path_probe(const frame& frame)

@@ -3,6 +3,7 @@
 
 // The measurements by which the aligner watches a radio.
 
+#include "kernel/dsp/span.h"
 #include "kernel/waveform/modem.h"
 
 namespace gr::otfs::kernel {
@@ -13,6 +14,13 @@ struct level {
 };
 
 level measure_level(const cfloat* signal, std::ptrdiff_t count);
+
+/*!
+ * out[s * lags + l] = sum_n conj(reference[n]) received[n + l], over the n of segment s.
+ * Reads reference.size() + lags - 1 received samples. The last segment may be short.
+ */
+void correlate_segments(
+    span<const cfloat> reference, const cfloat* received, int segment_len, int lags, cfloat* out);
 
 //! Correlates a received frame with the one that was sent, in short stretches, at range zero.
 class direct_path_probe

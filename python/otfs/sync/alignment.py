@@ -21,6 +21,7 @@ from ..radio.pulse import Samples
 from .latency import integration_len, max_latency
 from .search import DirectPath, search, silent_frames
 from .streams import FrameReader
+from .timing import Correction
 
 Offset = float | Literal["auto"]
 
@@ -46,6 +47,7 @@ class Stretch(NamedTuple):
     rx_start: float
     offset_bins: float  # The delay of range zero after `rx_start`: what rounding left over.
     follows_frame: bool  # Whether the frame sent just before lies before `tx_start`.
+    correction: Correction | None = None  # For the received read. Only single frames have one.
 
     def split(self, max_frames: int, frame_len: int) -> Iterator["Stretch"]:
         """The same frames in parts of at most `max_frames`."""

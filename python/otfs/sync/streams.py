@@ -1,13 +1,22 @@
 """Sample streams, and reading them at the frame's rate. Files, arrays and radios differ here."""
 
 import bisect
+import functools
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from .._native import Frame
+from .._native import Frame, Retimer
 from ..radio.pulse import ReceiveFilter, Samples
+from .timing import Correction
+
+
+@functools.cache
+def _retimer(*, is_oversampled: bool) -> Retimer:
+    # With no guard band, any taper would bend the band's edges, and only a long sinc will do.
+    return Retimer(8, 9.0) if is_oversampled else Retimer(128, 0.0)
 
 
 class Span(Protocol):
@@ -98,6 +107,11 @@ class FrameReader:
         """The position up to which the stream has come."""
         return (self._stream.spans()[-1].stop - self._origin) / self._factor
 
+    @property
+    def correction_reach(self) -> int:
+        """How many more samples a read with a correction takes at each end."""
+        return int(_retimer(is_oversampled=self._factor > 1).reach // self._factor + 3)
+
     def is_ready(self, stop: float) -> bool:
         """Whether all that the samples before `stop` depend on has come, or never will."""
         return self.is_complete or stop + self._reach / self._factor <= self.end
@@ -135,12 +149,32 @@ class FrameReader:
                 break
         return frames, (shift + phase) / factor
 
-    def read(self, start: float, out: Samples) -> Samples:
-        """The samples from `start` on. With a filter that is `out`; without, it may be a view."""
-        if self._filter is None:
-            return self._stream.read(self.first_input(start), out)
-        scratch = np.empty(self._filter.span(len(out)), np.complex64)
-        return self._filter(self._stream.read(self.first_input(start), scratch), out)
+    def read(self, start: float, out: Samples, correction: Correction | None = None) -> Samples:
+        """The samples from `start` on. That is `out`, or with nothing to compute perhaps a view.
+
+        Without a correction `start` must be a sampling instant; with one it may lie anywhere.
+        """
+        count = self._filter.span(len(out)) if self._filter else len(out)
+        samples = np.empty(count, np.complex64) if self._filter else out
+        if correction is None:
+            samples = self._stream.read(self.first_input(start), samples)
+        else:
+            self._retime(start, samples, correction)
+        return self._filter(samples, out) if self._filter else samples
+
+    def _retime(self, start: float, out: Samples, correction: Correction) -> None:
+        """Correct at the stream's own rate, so that the matched filter meets a centred signal."""
+        retimer, step = _retimer(is_oversampled=self._factor > 1), 1 + correction.drift
+        centre = self._origin + start * self._factor
+        position = centre - self._reach * step
+        spans = self._stream.spans()
+        ticks = spans[self._span_index(spans, start + len(out) / self._factor / 2)].start % 1
+        first = math.floor(position - ticks) - retimer.reach + ticks
+        count = math.ceil(len(out) * step) + 2 * retimer.reach + 2
+        samples = self._stream.read(first, np.empty(count, np.complex64))
+        carrier = correction.carrier / (self._factor * step)
+        phase = correction.phase + carrier * (first - centre)
+        retimer.run(samples, out, (position - first, step), (phase, carrier))
 
     def copy_input(self, start: float, count: int) -> Samples:
         """A copy of the stream's own samples from which `decimate` makes `count`."""
