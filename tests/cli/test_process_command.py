@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.signal
 import sigmf
 from gnuradio.otfs import Frame, Window
 
@@ -105,10 +106,46 @@ def test_frames_in_a_sigmf_gap_are_left_out_and_later_ones_are_right(tmp_path, s
     assert "left out 2 frames" in result.stderr
 
 
-def test_a_sample_rate_that_contradicts_the_config_is_refused(tmp_path, signals):
-    sigmf_file(tmp_path / "a", signals[0], rate_hz=20e6)
+def test_a_sample_rate_far_from_the_frames_is_refused(tmp_path, signals):
+    sigmf_file(tmp_path / "a", signals[0], rate_hz=48e3)
     path = tmp_path / "a.sigmf-data"
-    assert re.search("20,000,000 Hz.*5,000,000 Hz", refusal("process", "--tx", path, "--rx", path))
+    assert re.search("48,000 Hz.*5,000,000 Hz", refusal("process", "--tx", path, "--rx", path))
+
+
+@pytest.mark.parametrize("rate_hz", [6.25e6, 20e6])
+def test_a_file_at_another_rate_is_resampled(tmp_path, signals, rate_hz):
+    tx, rx = (each[: 6 * LINK.frame_len] for each in signals)
+    faster = scipy.signal.resample(rx, round(len(rx) * rate_hz / 5e6))
+    sigmf_file(tmp_path / "b", faster.astype(np.complex64), rate_hz=rate_hz)
+    result = otfs(*raw_files(tmp_path, tx, rx)[:-1], tmp_path / "b", "--json")
+    assert_found(parse(result.stdout), range(6))
+    assert f"resampled from {rate_hz:,.0f} Hz" in result.stderr
+
+
+def test_each_file_has_its_own_format(tmp_path, signals):
+    command = raw_files(tmp_path, *signals)[:-1]
+    quantised(signals[1], "<i2").tofile(path := tmp_path / "rx.dat")
+    assert_found(reports(*command, path, "--format", "ci16"), range(FRAMES))
+    assert "not cf32" in refusal(*command, path)
+
+
+def test_two_channels_of_one_file_and_a_warning_for_the_same_one(tmp_path, signals):
+    np.stack(signals, axis=1).tofile(path := tmp_path / "both.cf32")
+    result = otfs("process", "--tx", f"{path}:0/2", "--rx", f"{path}:1/2", "--json")
+    assert_found(parse(result.stdout), range(FRAMES))
+    assert "same samples" not in result.stderr
+    np.save(copy := tmp_path / "copy.npy", signals[0][:30_000])
+    assert "same samples" in otfs("process", "--tx", f"{path}:0/2", "--rx", copy).stderr
+
+
+@pytest.mark.parametrize("offset", ["157.3", "auto"])
+def test_a_waveform_sent_in_a_loop(tmp_path, offset):
+    rng, echoes = seeded(6), [Echo(0, 0, 3), *ECHOES]
+    tx = LINK.modulate(LINK.grids(rng, frames=2))
+    rx = LINK.receive(np.tile(tx, 6), echoes, snr_db=0, rng=rng, latency=157.3)
+    command = [*raw_files(tmp_path, tx, rx), *sets(f"receiver.offset_samples={offset}")]
+    assert_found(reports(*command, "--repeat-tx"), range(11), echoes)
+    assert "give --repeat-tx" in otfs(*command).stderr
 
 
 @pytest.mark.parametrize("run_in", [0, 32], ids=["centred", "with the filter's run-in"])

@@ -1,10 +1,12 @@
 import contextlib
+import datetime
 import json
 import os
 import resource
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ import sigmf
 from gnuradio import blocks, gr
 from gnuradio import otfs as module
 from gnuradio.otfs.config import load
-from gnuradio.otfs.recording import metadata
+from gnuradio.otfs.recording import metadata, writer
 from gnuradio.otfs.recording.pairing import open_recording, pair_files, pair_recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -125,6 +127,23 @@ def test_the_recorder_keeps_gaps_and_fractional_offsets(tmp_path):
     assert [report["frame"] for report in found] == numbers
     delays = [target["delay_bins"] for report in found for target in report["targets"]]
     assert delays == pytest.approx([7.3] * 6, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("waits_s", "first_sample_s"), [([0.5, 0.2, 0.001, 0.3], 1002.001), ([-5, -5], 1000)]
+)
+def test_the_datetime_is_the_first_samples(tmp_path, monkeypatch, waits_s, first_sample_s):
+    """Sampling starts at 1002 s, and each frame waits in buffers or comes early, as simulated."""
+    frame, now_s = module.Frame(), 1000
+    monkeypatch.setattr(writer, "time", types.SimpleNamespace(time=lambda: now_s))
+    recording = writer.Writer(frame, name=tmp_path / "run", overwrite=False, settings={})
+    samples = np.ones(frame.frame_len, np.complex64)
+    for index, wait_s in enumerate(waits_s):
+        now_s = 1002 + (index + 1) * frame.duration_s + wait_s
+        recording.append(samples, samples, number=40 + index, offset_samples=0)
+    for file in validated(tmp_path / "run"):
+        stated = datetime.datetime.fromisoformat(file.get_captures()[0]["core:datetime"])
+        assert stated.timestamp() == pytest.approx(first_sample_s, abs=1e-5)
 
 
 def test_a_recording_is_replaced_only_when_asked(tmp_path):

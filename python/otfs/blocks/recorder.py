@@ -61,6 +61,10 @@ class _FrameSink(StreamBlock):
         self._number = 0
         self._offset_samples = 0.0
 
+    def start(self) -> bool:
+        self._writer.start()
+        return super().start()
+
     def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
         count, frame_len = min(map(len, input_items)), self._frames.shape[1]
         done = 0

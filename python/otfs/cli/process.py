@@ -10,10 +10,10 @@ import click
 from ..config import Config, load
 from ..config.tables import frame_keys
 from ..recording import metadata
+from ..recording.formats import raw
 from ..recording.metadata import Recording
 from ..recording.pairing import Pairing, open_recording, pair_files, pair_recording
 from ..recording.replay import Replay
-from ..recording.samples import RAW_FORMATS
 from ..system import stopping
 from .options import OutputOptions, config_options, output_options
 from .output import Output, note
@@ -25,12 +25,13 @@ _FILE = click.Path(path_type=Path)
 @click.command()
 @click.argument("name", required=False)
 @click.option("--tx", type=_FILE, metavar="FILE", help="What was sent, from a frame boundary on.")
+@click.option("--repeat-tx", is_flag=True, help="The waveform in --tx was sent in a loop.")
 @click.option("--rx", type=_FILE, metavar="FILE", help="What was received, from the same instant.")
 @click.option(
     "--format",
     "sample_format",
-    type=click.Choice(list(RAW_FORMATS)),
-    help="The samples in raw files.  [default: by suffix, else cf32]",
+    type=click.Choice(list(raw.FORMATS)),
+    help="The samples in a raw file whose extension does not say.  [default: cf32]",
 )
 @config_options
 @click.option(
@@ -42,6 +43,7 @@ _FILE = click.Path(path_type=Path)
 def command(
     name: str | None,
     tx: Path | None,
+    repeat_tx: bool,
     rx: Path | None,
     sample_format: str | None,
     config_path: Path | None,
@@ -51,19 +53,33 @@ def command(
 ) -> None:
     """Find targets in recorded samples.
 
-    Give the NAME of a recording made with --record, or two files, raw or SigMF, in --tx and --rx.
+    Give the NAME of a recording made with --record, or two files in --tx and --rx: raw, SigMF,
+    .npy, .mat, .wav or a File Meta Sink's. A part of a file is named after a colon:
+
+    \b
+      capture.mat:rx      a variable
+      capture.npy:1       a channel, counted from 0
+      capture.cf32:1/2    channel 1 of a raw file that has 2
+      capture.dat:ci16    a raw file's format
     """
+    if repeat_tx and not tx:
+        raise click.UsageError("--repeat-tx needs --tx and --rx.")
     if name is not None and not tx and not rx:
         config, pairing = _replay(open_recording(name), config_path, overrides)
     elif name is not None or not tx or not rx:
         raise click.UsageError("Give either a recording's NAME, or both --tx and --rx.")
-    elif recordings := _own_recordings(tx, rx):
+    elif not repeat_tx and (recordings := _own_recordings(tx, rx)):
         config, pairing = _replay(recordings, config_path, overrides)
     else:
         config = load(config_path, overrides)
         offset = config.receiver.offset_samples
         pairing = pair_files(
-            config.frame, tx, rx, sample_format=sample_format, offset_samples=offset
+            config.frame,
+            tx,
+            rx,
+            sample_format=sample_format,
+            offset_samples=offset,
+            repeat_tx=repeat_tx,
         )
     replay = Replay(config.window, config.receiver.keywords())
     paced = outputs.dashboard if realtime is None else realtime

@@ -1,5 +1,6 @@
 """Opens a SigMF recording, whichever tool wrote it."""
 
+import contextlib
 import json
 import os
 import re
@@ -12,7 +13,7 @@ from typing import Any
 
 from ..system.text_file import decode, read_text
 from . import layout
-from .samples import Run, SampleFile, file_size
+from .samples import Contents, Run, Stored, check_channels, file_size, interleaved, open_channels
 
 MAX_METADATA_BYTES = 64 << 20
 
@@ -39,11 +40,12 @@ class Recording:
     path: Path
     data_path: Path
     datatype: str
+    channels: int
     sample_rate_hz: float | None
     captures: list[Capture]
     settings: dict[str, Any] | None  # Only in our own recordings.
 
-    def signal(self) -> SampleFile:
+    def contents(self) -> Contents:
         """The samples from the first on, with a gap wherever the captures say one was lost."""
         origin, runs = self.captures[0].global_index, [Run(0, 0, 0)]
         for capture in self.captures:
@@ -51,32 +53,44 @@ class Recording:
             if start < runs[-1].stop:
                 raise ValueError(f"{self.path}: core:global_index runs backwards")
             runs.append(Run(start, start + capture.count, capture.first_byte))
-        return self._open(runs[1:])
+        return Contents(self._open(runs[1:]), self.sample_rate_hz, self.captures[0].frequency_hz)
 
-    def stored(self) -> SampleFile:
-        """The samples as they lie in the file."""
-        return self._open([Run(c.start, c.start + c.count, c.first_byte) for c in self.captures])
+    def stored(self) -> Stored:
+        """The first channel's samples as they lie in the file."""
+        return self._open([Run(c.start, c.start + c.count, c.first_byte) for c in self.captures])[0]
 
-    def _open(self, runs: list[Run]) -> SampleFile:
-        return SampleFile(self.data_path, component=_component(self.datatype), runs=runs)
+    def _open(self, runs: list[Run]) -> list[Stored]:
+        packings = interleaved(_component(self.datatype), self.channels)
+        return open_channels(self.data_path, packings, runs)
 
 
 def find(path: Path) -> Path | None:
     """The metadata or archive that `path` stands for, or None if it is no SigMF."""
-    if re.search(r"\.sigmf\.(gz|xz|zip)$", path.name):
+    if re.search(r"\.sigmf\.(gz|xz|zip)$", path.name.lower()):
         raise ValueError(f"{path} is compressed, so it cannot be streamed: unpack it first")
-    if path.suffix in (layout.META_SUFFIX, layout.ARCHIVE_SUFFIX):
+    if path.suffix.lower() in (layout.META_SUFFIX, layout.ARCHIVE_SUFFIX):
         return path
-    if path.suffix == layout.DATA_SUFFIX:
-        return path.with_suffix(layout.META_SUFFIX)
-    beside = Path(f"{path}{layout.META_SUFFIX}")
+    if path.suffix.lower() == layout.DATA_SUFFIX:
+        return _beside(path.with_suffix(""), layout.META_SUFFIX)
+    beside = _beside(path, layout.META_SUFFIX)
     return beside if not os.path.lexists(path) and os.path.lexists(beside) else None
+
+
+def _beside(stem: Path, suffix: str) -> Path:
+    """The file `stem` + `suffix`, with the suffix in whichever letter case it has."""
+    usual = Path(f"{stem}{suffix}")
+    if not os.path.lexists(usual):
+        with contextlib.suppress(OSError):
+            for path in stem.parent.iterdir():
+                if (path.stem, path.suffix.lower()) == (stem.name, suffix):
+                    return path
+    return usual
 
 
 def read(path: Path) -> Recording:
     """Read a .sigmf-meta file or a .sigmf archive. Raises ValueError for a faulty one."""
     file_size(path)
-    in_archive = path.suffix == layout.ARCHIVE_SUFFIX
+    in_archive = path.suffix.lower() == layout.ARCHIVE_SUFFIX
     text, extent = (
         _unpack(path) if in_archive else (read_text(path, max_bytes=MAX_METADATA_BYTES), None)
     )
@@ -94,7 +108,7 @@ def _unpack(path: Path) -> tuple[str, range]:
         with tarfile.open(path, "r:") as archive:
             files = [member for member in archive if member.isfile()]
             (meta,), (data,) = (
-                [member for member in files if member.name.endswith(suffix)]
+                [member for member in files if member.name.lower().endswith(suffix)]
                 for suffix in (layout.META_SUFFIX, layout.DATA_SUFFIX)
             )
         with path.open("rb") as file:
@@ -110,28 +124,29 @@ def _interpret(path: Path, document: Any, extent: range | None) -> Recording:
     datatype = _field(fields, "core:datatype", str)
     if not re.fullmatch(_COMPLEX_TYPES, datatype):
         raise ValueError(f"core:datatype must be complex, as in cf32_le, not {datatype[:20]!r}")
-    if _field(fields, "core:num_channels", int, 1) != 1:
-        raise ValueError("core:num_channels must be 1: store each direction on its own")
+    check_channels(channels := _field(fields, "core:num_channels", int, 1))
     version = _field(fields, layout.VERSION_KEY, int, None)
     if version not in (None, layout.VERSION):
         raise ValueError(f"recording format {version} needs a newer gr-otfs than this")
 
     data_path = path
     if extent is None:
-        dataset = _field(fields, "core:dataset", str, path.with_suffix(layout.DATA_SUFFIX).name)
+        beside = _beside(path.with_suffix(""), layout.DATA_SUFFIX)
+        dataset = _field(fields, "core:dataset", str, beside.name)
         data_path = path.parent / Path(dataset).name
         extent = range(file_size(data_path))
     extent = range(extent.start, extent.stop - _field(fields, "core:trailing_bytes", int, 0))
     captures = _captures(
         _field(document, "captures", list, []),
         extent,
-        sample_bytes=2 * _component(datatype).itemsize,
+        sample_bytes=2 * channels * _component(datatype).itemsize,
         first_index=_field(fields, "core:offset", int, 0),
     )
     return Recording(
         path=path,
         data_path=data_path,
         datatype=datatype,
+        channels=channels,
         sample_rate_hz=_field(fields, "core:sample_rate", float, None),
         captures=captures,
         settings=_field(fields, layout.SETTINGS_KEY, dict) if version else None,

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,12 @@ from ..sync.latency import max_latency, no_direct_path
 from ..sync.streams import FrameReader
 from . import layout, metadata
 from .metadata import Recording
-from .samples import RAW_FORMATS, SampleFile, open_raw
+from .opening import Signal, fit_to_frame, open_signal
+from .resampling import Looped
+from .samples import Stored
 
-_RATE_TOLERANCE = 1e-5
 _SCAN_SAMPLES = 1 << 17
+_LOOP_HINT = " If it was sent in a loop, give --repeat-tx."
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ def pair_recording(frame: Frame, tx: Recording, rx: Recording) -> Pairing:
             stretches.append(Stretch(first, frames, start, start, received.offset_samples, follows))
     if not stretches:
         raise ValueError(f"{rx.path} is too short: it holds no whole frame of {length:,} samples")
-    return Pairing(FrameReader(frame, tx.stored()), FrameReader(frame, rx.stored()), stretches)
+    sent_file, received_file = tx.stored(), rx.stored()
+    readers = FrameReader(frame, sent_file), FrameReader(frame, received_file)
+    return Pairing(*readers, stretches, notes=_warn_if_same(sent_file, received_file))
 
 
 def pair_files(
@@ -73,18 +77,33 @@ def pair_files(
     *,
     sample_format: str | None,
     offset_samples: Offset,
+    repeat_tx: bool = False,
 ) -> Pairing:
     """The frames of two files that start at the same instant, `tx_path` on a frame boundary."""
-    notes: list[str] = []
-    files = [_open_file(frame, path, sample_format, notes) for path in (tx_path, rx_path)]
+    # With one extension for both, --format can only be meant to overrule it.
+    is_alike = tx_path.suffix.lower() == rx_path.suffix.lower()
+    sent, received = signals = [
+        open_signal(path, sample_format=sample_format, format_first=is_alike)
+        for path in (tx_path, rx_path)
+    ]
+    is_short = not repeat_tx and 2 * _duration_s(frame, sent) <= _duration_s(frame, received)
+    hint = _LOOP_HINT * is_short
+    if repeat_tx:
+        lead = max_latency(frame) if isinstance(offset_samples, str) else abs(offset_samples)
+        spare_s = (lead + frame.frame_len) / frame.sample_rate_hz
+        sent = _looped(frame, sent, _duration_s(frame, received) + spare_s)
+    files = [_whole_frame(frame, sent, hint=hint), _whole_frame(frame, received)]
+    notes = [note for signal, _ in files for note in signal.notes]
+    notes += _warn_if_same(*(signal.samples for signal in signals))
     tx, rx = _readers(frame, files)
-    if offset_samples == "auto" and (silent := [file for file, _ in files if _is_silent(file)]):
+    if offset_samples == "auto" and (silent := [s for s in signals if _is_silent(s.samples)]):
         offset_samples = 0.0
-        notes.append(f"{silent[0].path} holds only zeros, so the offset is taken as 0.")
+        notes.append(f"{silent[0].name} holds only zeros, so the offset is taken as 0.")
     alignment = Alignment(frame, tx, rx, offset_samples=offset_samples)
     stretches = list(alignment.stretches())
     if (offset := alignment.offset_samples) is None:
-        raise no_direct_path(max_latency(frame))
+        error = no_direct_path(max_latency(frame))
+        raise type(error)(f"{error}\n{tx_path} is much the shorter.{hint}") if hint else error
     if not stretches:
         raise ValueError(
             f"{rx_path} is too short: at an offset of {offset:g} samples it holds no "
@@ -93,43 +112,49 @@ def pair_files(
     if alignment.is_auto:
         notes.append(f"Found an offset of {offset:z.2f} samples.")
     lengths = math.ceil(tx.end), math.ceil(rx.end) - round(offset)
-    notes += _unused(frame, *lengths, tx_path=files[0][0].path, rx_path=files[1][0].path)
+    if not repeat_tx:
+        notes += _unused(frame, *lengths, tx_path=tx_path, rx_path=rx_path, hint=hint)
     return Pairing(tx, rx, stretches, offset, notes)
 
 
-def _open_file(
-    frame: Frame, path: Path, sample_format: str | None, notes: list[str]
-) -> tuple[SampleFile, int]:
-    """A file's samples, and their oversampling."""
-    factor = frame.oversampling
-    if sigmf_path := metadata.find(path):
-        recording = metadata.read(sigmf_path)
-        factor = _check_agreement(frame, recording, sample_format, notes)
-        signal = recording.signal()
-    else:
-        signal = open_raw(path, sample_format=sample_format)
-        if sample_format and path.suffix[1:] in RAW_FORMATS.keys() - {sample_format}:
-            notes.append(f"{path} is read as {sample_format}, since --format holds over its name.")
-    if _length(signal) < frame.frame_len * factor:
+def _rate_hz(frame: Frame, signal: Signal) -> float:
+    return signal.sample_rate_hz or frame.device_rate_hz
+
+
+def _duration_s(frame: Frame, signal: Signal) -> float:
+    return signal.length / _rate_hz(frame, signal)
+
+
+def _looped(frame: Frame, signal: Signal, duration_s: float) -> Signal:
+    if not signal.length or len(signal.samples.spans()) > 1:
+        raise ValueError(f"{signal.name} cannot be repeated: it has gaps, or no samples")
+    length = math.ceil(min(abs(duration_s * _rate_hz(frame, signal)), 2**60))
+    return replace(signal, samples=Looped(signal.samples, length=length))
+
+
+def _whole_frame(frame: Frame, signal: Signal, *, hint: str = "") -> tuple[Signal, int]:
+    """`fit_to_frame`, for a signal that holds at least a frame."""
+    signal, factor = fit_to_frame(signal, frame)
+    if signal.length < frame.frame_len * factor:
         raise ValueError(
-            f"{path} is too short: it holds {_length(signal):,} samples, "
-            f"and one frame has {frame.frame_len * factor:,}"
+            f"{signal.name} is too short: it holds {signal.length:,} samples, "
+            f"and one frame has {frame.frame_len * factor:,}.{hint}"
         )
     return signal, factor
 
 
-def _readers(frame: Frame, files: list[tuple[SampleFile, int]]) -> list[FrameReader]:
+def _readers(frame: Frame, files: list[tuple[Signal, int]]) -> list[FrameReader]:
     tx, tx_factor = files[0]
-    origin = _filter_delay(frame, tx) if tx_factor > 1 else 0
+    origin = _filter_delay(frame, tx.samples) if tx_factor > 1 else 0
     return [
-        FrameReader(frame, file, ReceiveFilter(frame), origin=origin)
+        FrameReader(frame, file.samples, ReceiveFilter(frame), origin=origin)
         if factor > 1
-        else FrameReader(frame, file)
+        else FrameReader(frame, file.samples)
         for file, factor in files
     ]
 
 
-def _filter_delay(frame: Frame, tx: SampleFile) -> int:
+def _filter_delay(frame: Frame, tx: Stored) -> int:
     """Device samples before the first pulse's centre: 0, or a FIR pulse filter's group delay.
 
     The delay shows as a quiet start.
@@ -140,46 +165,35 @@ def _filter_delay(frame: Frame, tx: SampleFile) -> int:
         return delay if power[: delay * 3 // 4].max() < 0.01 * np.median(power[delay:]) else 0
 
 
-def _check_agreement(
-    frame: Frame, recording: Recording, sample_format: str | None, notes: list[str]
-) -> int:
-    """Hold the metadata against the settings. Returns the recording's oversampling."""
-    path, stated_hz = recording.path, recording.sample_rate_hz
-    if sample_format and not recording.datatype.startswith(sample_format):
-        notes.append(f"{path} says {recording.datatype}, which holds over --format.")
-    frequency_hz = recording.captures[0].frequency_hz
-    if frequency_hz and not math.isclose(frequency_hz, frame.carrier_hz, rel_tol=1e-3):
-        notes.append(
-            f"{path} was recorded at {frequency_hz / 1e9:g} GHz, but velocities are worked out "
-            f"for frame.carrier_hz, {frame.carrier_hz / 1e9:g} GHz."
-        )
-    for factor in (frame.oversampling, 1):
-        rate_hz = factor * frame.sample_rate_hz
-        if stated_hz is None or math.isclose(stated_hz, rate_hz, rel_tol=_RATE_TOLERANCE):
-            return int(factor)
-    raise ValueError(
-        f"{path} has a sample rate of {stated_hz:,.0f} Hz, but the frame's is "
-        f"{frame.device_rate_hz:,.0f} Hz (frame.delay_bins x frame.subcarrier_spacing_hz x "
-        "frame.oversampling)"
-    )
+def _warn_if_same(tx: Stored, rx: Stored) -> list[str]:
+    """A warning if the two agree, and are not all zero, at their start, middle and end."""
+    length = min(file.spans()[-1].stop for file in (tx, rx))
+    count = min(length, _SCAN_SAMPLES)
+    has_signal = False
+    for start in (0, (length - count) // 2, length - count):
+        sent, received = (file.read(start, np.empty(count, np.complex64)) for file in (tx, rx))
+        if not np.array_equal(sent, received, equal_nan=True):
+            return []
+        has_signal |= bool(sent.any())
+    warning = "Warning: --tx and --rx hold the same samples, so the only echo is at range zero."
+    return [warning] * has_signal
 
 
-def _is_silent(file: SampleFile) -> bool:
+def _is_silent(file: Stored) -> bool:
     block = np.empty(_SCAN_SAMPLES, np.complex64)
     starts = (start for span in file.spans() for start in span[::_SCAN_SAMPLES])
     return not any(file.read(start, block).any() for start in starts)
 
 
-def _length(file: SampleFile) -> int:
-    return file.spans()[-1].stop
-
-
-def _unused(frame: Frame, tx_len: int, rx_len: int, *, tx_path: Path, rx_path: Path) -> list[str]:
+def _unused(
+    frame: Frame, tx_len: int, rx_len: int, *, tx_path: Path, rx_path: Path, hint: str
+) -> list[str]:
     """A remark on what the longer file has left over. Lengths count from frame 0."""
     sent = tx_len // frame.frame_len
     received, rest = divmod(rx_len, frame.frame_len)
     if received > sent:
-        return [f"{tx_path} ends after {sent:,} frames, so {received - sent:,} more go unused."]
+        ends = f"{tx_path} ends after {sent:,} frame{'s' * (sent != 1)}"
+        return [f"{ends}, so {received - sent:,} more go unused.{hint}"]
     if received < sent and rest:
         return [f"{rx_path} ends inside frame {received:,}, which is left out."]
     if received < sent:

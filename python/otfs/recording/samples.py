@@ -5,24 +5,35 @@ import os
 import stat
 import weakref
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import numpy.typing as npt
 
 Samples = npt.NDArray[np.complex64]
 
-RAW_FORMATS: dict[str, np.dtype[Any]] = {
-    "cf32": np.dtype("<f4"),
-    "ci16": np.dtype("<i2"),
-    "ci8": np.dtype("i1"),
-}
-_SUFFIX_FORMATS = {
-    **dict.fromkeys((".ci16", ".cs16", ".sc16"), "ci16"),
-    **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
-}
-_OTHER_SUFFIXES = (".npy", ".npz", ".mat", ".wav", ".csv", ".cf64", ".fc64", ".cu8", ".gz", ".zip")
+_READ_BYTES = 1 << 22
+
+
+class Stored(Protocol):
+    """A complete Stream with whole-numbered spans. Any thread may read it."""
+
+    is_complete: bool
+
+    def spans(self) -> list[range]: ...
+    def read(self, start: float, out: Samples) -> Samples: ...
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The channels of a file, and what it says about them."""
+
+    channels: Sequence[Stored]
+    sample_rate_hz: float | None = None
+    frequency_hz: float | None = None
+    notes: Sequence[str] = ()
 
 
 class Run(NamedTuple):
@@ -31,6 +42,33 @@ class Run(NamedTuple):
     start: int
     stop: int
     first_byte: int
+
+
+class Packing(NamedTuple):
+    """Where a channel's numbers lie. Distances are in bytes."""
+
+    component: np.dtype[Any]  # The type of I and of Q.
+    step: int  # From one sample to the next.
+    i_at: int  # From a run's first byte to its first I.
+    q_at: int
+    spare_bits: int = 0  # Low bits that belong to the neighbour, as 24 bits are read as 32.
+
+
+MAX_CHANNELS = 256
+
+
+def check_channels(count: int) -> None:
+    """Raise ValueError for a number of channels that no file of samples has."""
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ValueError(f"it must have 1 to {MAX_CHANNELS} channels, not {count:,}")
+
+
+def interleaved(component: np.dtype[Any], channels: int = 1) -> list[Packing]:
+    """Each channel of a file that holds I, Q of channel 0, then I, Q of channel 1, and so on."""
+    check_channels(channels)
+    size = component.itemsize
+    step = 2 * size * channels
+    return [Packing(component, step, at, at + size) for at in range(0, step, 2 * size)]
 
 
 def file_size(path: Path) -> int:
@@ -46,19 +84,30 @@ def file_size(path: Path) -> int:
     return status.st_size
 
 
+def convert(stored: npt.NDArray[Any], out: npt.NDArray[np.float32]) -> None:
+    """Copy I or Q values to `out`, with an integer's full scale at 1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        out[:] = stored
+    # 64 bits are NumPy's default for whole numbers, and no converter's full scale.
+    if stored.dtype.kind != "f" and stored.itemsize < 8:
+        out *= 2.0 ** (1 - 8 * stored.itemsize)
+        if stored.dtype.kind == "u":
+            out -= 1
+
+
 class SampleFile:
-    """A Stream on disk, as runs in rising order. Any thread may read it."""
+    """One channel on disk, as runs in rising order."""
 
     is_complete = True
 
-    def __init__(self, path: Path, *, component: np.dtype[Any], runs: Sequence[Run]) -> None:
+    def __init__(self, path: Path, *, packing: Packing, runs: Sequence[Run]) -> None:
         try:
             self._descriptor = os.open(path, os.O_RDONLY)
         except OSError as error:
             raise ValueError(f"cannot read {path}: {error.strerror}") from None
         weakref.finalize(self, os.close, self._descriptor)
         self.path = path
-        self._component = component
+        self._packing = packing
         self._runs = runs
         self._spans: list[range] = []
         for start, stop, _ in runs:
@@ -71,40 +120,43 @@ class SampleFile:
 
     def read(self, start: float, out: Samples) -> Samples:
         """Fill `out` from sample `start` on, with zeros outside the spans."""
-        start = round(start)
-        stop, done = start + len(out), 0
+        start, step = round(start), self._packing.step
+        stop, done, most = start + len(out), 0, _READ_BYTES // step
         index = bisect.bisect_right(self._runs, start, key=lambda run: run.stop)
         while index < len(self._runs) and (run := self._runs[index]).start < stop:
             first, last = max(run.start, start), min(run.stop, stop)
             out[done : first - start] = 0
             done = last - start
-            position = run.first_byte + (first - run.start) * 2 * self._component.itemsize
-            self._read_components(position, out[first - start : done].view(np.float32))
+            for at in range(first, last, most):
+                position = run.first_byte + (at - run.start) * step
+                self._read_samples(position, out[at - start : done][:most])
             index += 1
         out[done:] = 0
         return out
 
-    def _read_components(self, position: int, out: npt.NDArray[np.float32]) -> None:
-        stored = out if self._component == out.dtype else np.empty(len(out), self._component)
-        if os.preadv(self._descriptor, [stored.view(np.uint8).data], position) < stored.nbytes:
+    def _read_samples(self, position: int, out: Samples) -> None:
+        component, step, i_at, q_at, _ = self._packing
+        size = component.itemsize
+        if (step, q_at - i_at) != (2 * size, size):
+            convert(self._values(position + i_at, len(out), step), out.real)
+            convert(self._values(position + q_at, len(out), step), out.imag)
+        elif component == np.float32:
+            self._read_bytes(position + i_at, out.view(np.uint8))
+        else:
+            convert(self._values(position + i_at, 2 * len(out), size), out.view(np.float32))
+
+    def _values(self, position: int, count: int, step: int) -> npt.NDArray[Any]:
+        component, spare_bits = self._packing.component, self._packing.spare_bits
+        content = np.empty((count - 1) * step + component.itemsize, np.uint8)
+        self._read_bytes(position, content)
+        values: npt.NDArray[Any] = np.ndarray(count, component, content, strides=(step,))
+        return values & -(1 << spare_bits) if spare_bits else values
+
+    def _read_bytes(self, position: int, out: npt.NDArray[np.uint8]) -> None:
+        if os.preadv(self._descriptor, [out.data], position) < len(out):
             raise OSError(f"{self.path} became shorter while it was being read")
-        if stored is out:
-            return
-        with np.errstate(over="ignore", invalid="ignore"):
-            out[:] = stored
-        if self._component.kind != "f":
-            out *= 2.0 ** (1 - 8 * self._component.itemsize)
-        if self._component.kind == "u":
-            out -= 1
 
 
-def open_raw(path: Path, *, sample_format: str | None = None) -> SampleFile:
-    """A file of interleaved I and Q. With no format given, its suffix decides, and then cf32."""
-    size = file_size(path)
-    suffix = path.suffix.lower()
-    if sample_format is None and suffix in _OTHER_SUFFIXES:
-        raise ValueError(
-            f"{path} is a {suffix} file; expected SigMF or raw {', '.join(RAW_FORMATS)}"
-        )
-    component = RAW_FORMATS[sample_format or _SUFFIX_FORMATS.get(suffix, "cf32")]
-    return SampleFile(path, component=component, runs=[Run(0, size // (2 * component.itemsize), 0)])
+def open_channels(path: Path, packings: Sequence[Packing], runs: Sequence[Run]) -> list[Stored]:
+    """The channels that share `runs`."""
+    return [SampleFile(path, packing=packing, runs=runs) for packing in packings]

@@ -5,6 +5,7 @@ import datetime
 import json
 import math
 import os
+import time
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,8 @@ from ..config.tables import frame_keys
 from . import layout
 
 _ENDING = b"\n    ]\n}\n"
+_DATETIME_KEY = "core:datetime"
+_DATING_S = 10  # Over a longer time the radio's clock drifts from the host's.
 
 
 class Writer:
@@ -39,6 +42,13 @@ class Writer:
         self._metadata: list[_Metadata] = []
         self._count = 0
         self._expected: tuple[int, float] | None = None
+        self._first_number = 0
+        self._first_sample_s = math.inf
+        self.start()
+
+    def start(self) -> None:
+        """Say that the samples begin to flow: none is older than this."""
+        self._started_s = time.time()
 
     def append(
         self,
@@ -55,6 +65,7 @@ class Writer:
             # Metadata goes first: samples must never stand under the frame numbers of others.
             if (number, offset_samples) != self._expected:
                 self._start_capture(number, offset_samples)
+            self._date_first_sample(number)
             for descriptor, samples in zip(self._data, (tx, rx), strict=True):
                 _write_at(descriptor, samples.astype("<c8", copy=False).data.cast("B"), size)
         except OSError as error:
@@ -78,13 +89,23 @@ class Writer:
             for metadata in self._metadata:
                 metadata.add(capture)
             return
-        now = datetime.datetime.now(datetime.UTC)
-        capture["core:datetime"] = now.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        self._first_number = number
+        capture[_DATETIME_KEY] = _datetime(self._started_s)
         self._data = [self._create(each, layout.DATA_SUFFIX) for each in layout.DIRECTIONS]
         self._metadata = [
             _Metadata(self._create(each, layout.META_SUFFIX), self._global, capture)
             for each in layout.DIRECTIONS
         ]
+
+    def _date_first_sample(self, number: int) -> None:
+        """Count back from the arrival of frame `number`. The frame that waited least tells best."""
+        age_s = (number - self._first_number + 1) * self._frame.duration_s
+        # A simulation may run faster than its signal's time.
+        first_sample_s = max(time.time() - age_s, self._started_s)
+        if first_sample_s < self._first_sample_s and (0 < age_s < _DATING_S or not self._count):
+            self._first_sample_s = first_sample_s
+            for metadata in self._metadata:
+                metadata.set_datetime(_datetime(first_sample_s))
 
     def _create(self, direction: str, suffix: str) -> int:
         path = layout.file_path(self._name, direction, suffix)
@@ -103,6 +124,11 @@ class _Metadata:
         _write_at(descriptor, text + _ENDING, 0)
         self._descriptor = descriptor
         self._ending_at = len(text)
+        key = f'"{_DATETIME_KEY}": "'.encode()
+        self._datetime_at = text.rindex(key) + len(key)
+
+    def set_datetime(self, text: str) -> None:
+        _write_at(self._descriptor, text.encode(), self._datetime_at)
 
     def add(self, capture: object) -> None:
         text = f",\n        {json.dumps(capture)}".encode()
@@ -110,6 +136,11 @@ class _Metadata:
         _write_at(self._descriptor, b" " * len(text), self._ending_at + len(_ENDING))
         _write_at(self._descriptor, text + _ENDING, self._ending_at)
         self._ending_at += len(text)
+
+
+def _datetime(time_s: float) -> str:
+    """Always of one length, so that it can be replaced in place."""
+    return datetime.datetime.fromtimestamp(time_s, datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def _write_at(descriptor: int, content: bytes | memoryview, position: int) -> None:
