@@ -13,10 +13,11 @@ foreach(source IN LISTS programs)
     ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_LIST_DIR}/thread_sanitizer.supp)
 endforeach()
 
-# The UHD device that the USRP tests load. UHD tries every file in its folder as a module.
+# The software radio: one module that UHD and SoapySDR both load. UHD tries every file in its folder.
 find_package(UHD REQUIRED CONFIG)
+find_package(SoapySDR REQUIRED CONFIG)
 file(GLOB softradio_sources CONFIGURE_DEPENDS tests/softradio/*.cc)
 add_library(softradio MODULE EXCLUDE_FROM_ALL ${softradio_sources})
 target_include_directories(softradio SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
-target_link_libraries(softradio PRIVATE gnuradio-otfs ${UHD_LIBRARIES})
+target_link_libraries(softradio PRIVATE gnuradio-otfs ${UHD_LIBRARIES} SoapySDR)
 set_target_properties(softradio PROPERTIES LIBRARY_OUTPUT_DIRECTORY softradio)

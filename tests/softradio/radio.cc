@@ -5,8 +5,8 @@
 #include <uhd/exception.hpp>
 
 #include <algorithm>
-#include <atomic>
 #include <fstream>
+#include <iomanip>
 #include <sstream>
 #include <thread>
 #include <utility>
@@ -14,52 +14,30 @@
 namespace softradio {
 namespace {
 
-namespace kernel = gr::otfs::kernel;
-using gr::otfs::target;
 using seconds = std::chrono::duration<double>;
+using events = uhd::async_metadata_t;
 
 constexpr int64_t fifo_len = 1 << 16;
 
-std::vector<target> read_echoes(const uhd::device_addr_t& args)
+std::vector<std::string> read_fault_kinds(const uhd::device_addr_t& args)
 {
-    std::vector<target> echoes{ { 0, 0, args.cast("leakage_db", -6.0) } };
-    for (const auto& key : args.keys()) {
-        if (key.rfind("echo", 0) != 0)
-            continue;
-        target& echo = echoes.emplace_back();
-        char slash = 0;
-        std::istringstream text(args[key]);
-        if (!(text >> echo.range_m >> slash >> echo.velocity_mps >> slash >> echo.gain_db))
-            throw uhd::value_error(key + " must be RANGE_M/VELOCITY_MPS/GAIN_DB");
-    }
-    return echoes;
-}
-
-kernel::impairments read_impairments(const uhd::device_addr_t& args, const settings& settings)
-{
-    static std::atomic<int> earlier_starts = 0; // in this process, by any device
-    kernel::impairments radio;
-    radio.latency_samples =
-        args.cast("latency", 0.0) + earlier_starts++ * args.cast("restart_slip", 0.0);
-    radio.rolloff_db = args.cast("rolloff_db", 0.0);
-    radio.noise_power = kernel::from_db(args.cast("noise_dbfs", -62.0));
-    radio.dc_power = kernel::from_db(args.cast("dc_dbfs", -300.0));
-    radio.iq_gain_db = args.cast("iq_gain_db", 0.0);
-    radio.iq_phase_deg = args.cast("iq_phase_deg", 0.0);
-    radio.phase_noise_deg = args.cast("phase_noise_deg", 0.0);
-    radio.phase_noise_corner_hz = args.cast("phase_noise_corner_hz", 100e3);
-    radio.gain_db = settings.tx_gain_db + settings.rx_gain_db;
-    radio.adc_bits = args.cast("adc_bits", 12);
-    radio.overflow_period = args.cast<int64_t>("overflow_period", 0);
-    radio.underflow_period = args.cast<int64_t>("underflow_period", 0);
-    radio.gap_samples = args.cast<int64_t>("gap", packet_len);
-    radio.seed = args.cast<uint64_t>("seed", 0);
-    return radio;
+    const std::string known = "/underflow/lost/late/stall/overflow/gain/";
+    std::vector<std::string> kinds;
+    std::istringstream text(args.get("faults", ""));
+    for (std::string kind; std::getline(text, kind, '/'); kinds.push_back(kind))
+        if (known.find('/' + kind + '/') == std::string::npos)
+            throw uhd::value_error("faults must be among " + known);
+    return kinds;
 }
 
 } // namespace
 
-radio::radio(const uhd::device_addr_t& args) : d_args(args), d_now(args.cast("time_s", 1.7e9))
+radio::radio(const uhd::device_addr_t& args)
+    : d_args(args),
+      d_catches_up(args.get("model", "") == "b200"),
+      d_now(args.cast("time_s", 1.7e9)),
+      d_fault_kinds(read_fault_kinds(args)),
+      d_random(args.cast<uint64_t>("seed", 0))
 {
     read_echoes(args); // A mistake is better found now than on a scheduler's thread.
 }
@@ -67,9 +45,24 @@ radio::radio(const uhd::device_addr_t& args) : d_args(args), d_now(args.cast("ti
 void radio::set(double settings::*field, double value)
 {
     const lock held(d_mutex);
-    if (d_path && field == &settings::rx_lo_hz)
-        d_path->slip(d_args.cast<int64_t>("retune_slip", 0));
+    if (field == &settings::rx_lo_hz || field == &settings::tx_lo_hz)
+        d_tuned = clock::now();
+    if (d_air && field == &settings::rx_lo_hz)
+        d_air->slip(d_args.cast<int64_t>("retune_slip", 0));
+    if (d_air && field == &settings::rx_gain_db)
+        d_air->change_gain(value - d_settings.rx_gain_db);
     d_settings.*field = value;
+}
+
+double radio::get(double settings::*field)
+{
+    const lock held(d_mutex);
+    return d_settings.*field;
+}
+
+bool radio::is_lo_locked()
+{
+    return clock::now() - d_tuned >= seconds(d_args.cast("lo_lock_s", 0.0));
 }
 
 uhd::time_spec_t radio::time()
@@ -81,60 +74,85 @@ uhd::time_spec_t radio::time()
 void radio::set_time(const uhd::time_spec_t& time)
 {
     const lock held(d_mutex);
+    d_origin += time - d_now;
     d_now = time;
 }
 
-uhd::time_spec_t radio::time_at(int64_t position) const
+uhd::time_spec_t radio::time_at(int64_t tick) const
 {
-    return d_rx_start + uhd::time_spec_t::from_ticks(position, d_settings.rx_rate_hz);
+    return d_origin + uhd::time_spec_t::from_ticks(tick, d_settings.rx_rate_hz);
+}
+
+int64_t radio::tick_at(const uhd::time_spec_t& time) const
+{
+    return (time - d_origin).to_ticks(d_settings.rx_rate_hz);
+}
+
+// The wait for the first start is left out, so that ticks count from there.
+void radio::start_clock(const uhd::time_spec_t& start)
+{
+    if (d_air)
+        return;
+    d_air.emplace(d_args, d_settings);
+    d_origin = d_now = std::max(start, d_now);
+    d_due = clock::now();
+    d_underflows_reported = d_tx_from = d_faults = d_bursts = 0;
+    schedule_fault();
+}
+
+void radio::stop_clock_if_idle()
+{
+    if (!d_rx_from && !d_is_sending) {
+        d_air.reset();
+        d_events.clear();
+    }
+    d_changed.notify_all();
+}
+
+// Moves the clock on by a packet, which it leaves in d_packet. False if the host has to send first.
+bool radio::advance(lock& held)
+{
+    if (const auto due = d_due; due > clock::now() + std::chrono::milliseconds(1)) {
+        held.unlock();
+        std::this_thread::sleep_until(due);
+        held.lock();
+        return true;
+    }
+    while ((d_packet = d_air->pull()).empty()) {
+        d_changed.notify_all();
+        const int64_t idle = d_is_sending ? d_tx_from - d_air->pushed() : packet_len;
+        if (idle <= 0)
+            return false;
+        d_air->push_silence(std::min(idle, packet_len));
+    }
+    d_now = time_at(d_air->heard());
+    report_underflows();
+    if (d_air->backlog() < fifo_len / 2 || !d_events.empty())
+        d_changed.notify_all();
+    // Time that the host has lost is not made up for, beyond a scheduler's jitter.
+    const auto duration = seconds(double(d_packet.size()) / d_settings.rx_rate_hz);
+    d_due = std::max(d_due, clock::now() - std::chrono::milliseconds(20)) +
+            std::chrono::duration_cast<clock::duration>(duration);
+    return true;
 }
 
 void radio::command(const uhd::stream_cmd_t& command)
 {
     const lock held(d_mutex);
-    d_path.reset();
-    d_changed.notify_all();
+    d_rx_from.reset();
+    d_packet.clear();
     if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
-        return;
+        return stop_clock_if_idle();
     if (command.stream_mode != uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS)
         throw uhd::not_implemented_error("the software radio only streams continuously");
 
-    d_now += d_args.cast("command_delay_s", 0.0);
-    const uhd::time_spec_t start = command.stream_now ? d_now : command.time_spec;
-    d_late = start < d_now;
-    if (!d_late)
-        start_receiving(start);
-}
-
-void radio::start_receiving(const uhd::time_spec_t& start)
-{
-    constexpr int bins = 256;
-    const gr::otfs::frame frame(
-        bins, bins, d_settings.rx_rate_hz / bins, d_settings.rx_lo_hz, "frame", 0);
-    const kernel::impairments impairments = read_impairments(d_args, d_settings);
-    d_path.emplace(frame, kernel::scene(frame, read_echoes(d_args), {}, false, 1, 0), impairments);
-    d_underflows = impairments.underflows();
-    d_rx_start = start;
-    d_packet.clear();
-    d_received = d_underflows_reported = d_sent = 0;
-    d_due = clock::now();
-}
-
-bool radio::fetch_packet(lock& held, size_t max_count, double timeout_s)
-{
-    const auto deadline = clock::now() + seconds(timeout_s);
-    std::vector<cfloat> packet(max_count);
-    int count = 0;
-    while (!d_path || (count = d_path->pull(packet.data(), int(max_count))) == 0) {
-        d_changed.notify_all();
-        if (d_path && !d_tx_start) // An idle transmitter is silent.
-            d_path->push(std::vector<cfloat>(packet_len).data(), packet_len);
-        else if (d_changed.wait_until(held, deadline) == std::cv_status::timeout)
-            return false;
-    }
-    packet.resize(count);
-    d_packet = std::move(packet);
-    return true;
+    const uhd::time_spec_t arrival = d_now + d_args.cast("command_delay_s", 0.0);
+    const uhd::time_spec_t start = command.stream_now ? arrival : command.time_spec;
+    start_clock(std::max(start, arrival));
+    d_is_command_late = start < arrival;
+    if (!d_is_command_late)
+        d_rx_from = d_next_tick = tick_at(start) + d_args.cast<int64_t>("rx_delay", 0);
+    d_changed.notify_all();
 }
 
 size_t radio::receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadata, double timeout_s)
@@ -143,14 +161,20 @@ size_t radio::receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadat
         metadata.error_code = code;
         return size_t(0);
     };
+    const auto deadline = clock::now() + seconds(timeout_s);
     lock held(d_mutex);
     metadata.reset();
-    if (std::exchange(d_late, false))
+    if (std::exchange(d_is_command_late, false))
         return fail(uhd::rx_metadata_t::ERROR_CODE_LATE_COMMAND);
-    if ((d_packet.empty() || !d_path) && !fetch_packet(held, packet_len, timeout_s))
-        return fail(uhd::rx_metadata_t::ERROR_CODE_TIMEOUT);
-    const int64_t first = d_path->position() - int64_t(d_packet.size());
-    if (std::exchange(d_received, first) != first)
+    while (!d_rx_from || d_packet.empty() || d_air->heard() <= *d_rx_from) {
+        if (!d_rx_from || !advance(held))
+            d_changed.wait_until(held, deadline);
+        if (clock::now() >= deadline)
+            return fail(uhd::rx_metadata_t::ERROR_CODE_TIMEOUT);
+    }
+    const int64_t first = std::max(d_air->heard() - int64_t(d_packet.size()), *d_rx_from);
+    d_packet.erase(d_packet.begin(), d_packet.end() - (d_air->heard() - first));
+    if (std::exchange(d_next_tick, first) != first)
         return fail(uhd::rx_metadata_t::ERROR_CODE_OVERFLOW);
 
     const size_t count = std::min(max_count, d_packet.size());
@@ -158,97 +182,181 @@ size_t radio::receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadat
     d_packet.erase(d_packet.begin(), d_packet.begin() + count);
     metadata.has_time_spec = true;
     metadata.time_spec = time_at(first);
-    d_received += count;
-    d_now = time_at(d_received);
-    report_underflows(d_received);
-    if (d_path->backlog() < fifo_len / 2)
-        d_changed.notify_all();
-
-    // Time that the host has lost is not made up for, beyond a scheduler's jitter.
-    const auto duration = seconds(double(count) / d_settings.rx_rate_hz);
-    d_due = std::max(d_due, clock::now() - std::chrono::milliseconds(20)) +
-            std::chrono::duration_cast<clock::duration>(duration);
-    const auto due = d_due;
-    held.unlock();
-    if (due > clock::now() + std::chrono::milliseconds(1))
-        std::this_thread::sleep_until(due);
+    d_next_tick += count;
     return count;
-}
-
-// As a USRP does with a timed stream: one underflow, then an error for each packet that is late.
-void radio::report_underflows(int64_t until)
-{
-    int64_t& position = d_underflows_reported;
-    while (position < until) {
-        const int64_t edge = d_underflows.next_edge(position);
-        if (!d_underflows.contains(position)) {
-            position = edge;
-            continue;
-        }
-        uhd::async_metadata_t& event = d_events.emplace_back();
-        event.has_time_spec = true;
-        event.time_spec = time_at(position);
-        event.event_code = d_underflows.contains(position - 1)
-                               ? uhd::async_metadata_t::EVENT_CODE_TIME_ERROR
-                               : uhd::async_metadata_t::EVENT_CODE_UNDERFLOW;
-        position = std::min<int64_t>(edge, position + packet_len);
-        d_changed.notify_all();
-    }
 }
 
 size_t
 radio::send(const cfloat* in, size_t count, const uhd::tx_metadata_t& metadata, double timeout_s)
 {
+    const auto deadline = clock::now() + seconds(timeout_s);
     lock held(d_mutex);
     if (metadata.start_of_burst) {
-        d_tx_start = metadata.has_time_spec ? metadata.time_spec : d_now;
-        d_sent = 0;
+        d_is_sending = d_is_burst_new = true;
+        d_burst_time = metadata.has_time_spec ? std::optional(metadata.time_spec) : std::nullopt;
     }
-    const auto has_room = [&] { return !d_path || d_path->backlog() < fifo_len; };
-    if (count > 0 && !d_changed.wait_for(held, seconds(timeout_s), has_room))
+    if (count == 0) { // gr-uhd opens and closes its stream with an empty packet.
+        if (metadata.end_of_burst && std::exchange(d_is_sending, false)) {
+            log_transmission();
+            d_sent = 0;
+            stop_clock_if_idle();
+        }
         return 0;
+    }
+    if (std::exchange(d_is_burst_new, false))
+        begin_burst();
+    while (d_air->pushed() < d_tx_from || d_air->backlog() >= fifo_len) {
+        if (clock::now() >= deadline)
+            return 0;
+        if (d_rx_from) // The receiver moves the clock while it runs.
+            d_changed.wait_until(held, deadline);
+        else
+            advance(held);
+    }
 
     count = std::min<size_t>(count, fifo_len);
-    d_tx_peak = std::max(d_tx_peak, kernel::measure_level(in, count).peak);
-    if (count > 0 && d_path && d_tx_start) {
-        if (d_sent == 0) {
-            const auto idle = (*d_tx_start - d_rx_start).to_ticks(d_settings.rx_rate_hz);
-            d_path->slip(std::max(idle, 0LL));
-        }
-        d_path->push(in, count);
-    }
+    d_tx_peak = std::max(d_tx_peak, gr::otfs::kernel::measure_level(in, count).peak);
+    for (int64_t done = 0; done < int64_t(count); done += packet_len)
+        transmit(in + done, std::min(packet_len, int64_t(count) - done));
     d_sent += count;
-    if (metadata.end_of_burst && std::exchange(d_tx_start, std::nullopt))
-        write_log();
     d_changed.notify_all();
-
-    if (!d_path) { // With no receiver to wait for, only real time sets the pace.
-        const auto duration = seconds(double(count) / d_settings.tx_rate_hz);
-        held.unlock();
-        std::this_thread::sleep_for(duration);
-    }
     return count;
 }
 
-void radio::write_log() const
+void radio::begin_burst()
 {
-    if (!d_args.has_key("log"))
-        return;
-    std::ofstream log(d_args["log"], std::ios::app);
-    log.precision(12);
-    log << "{\"samples\":" << d_sent << ",\"peak\":" << d_tx_peak
-        << ",\"rate_hz\":" << d_settings.tx_rate_hz << ",\"lo_hz\":" << d_settings.tx_lo_hz
-        << ",\"gain_db\":" << d_settings.tx_gain_db << "}\n";
+    start_clock(d_burst_time.value_or(d_now));
+    d_was_unlocked |= !is_lo_locked();
+    if (d_bursts++ > 0)
+        d_air->slip(d_args.cast<int64_t>("restart_slip", 0));
+    int64_t lateness = 0;
+    if (d_burst_time) {
+        const int64_t start = tick_at(*d_burst_time);
+        d_tx_from = std::max(start, d_air->pushed());
+        if (std::exchange(d_delays_next_burst, false)) {
+            d_tx_from += packet_len;
+            log("\"fault\":\"late\",\"time_s\":" +
+                std::to_string(double(start) / d_settings.tx_rate_hz));
+        }
+        lateness = d_tx_from - start;
+    }
+    d_is_late = lateness > 0 && !d_catches_up;
+    d_to_discard = d_catches_up ? lateness : 0;
+    d_changed.notify_all();
 }
 
-bool radio::next_event(uhd::async_metadata_t& event, double timeout_s)
+void radio::transmit(const cfloat* in, int64_t count)
+{
+    if (d_air->pushed() >= d_fault_tick)
+        cause_fault();
+    const int64_t discarded = std::min(count, d_to_discard);
+    d_to_discard -= discarded;
+    if (d_burst_time && (d_is_late || (discarded > 0 && d_catches_up)))
+        report(events::EVENT_CODE_TIME_ERROR, d_air->pushed());
+    // An X310 takes as long to discard a late packet as to play it, so the next is late too.
+    if (d_is_late)
+        d_air->push_silence(count - discarded);
+    else
+        d_air->push(in + discarded, count - discarded);
+}
+
+void radio::schedule_fault()
+{
+    const auto period = d_args.cast<int64_t>("fault_period", 1'000'000);
+    const auto jitter = int64_t(d_random() % (period / 8 + 1));
+    const bool is_due = !d_fault_kinds.empty() && d_faults < d_args.cast("fault_count", INT64_MAX);
+    d_fault_tick = is_due ? std::max(d_air->pushed(), d_tx_from) + period + jitter : INT64_MAX;
+}
+
+void radio::cause_fault()
+{
+    std::string kind = d_fault_kinds[d_faults++ % d_fault_kinds.size()];
+    const auto mean_gap = d_args.cast<int64_t>("gap", packet_len);
+    const auto gap = mean_gap / 2 + int64_t(d_random() % (mean_gap + 1));
+    const bool stays_in_time = d_burst_time && d_catches_up;
+    int64_t tick = d_air->pushed();
+    if (kind == "late") { // Only a start can be late, so something has to cause one first.
+        kind = "underflow";
+        d_delays_next_burst = true;
+    }
+    if (kind == "underflow") {
+        report(events::EVENT_CODE_UNDERFLOW, tick);
+        d_air->push_silence(gap);
+        d_is_late = d_burst_time && !d_catches_up;
+        d_to_discard += stays_in_time ? gap : 0;
+    } else if (kind == "lost") { // Unless its place is kept, all the rest goes out early.
+        report(events::EVENT_CODE_SEQ_ERROR, tick);
+        d_air->push_silence(stays_in_time ? packet_len : 0);
+        d_to_discard += packet_len;
+    } else {
+        tick = d_air->heard();
+        if (kind == "gain")
+            d_air->change_gain(d_gain_step_db = -d_gain_step_db);
+        else if (kind == "stall")
+            d_rx_from.reset();
+        else if (d_rx_from)
+            d_rx_from = std::max(*d_rx_from, d_next_tick + gap);
+    }
+    log("\"fault\":\"" + kind +
+        "\",\"time_s\":" + std::to_string(double(tick) / d_settings.tx_rate_hz));
+    schedule_fault();
+}
+
+void radio::report(event_code code, int64_t tick)
+{
+    if (!d_burst_time)
+        return;
+    events& event = d_events.emplace_back();
+    event.has_time_spec = code != events::EVENT_CODE_SEQ_ERROR; // The transport has no clock.
+    event.time_spec = time_at(tick);
+    event.event_code = code;
+}
+
+// The periodic underflows are a B200's: one event, then an error for each packet that is late.
+void radio::report_underflows()
+{
+    const auto underflows = d_air->underflows();
+    int64_t& tick = d_underflows_reported;
+    while (tick < d_air->heard()) {
+        const int64_t edge = underflows.next_edge(tick);
+        if (!underflows.contains(tick)) {
+            tick = edge;
+            continue;
+        }
+        report(underflows.contains(tick - 1) ? events::EVENT_CODE_TIME_ERROR
+                                             : events::EVENT_CODE_UNDERFLOW,
+               tick);
+        tick = std::min(edge, tick + packet_len);
+    }
+}
+
+bool radio::next_event(events& event, double timeout_s)
 {
     lock held(d_mutex);
-    if (!d_changed.wait_for(held, seconds(timeout_s), [&] { return !d_events.empty(); }))
+    const auto has_happened = [&] { return !d_events.empty() && d_events[0].time_spec <= d_now; };
+    if (!d_changed.wait_for(held, seconds(timeout_s), has_happened))
         return false;
     event = d_events.front();
     d_events.pop_front();
     return true;
+}
+
+void radio::log(const std::string& fields) const
+{
+    if (d_args.has_key("log"))
+        std::ofstream(d_args["log"], std::ios::app) << '{' << fields << "}\n";
+}
+
+void radio::log_transmission() const
+{
+    std::ostringstream fields;
+    fields << std::setprecision(12) << "\"samples\":" << d_sent << ",\"bursts\":" << d_bursts
+           << ",\"peak\":" << d_tx_peak << ",\"rate_hz\":" << d_settings.tx_rate_hz
+           << ",\"lo_hz\":" << d_settings.tx_lo_hz << ",\"gain_db\":" << d_settings.tx_gain_db
+           << ",\"was_unlocked\":" << d_was_unlocked;
+    for (const char* key : { "num_recv_frames", "num_send_frames" })
+        fields << ",\"" << key << "\":" << d_args.get(key, "null");
+    log(fields.str());
 }
 
 } // namespace softradio

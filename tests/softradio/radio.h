@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// A software USRP, for tests: what it transmits comes back through kernel::impaired_radio.
-// docs/usrp.md lists its device arguments.
+// A software radio, for tests: its streams, its clock and their faults. uhd_device.cc and
+// soapy_device.cc present it to the drivers. docs/software-radio.md lists its device arguments.
 
-#include "kernel/emulator/impairments.h"
+#include "air.h"
 
-#include <uhd/types/device_addr.hpp>
 #include <uhd/types/metadata.hpp>
 #include <uhd/types/stream_cmd.hpp>
 
@@ -14,25 +13,12 @@
 #include <condition_variable>
 #include <deque>
 #include <mutex>
+#include <random>
 
 namespace softradio {
 
-using gr::otfs::kernel::cfloat;
-
-constexpr size_t packet_len = 2000;
-
-//! What UHD's setters have asked for.
-struct settings {
-    double rx_rate_hz = 1e6;
-    double tx_rate_hz = 1e6;
-    double rx_lo_hz = 1e9;
-    double tx_lo_hz = 1e9;
-    double rx_gain_db = 0;
-    double tx_gain_db = 0;
-};
-
 /*!
- * The clock advances only as samples are received, and no faster than real time. So a slow host
+ * The clock waits for the host at both ends, and runs no faster than real time. So a slow host
  * slows the radio down, and the only faults are those that the arguments ask for.
  */
 class radio
@@ -41,6 +27,8 @@ public:
     explicit radio(const uhd::device_addr_t& args);
 
     void set(double settings::*field, double value);
+    double get(double settings::*field);
+    bool is_lo_locked();
     uhd::time_spec_t time();
     void set_time(const uhd::time_spec_t& time);
 
@@ -53,32 +41,58 @@ public:
 private:
     using clock = std::chrono::steady_clock;
     using lock = std::unique_lock<std::mutex>;
+    using event_code = uhd::async_metadata_t::event_code_t;
 
-    void start_receiving(const uhd::time_spec_t& start);
-    bool fetch_packet(lock& held, size_t max_count, double timeout_s);
-    void report_underflows(int64_t until);
-    void write_log() const;
-    uhd::time_spec_t time_at(int64_t position) const;
+    void start_clock(const uhd::time_spec_t& start);
+    void stop_clock_if_idle();
+    bool advance(lock& held);
+    void begin_burst();
+    void transmit(const cfloat* in, int64_t count);
+    void cause_fault();
+    void schedule_fault();
+    void report(event_code code, int64_t tick);
+    void report_underflows();
+    void log(const std::string& fields) const;
+    void log_transmission() const;
+    uhd::time_spec_t time_at(int64_t tick) const;
+    int64_t tick_at(const uhd::time_spec_t& time) const;
 
     const uhd::device_addr_t d_args;
+    const bool d_catches_up; // It discards late samples at once, as a B200 does.
     std::mutex d_mutex;
     std::condition_variable d_changed;
     settings d_settings;
+    clock::time_point d_tuned;
+
+    std::optional<air> d_air;  // while either stream runs
+    uhd::time_spec_t d_origin; // of its ticks
     uhd::time_spec_t d_now;
-    std::deque<uhd::async_metadata_t> d_events;
-
-    std::optional<gr::otfs::kernel::impaired_radio> d_path; // while receiving
-    gr::otfs::kernel::gap_schedule d_underflows;
-    uhd::time_spec_t d_rx_start;
-    bool d_late = false;
-    std::vector<cfloat> d_packet;
-    int64_t d_received = 0;
-    int64_t d_underflows_reported = 0;
     clock::time_point d_due;
+    std::deque<uhd::async_metadata_t> d_events; // Each waits for its time.
+    int64_t d_underflows_reported = 0;
 
-    std::optional<uhd::time_spec_t> d_tx_start; // while a burst is open
+    std::optional<int64_t> d_rx_from; // While receiving, the first tick that is delivered.
+    bool d_is_command_late = false;
+    std::vector<cfloat> d_packet; // It ends at d_air->heard().
+    int64_t d_next_tick = 0;      // Any other means an overflow.
+
+    bool d_is_sending = false;
+    bool d_is_burst_new = false;
+    std::optional<uhd::time_spec_t> d_burst_time; // None for a stream without timestamps.
+    int64_t d_tx_from = 0;                        // The transmitter is silent until this tick.
+    bool d_is_late = false;
+    int64_t d_to_discard = 0;
     int64_t d_sent = 0;
+    int d_bursts = 0;
     float d_tx_peak = 0;
+    bool d_was_unlocked = false;
+
+    std::vector<std::string> d_fault_kinds;
+    std::mt19937_64 d_random;
+    int64_t d_faults = 0;
+    int64_t d_fault_tick = INT64_MAX;
+    bool d_delays_next_burst = false;
+    double d_gain_step_db = 8;
 };
 
 } // namespace softradio

@@ -1,4 +1,4 @@
-"""Runs programs against the software radio, where UHD can reach no network."""
+"""Runs programs against the software radio, where its driver can reach no network."""
 
 import functools
 import os
@@ -32,7 +32,8 @@ LAB = {
 
 
 def device_args(**settings):
-    settings = {"type": "softradio", "seed": seed(0)} | settings
+    """For the software USRP, or with `driver="softradio"` for the SoapySDR device."""
+    settings = ({} if "driver" in settings else {"type": "softradio"}) | {"seed": seed(0)} | settings
     return ",".join(f"{key}={value}" for key, value in settings.items())
 
 
@@ -54,6 +55,7 @@ def isolated(*arguments, home, env=os.environ):
         "env": {
             **env,
             "UHD_MODULE_PATH": str(MODULE.parent),
+            "SOAPY_SDR_PLUGIN_PATH": str(MODULE.parent),
             "XDG_DATA_HOME": str(home),
             "XDG_CONFIG_HOME": str(home),
         },

@@ -20,6 +20,8 @@ namespace {
 
 using names = std::vector<std::string>;
 
+bool is_b200(const uhd::device_addr_t& args) { return args.get("model", "") == "b200"; }
+
 class receiver : public uhd::rx_streamer
 {
 public:
@@ -83,8 +85,13 @@ class device : public uhd::device
 {
 public:
     explicit device(const uhd::device_addr_t& args)
-        : d_radio(std::make_shared<radio>(args)), d_clock_hz(args.cast("master_clock_rate", 200e6))
+        : d_radio(std::make_shared<radio>(args)),
+          d_clock_hz(args.cast("master_clock_rate", 200e6)),
+          d_max_decimation(args.cast("max_decimation", 512.0)),
+          d_clock_follows_rate(is_b200(args) && !args.has_key("master_clock_rate"))
     {
+        if (!args.cast("images", true))
+            throw uhd::io_error("Could not find path for image: usrp_b200_fpga.bin");
         _type = USRP;
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("Software radio");
@@ -150,7 +157,7 @@ private:
         eeprom["serial"] = args["serial"];
         create<uhd::usrp::mboard_eeprom_t>("eeprom").set(eeprom);
         create<std::string>("name").set("softradio");
-        create<double>("tick_rate").set(d_clock_hz);
+        create<double>("tick_rate").set_publisher([this] { return d_clock_hz; });
         add_choice("clock_source", { "internal", "external" });
         add_choice("time_source", { "internal", "external" });
         create<uhd::sensor_value_t>("sensors/ref_locked")
@@ -158,6 +165,13 @@ private:
         create<uhd::time_spec_t>("time/now")
             .set_publisher([radio = d_radio] { return radio->time(); })
             .add_coerced_subscriber([radio = d_radio](const auto& time) { radio->set_time(time); });
+    }
+
+    double choose_rate(double rate_hz)
+    {
+        if (d_clock_follows_rate)
+            d_clock_hz = rate_hz * std::exp2(std::max(std::floor(std::log2(32e6 / rate_hz)), 0.0));
+        return d_clock_hz / std::clamp(std::round(d_clock_hz / rate_hz), 1.0, d_max_decimation);
     }
 
     void add_direction(const direction& way)
@@ -169,12 +183,18 @@ private:
         const std::string frontend = "dboards/A/" + way.name + "_frontends/0/";
         create<uhd::usrp::subdev_spec_t>(way.name + "_subdev_spec").set({ "A:0" });
         create<double>(dsp + "rate/value")
-            .set_coercer([clock_hz = d_clock_hz](double rate_hz) {
-                return clock_hz / std::clamp(std::round(clock_hz / rate_hz), 1.0, 512.0);
-            })
+            .set_coercer([this](double rate_hz) { return choose_rate(rate_hz); })
             .add_coerced_subscriber(store(way.rate_hz))
             .set(1e6);
-        add_number(dsp + "freq", { -d_clock_hz / 2, d_clock_hz / 2 }).set(0);
+        create<uhd::meta_range_t>(dsp + "freq/range").set_publisher([this] {
+            return uhd::meta_range_t(-d_clock_hz / 2, d_clock_hz / 2);
+        });
+        create<double>(dsp + "freq/value")
+            .set_coercer([this](double shift_hz) { return std::remainder(shift_hz, d_clock_hz); })
+            .set(0);
+        create<uhd::sensor_value_t>(frontend + "sensors/lo_locked").set_publisher([this] {
+            return uhd::sensor_value_t("LO", d_radio->is_lo_locked(), "locked", "unlocked");
+        });
         add_number(frontend + "freq", { 70e6, 6e9 })
             .add_coerced_subscriber(store(way.lo_hz))
             .set(1e9);
@@ -191,6 +211,8 @@ private:
 
     std::shared_ptr<radio> d_radio;
     double d_clock_hz;
+    double d_max_decimation;
+    bool d_clock_follows_rate;
 };
 
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
@@ -198,7 +220,9 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
     if (hint.get("type", "") != "softradio")
         return {};
     // UHD gives the source and the sink one device when this is the same for both.
-    return { uhd::device_addr_t("type=softradio,serial=" + hint.get("serial", "0")) };
+    uhd::device_addr_t found("type=softradio,serial=" + hint.get("serial", "0"));
+    found["product"] = is_b200(hint) ? "B200" : "X310";
+    return { found };
 }
 
 } // namespace

@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "air.h"
+
+#include <uhd/exception.hpp>
+
+#include <atomic>
+#include <sstream>
+
+namespace softradio {
+namespace {
+
+namespace kernel = gr::otfs::kernel;
+using gr::otfs::target;
+
+constexpr int sinc_reach = 8; // enough for a signal that is oversampled by 2
+
+kernel::impairments read_impairments(const uhd::device_addr_t& args, const settings& settings)
+{
+    static std::atomic<int> earlier_starts = 0; // in this process, by any device
+    kernel::impairments radio;
+    radio.latency_samples =
+        args.cast("latency", 0.0) + earlier_starts++ * args.cast("restart_slip", 0.0);
+    radio.rolloff_db = args.cast("rolloff_db", 0.0);
+    radio.noise_power = kernel::from_db(args.cast("noise_dbfs", -62.0));
+    radio.dc_power = kernel::from_db(args.cast("dc_dbfs", -300.0));
+    radio.iq_gain_db = args.cast("iq_gain_db", 0.0);
+    radio.iq_phase_deg = args.cast("iq_phase_deg", 0.0);
+    radio.phase_noise_deg = args.cast("phase_noise_deg", 0.0);
+    radio.phase_noise_corner_hz = args.cast("phase_noise_corner_hz", 100e3);
+    radio.gain_db = settings.tx_gain_db + settings.rx_gain_db;
+    radio.adc_bits = args.cast("adc_bits", 12);
+    radio.overflow_period = args.cast<int64_t>("overflow_period", 0);
+    radio.underflow_period = args.cast<int64_t>("underflow_period", 0);
+    radio.gap_samples = args.cast<int64_t>("gap", packet_len);
+    radio.seed = args.cast<uint64_t>("seed", 0);
+    return radio;
+}
+
+kernel::impaired_radio make_path(const uhd::device_addr_t& args,
+                                 const settings& settings,
+                                 const kernel::impairments& impairments)
+{
+    constexpr int bins = 256;
+    const gr::otfs::frame frame(
+        bins, bins, settings.rx_rate_hz / bins, settings.rx_lo_hz, "frame", 0);
+    return { frame, kernel::scene(frame, read_echoes(args), {}, false, 1, 0), impairments };
+}
+
+double windowed_sinc(double x)
+{
+    const double taper = std::pow(std::cos(M_PI * x / (2 * sinc_reach)), 4);
+    return x == 0 ? 1 : taper * std::sin(M_PI * x) / (M_PI * x);
+}
+
+} // namespace
+
+std::vector<target> read_echoes(const uhd::device_addr_t& args)
+{
+    std::vector<target> echoes{ { 0, 0, args.cast("leakage_db", -6.0) } };
+    for (const auto& key : args.keys()) {
+        if (key.rfind("echo", 0) != 0)
+            continue;
+        target& echo = echoes.emplace_back();
+        char slash = 0;
+        std::istringstream text(args[key]);
+        if (!(text >> echo.range_m >> slash >> echo.velocity_mps >> slash >> echo.gain_db))
+            throw uhd::value_error(key + " must be RANGE_M/VELOCITY_MPS/GAIN_DB");
+    }
+    return echoes;
+}
+
+air::air(const uhd::device_addr_t& args, const settings& settings)
+    : d_impairments(read_impairments(args, settings)),
+      d_path(make_path(args, settings, d_impairments)),
+      d_offset_cycles(args.cast("carrier_offset_hz", 0.0) / settings.rx_rate_hz),
+      d_step(1 + 1e-6 * args.cast("clock_ppm", 0.0)),
+      d_unsampled(sinc_reach),
+      d_next(sinc_reach)
+{
+}
+
+void air::push(const cfloat* sent, int64_t count)
+{
+    d_pushed += count;
+    if (d_step == 1)
+        d_path.push(sent, count);
+    else
+        resample(sent, count);
+}
+
+void air::push_silence(int64_t count) { push(std::vector<cfloat>(count).data(), count); }
+
+void air::resample(const cfloat* sent, int64_t count)
+{
+    d_unsampled.insert(d_unsampled.end(), sent, sent + count);
+    std::vector<cfloat> out;
+    for (; d_next + sinc_reach + 1 < double(d_unsampled.size()); d_next += d_step) {
+        const auto first = int64_t(d_next) - sinc_reach + 1;
+        cfloat& sum = out.emplace_back();
+        for (int i = 0; i < 2 * sinc_reach; ++i)
+            sum += float(windowed_sinc(double(first + i) - d_next)) * d_unsampled[first + i];
+    }
+    const auto used = int64_t(d_next) - sinc_reach;
+    d_unsampled.erase(d_unsampled.begin(), d_unsampled.begin() + used);
+    d_next -= double(used);
+    d_path.push(out.data(), int64_t(out.size()));
+}
+
+std::vector<cfloat> air::pull()
+{
+    std::vector<cfloat> packet(packet_len);
+    packet.resize(d_path.pull(packet.data(), packet_len));
+    if (d_gain != 1 || d_offset_cycles != 0) {
+        int64_t tick = heard() - int64_t(packet.size());
+        for (cfloat& sample : packet)
+            sample *= d_gain * cfloat(kernel::turn(d_offset_cycles * double(tick++)));
+    }
+    return packet;
+}
+
+void air::change_gain(double step_db) { d_gain *= float(std::pow(10, step_db / 20)); }
+
+} // namespace softradio
