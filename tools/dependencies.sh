@@ -4,7 +4,8 @@ mapfile -t apt_packages <"$root/cmake/debian/depends"
 apt_packages+=(cmake g++ gnuradio-dev libeigen3-dev ninja-build python3-venv)
 apt_grc_packages=(gir1.2-gtk-3.0)
 apt_test_packages=(
-    chromium iproute2 libuhd-dev xvfb python3-hypothesis python3-pytest python3-pytest-xdist
+    chromium iproute2 libsoapysdr-dev libuhd-dev xvfb
+    python3-hypothesis python3-pytest python3-pytest-xdist
 )
 pypi_packages=('sigmf>=1.2,<2')
 pypi_lint_packages=('ruff~=0.17.0' 'mypy~=2.4.0')
