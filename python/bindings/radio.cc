@@ -142,7 +142,11 @@ void bind_radio(py::module_& module)
     module.def("correlate_segments", &correlate_segments);
     py::class_<sized_probe>(module, "DirectPathProbe")
         .def(py::init<const frame&>())
-        .def("run", &sized_probe::run);
+        .def("run", &sized_probe::run)
+        .def_property_readonly("sent", [](py::object self) {
+            const auto sent = self.cast<sized_probe&>().probe.sent();
+            return array(sent.size(), sent.data(), self);
+        });
     module.def("measure_level", &measure_level);
     bind_impairments(module);
 }

@@ -31,6 +31,8 @@ public:
     explicit direct_path_probe(const frame& frame);
 
     int stretches() const { return (d_frame_len + stretch_len - 1) / stretch_len; }
+    //! The samples of the grid that was run last.
+    span<const cfloat> sent() const { return { d_sent.data() + 1, d_frame_len }; }
 
     /*!
      * Writes, for each stretch, the correlation and the energy that was sent.
