@@ -9,7 +9,11 @@ set(OTFS_SANITIZE "" CACHE STRING "Sanitizers: address,undefined or thread")
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
 find_package(FFTW3f REQUIRED)
-find_package(Eigen3 3.3 REQUIRED NO_MODULE)
+# Asked for a version, Eigen accepts only its own major one, and 3.4.0 knows no ranges.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "gr-otfs needs Eigen 3.4 or later, and found ${Eigen3_VERSION}")
+endif()
 include(GNUInstallDirs)
 
 find_program(CCACHE ccache)

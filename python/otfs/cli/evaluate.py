@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from ..config import Config, load
 from ..evaluation.plan import CURVES, ROC_SNR_DB, SNRS_DB, USER_OPTIONS, Settings
 from ..evaluation.results import Results
 from ..evaluation.run import evaluate
+from ..system.host import usable_cores
 from .options import config_options
 
 _MAX_SNRS = 100
@@ -101,7 +101,7 @@ def command(
             settings,
             out,
             frames=frames,
-            worker_count=workers or len(os.sched_getaffinity(0)),
+            worker_count=workers or usable_cores(),
             restart=restart,
             plots=not no_plots,
             on_progress=show,

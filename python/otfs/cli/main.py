@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from ..system import stopping
+from ..system import host, stopping
 
 FAILED = 1
 BAD_INPUT = 2
@@ -108,9 +108,7 @@ def _fail(message: str, status: int) -> int:
 
 def _how_to_install(error: ModuleNotFoundError) -> str:
     module = (error.name or "").partition(".")[0]
-    if module in ("", "gnuradio", "uhd"):
+    if module in ("", "gnuradio", "numpy", "uhd"):
         return f"{error}; see docs/install.md"
     package = {"zmq": "pyzmq"}.get(module, module)
-    return (
-        f"this needs the {package} package: pip install {package} 'numpy<2' (see docs/install.md)"
-    )
+    return f"this needs the {package} package: {host.pip_command(package)} (see docs/install.md)"

@@ -1,7 +1,6 @@
 """Runs recorded frames through the receiver on all cores, in order and in constant memory."""
 
 import collections
-import os
 import queue
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ import numpy.typing as npt
 
 from .. import Window, _native
 from ..sync.alignment import Stretch
+from ..system.host import usable_cores
 from .pairing import Pairing
 
 # Enough work to hide Python's share, and little enough to stay in the cache.
@@ -67,7 +67,7 @@ class Replay:
 
     def batches(self, pairing: Pairing, *, maps: bool) -> Generator[Batch, None, None]:
         """The results for every frame of `pairing`, with each batch's last map if wanted."""
-        threads = min(len(os.sched_getaffinity(0)), _MAX_WORKERS)
+        threads = min(usable_cores(), _MAX_WORKERS)
         pending: collections.deque[Future[Batch]] = collections.deque()
         pool = ThreadPoolExecutor(threads)
         try:
