@@ -292,8 +292,8 @@ def test_resampled_tones_match_their_formula_and_others_do_not_alias(step):
     def tones(positions, cycles):
         return np.exp(2j * np.pi * np.outer(positions, cycles)).sum(axis=1).astype(np.complex64)
 
-    kept = np.array([-0.47, 0.013, 0.31]) / max(step, 1)
-    stopped = [0.53 / step] * (step > 1.1)
+    kept = np.array([-0.4999 if step > 1.1 else -0.47, 0.013, 0.31]) / max(step, 1)
+    stopped = [0.55 / step] * (step > 1.1)
     source = SampleQueue(tones(np.arange(round(12_000 * step)), [*kept, *stopped]))
     resampled = Resampled(source, step=step)
     assert resampled.spans() == [range(12_000)]

@@ -114,7 +114,8 @@ def test_a_sample_rate_far_from_the_frames_is_refused(tmp_path, signals):
 
 @pytest.mark.parametrize("rate_hz", [6.25e6, 20e6])
 def test_a_file_at_another_rate_is_resampled(tmp_path, signals, rate_hz):
-    tx, rx = (each[: 6 * LINK.frame_len] for each in signals)
+    tx = signals[0][: 6 * LINK.frame_len]
+    rx = LINK.receive(tx, ECHOES, snr_db=25, rng=seeded(7))  # Strong enough to show any ripple.
     faster = scipy.signal.resample(rx, round(len(rx) * rate_hz / 5e6))
     sigmf_file(tmp_path / "b", faster.astype(np.complex64), rate_hz=rate_hz)
     result = otfs(*raw_files(tmp_path, tx, rx)[:-1], tmp_path / "b", "--json")

@@ -33,7 +33,9 @@ LAB = {
 
 def device_args(**settings):
     """For the software USRP, or with `driver="softradio"` for the SoapySDR device."""
-    settings = ({} if "driver" in settings else {"type": "softradio"}) | {"seed": seed(0)} | settings
+    settings = (
+        ({} if "driver" in settings else {"type": "softradio"}) | {"seed": seed(0)} | settings
+    )
     return ",".join(f"{key}={value}" for key, value in settings.items())
 
 

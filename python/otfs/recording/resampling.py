@@ -29,7 +29,9 @@ class Resampled:
         self._inputs = 1 << math.ceil(math.log2(_BLOCK * scale))
         self._outputs = math.floor((self._inputs - 2 * self._reach - 1) / step)
         # In time this is a sinc under a Gaussian that has fallen to 4e-5 at the reach.
-        cutoff, width = 0.5 / scale, 4.5 / (2 * np.pi * self._reach)
+        width = 4.5 / (2 * np.pi * self._reach)
+        # The slope lies outside the band: a dip at its edge would give strong echoes ghosts.
+        cutoff = min(0.5 / step + 4 * width, 0.5)
         last = math.ceil((cutoff + 5 * width) * self._inputs)
         self._bins = np.arange(-last, last + 1)
         self._cycles = self._bins / self._inputs
