@@ -4,6 +4,13 @@ category: '[OTFS]'
 flags: [show_id, python]
 
 parameters:
+-   id: body
+    label: Body
+    dtype: string
+    default: 'point'
+    options: [point, walker, car, drone, trees]
+    option_labels: [Point, Walker, Car, Drone, Trees]
+    hide: ${ 'part' if body == 'point' else 'none' }
 -   id: range_m
     label: Range (m)
     dtype: real
@@ -36,16 +43,48 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'part' if sway_mps == 0 else 'none' }
+-   id: acceleration_mps2
+    label: Acceleration (m/s²)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if acceleration_mps2 == 0 else 'none' }
+-   id: range_migration
+    label: Range Migration
+    dtype: bool
+    default: 'False'
+    hide: ${ 'all' if body != 'point' else 'none' if range_migration else 'part' }
+-   id: swerling
+    label: Fluctuation
+    dtype: int
+    default: '0'
+    options: ['0', '1', '3']
+    option_labels: [Steady, Swerling 1, Swerling 3]
+    hide: ${ 'part' if swerling == 0 else 'none' }
+-   id: rotor_hz
+    label: Rotor (rev/s)
+    dtype: real
+    default: '100'
+    hide: ${ 'none' if body == 'drone' else 'all' }
+-   id: wind_mps
+    label: Wind (m/s)
+    dtype: real
+    default: '7'
+    hide: ${ 'none' if body == 'trees' else 'all' }
 
 value: >-
     ${ otfs.Target(range_m=range_m, velocity_mps=velocity_mps, gain_db=gain_db,
-    phase_rad=phase_rad, rcs_m2=rcs_m2, sway_mps=sway_mps, sway_hz=sway_hz) }
+    phase_rad=phase_rad, rcs_m2=rcs_m2, sway_mps=sway_mps, sway_hz=sway_hz, body=body,
+    swerling=swerling, acceleration_mps2=acceleration_mps2, range_migration=range_migration,
+    rotor_hz=rotor_hz, wind_mps=wind_mps) }
 
 asserts:
 - ${ range_m >= 0 }
 - ${ rcs_m2 is None or rcs_m2 > 0 }
 - ${ sway_mps >= 0 }
 - ${ sway_hz >= 0 }
+- ${ swerling in (0, 1, 3) }
+- ${ 1 <= rotor_hz <= 1000 }
+- ${ 0.5 <= wind_mps <= 50 }
 
 templates:
     imports: from gnuradio import otfs
@@ -58,6 +97,12 @@ templates:
             rcs_m2=${rcs_m2},
             sway_mps=${sway_mps},
             sway_hz=${sway_hz},
+            body=${body},
+            swerling=${swerling},
+            acceleration_mps2=${acceleration_mps2},
+            range_migration=${range_migration},
+            rotor_hz=${rotor_hz},
+            wind_mps=${wind_mps},
         )
     callbacks:
     # The keywords are quoted because GRC would put "self." before one that is also a slider's ID.
@@ -70,15 +115,25 @@ templates:
             "rcs_m2": ${rcs_m2},
             "sway_mps": ${sway_mps},
             "sway_hz": ${sway_hz},
+            "body": ${body},
+            "swerling": ${swerling},
+            "acceleration_mps2": ${acceleration_mps2},
+            "range_migration": ${range_migration},
+            "rotor_hz": ${rotor_hz},
+            "wind_mps": ${wind_mps},
         }))
 
 documentation: |-
-    A point scatterer. List its ID in the Targets of an OTFS Channel. Every parameter can follow a slider.
+    A point scatterer, or a body of several. List its ID in the Targets of an OTFS Channel. Every parameter can follow a slider.
 
     Parameters:
-        Range, Velocity: a positive velocity approaches.
+        Body: all but a point follow their range from sample to sample, whether or not the channel's targets move.
+        Range, Velocity: of the centre. A positive velocity approaches.
         Gain, Phase: of the echo. At 0 dB it has the power of the transmitted signal.
         Cross-section: if not None, scales the echo's power by this x (reference range / range)^4.
-        Sway, Sway Rate: a sinusoid added to the velocity, for micro-Doppler, when the channel's targets move.
+        Sway, Sway Rate: a sinusoid added to the velocity, for micro-Doppler, when the target moves.
+        Acceleration, Range Migration: either makes a point follow its range too.
+        Fluctuation: draws the echo's strength and phase anew for each frame.
+        Rotor, Wind: a drone's rotors have two blades; the wind moves the trees.
 
 file_format: 1

@@ -58,6 +58,7 @@ public:
           frame_block({ frame.grid_len() }, frame.grid_len()),
           d_channel(frame)
     {
+        d_scene.allow_only_paths();
         const auto grids = streams::grids(frame);
         declare_streams({ grids }, { grids | streams::scale(frame) | streams::echoes(frame) });
     }

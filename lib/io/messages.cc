@@ -3,6 +3,7 @@
 #include "io/cleaning_tag.h"
 #include "io/report_fields.h"
 #include "kernel/check.h"
+#include "kernel/emulator/target_fields.h"
 
 #include <volk/volk.h>
 
@@ -120,20 +121,54 @@ kernel::detections read_detections(const pmt::pmt_t& value, const window& window
     return found;
 }
 
+void read_field(const std::string& key, const pmt::pmt_t& field, double& value)
+{
+    value = read_number(key, field);
+}
+
+void read_field(const std::string& key, const pmt::pmt_t& field, std::optional<double>& value)
+{
+    if (!pmt::is_null(field))
+        value = read_number(key, field);
+}
+
+void read_field(const std::string& key, const pmt::pmt_t& field, int& value)
+{
+    const double number = within(key, read_number(key, field), -1e9, 1e9);
+    value = static_cast<int>(number);
+    if (value != number)
+        refuse(key, " must be a whole number, not ", number);
+}
+
+void read_field(const std::string& key, const pmt::pmt_t& field, bool& value)
+{
+    if (!pmt::is_bool(field))
+        refuse(key, " must be true or false");
+    value = pmt::to_bool(field);
+}
+
+void read_field(const std::string& key, const pmt::pmt_t& field, std::string& value)
+{
+    if (!pmt::is_symbol(field))
+        refuse(key, " must be a symbol");
+    value = pmt::symbol_to_string(field);
+}
+
 target read_target(const pmt::pmt_t& fields)
 {
     target target{ NAN };
-    for (const auto& [key, field] : read_entries(fields)) {
-        constexpr std::array members{ &target::range_m,   &target::velocity_mps, &target::gain_db,
-                                      &target::phase_rad, &target::sway_mps,     &target::sway_hz };
-        const auto index = kernel::one_of<size_t>(
-            "a target's key",
-            key,
-            { "range_m", "velocity_mps", "gain_db", "phase_rad", "sway_mps", "sway_hz", "rcs_m2" });
-        if (index < members.size())
-            target.*members[index] = read_number(key, field);
-        else if (!pmt::is_null(field))
-            target.rcs_m2 = read_number(key, field);
+    for (const auto& entry : read_entries(fields)) {
+        std::string keys;
+        bool is_known = false;
+        kernel::each_target_field([&](const char* key, auto member) {
+            keys.append(keys.empty() ? "\"" : ", \"").append(key).append("\"");
+            if (entry.first == key) {
+                read_field(key, entry.second, target.*member);
+                is_known = true;
+            }
+        });
+        if (!is_known)
+            refuse("a target's key must be one of ", keys, ", not \"", entry.first, "\"");
     }
     return target;
 }

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
+#include "kernel/emulator/body.h"
+#include "kernel/emulator/target_fields.h"
 #include <gnuradio/otfs/target.h>
 #include <gnuradio/otfs/window.h>
 
@@ -136,20 +138,33 @@ target make_target(double range_m,
                    double phase_rad,
                    std::optional<double> rcs_m2,
                    double sway_mps,
-                   double sway_hz)
+                   double sway_hz,
+                   const std::string& body,
+                   int swerling,
+                   double acceleration_mps2,
+                   bool range_migration,
+                   double rotor_hz,
+                   double wind_mps)
 {
-    const target made{ range_m, velocity_mps, gain_db, phase_rad, rcs_m2, sway_mps, sway_hz };
+    const target made{ range_m,         velocity_mps, gain_db, phase_rad, rcs_m2,
+                       sway_mps,        sway_hz,      body,    swerling,  acceleration_mps2,
+                       range_migration, rotor_hz,     wind_mps };
     made.validate();
     return made;
 }
 
 void bind_target(py::module_& module)
 {
-    py::class_<target> type(module, "Target", R"(A point scatterer for the channel emulator.
+    py::class_<target> type(module, "Target", R"(A point or a body for the channel emulator.
 
 Positive velocity approaches. rcs_m2 adds the radar equation's rcs_m2 * (reference_range_m /
 range_m)**4 to the gain. In a moving scene, a sinusoid of sway_mps at sway_hz adds to the
-velocity.)");
+velocity. swerling 1 or 3 draws the echo's strength and phase anew for each frame.
+
+body is "point", "walker", "car", "drone" (with rotor_hz) or "trees" (with wind_mps). Range and
+velocity are its centre's, and the gain is that of all its scatterers. A body, and a point with
+acceleration_mps2 or range_migration, follows its range from sample to sample, whether or not the
+scene is moving.)");
     type.def(py::init(&make_target),
              py::kw_only(),
              "range_m"_a,
@@ -158,18 +173,29 @@ velocity.)");
              "phase_rad"_a = 0.0,
              "rcs_m2"_a = py::none(),
              "sway_mps"_a = 0.0,
-             "sway_hz"_a = 0.0)
-        .def_readonly("range_m", &target::range_m)
-        .def_readonly("velocity_mps", &target::velocity_mps)
-        .def_readonly("gain_db", &target::gain_db)
-        .def_readonly("phase_rad", &target::phase_rad)
-        .def_readonly("rcs_m2", &target::rcs_m2)
-        .def_readonly("sway_mps", &target::sway_mps)
-        .def_readonly("sway_hz", &target::sway_hz)
+             "sway_hz"_a = 0.0,
+             "body"_a = "point",
+             "swerling"_a = 0,
+             "acceleration_mps2"_a = 0.0,
+             "range_migration"_a = false,
+             "rotor_hz"_a = 100.0,
+             "wind_mps"_a = 7.0)
         .def("at", &target::at, "time_s"_a, "Where the target is after moving for a time.");
-    add_value_methods(
-        type,
-        { "range_m", "velocity_mps", "gain_db", "phase_rad", "rcs_m2", "sway_mps", "sway_hz" });
+    std::vector<const char*> names;
+    kernel::each_target_field([&](const char* name, auto member) {
+        type.def_readonly(name, member);
+        names.push_back(name);
+    });
+    add_value_methods(type, names);
+
+    module.def("moves_within_frame", &kernel::moves_within_frame);
+    module.def(
+        "body_extent",
+        [](const target& target, const frame& frame) {
+            const kernel::body body(target, frame.carrier_hz(), 0);
+            return std::pair(body.radius_m(), body.spread_mps(std::abs(target.velocity_mps)));
+        },
+        "How far a target's scatterers stray from its centre, in m and in m/s.");
 }
 
 } // namespace

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import otfs
+from gnuradio.filter import firdes
 from gnuradio.otfs import _native
 from scipy import signal
 
@@ -24,7 +25,7 @@ def through(samples, *, chunk=10**6, **settings):
         setattr(impairments, key, value)
     scene = _native.Scene(FRAME, [otfs.Target(range_m=0)], None, False, 1, 0)
     radio = _native.ImpairedRadio(FRAME, scene, impairments)
-    padded = np.pad(samples, (0, radio.look_ahead))
+    padded = np.pad(samples, (0, 2 * radio.look_ahead))
     received, piece = np.full(2 * len(padded), np.nan, np.complex64), np.empty(chunk, np.complex64)
     for start in range(0, len(padded), chunk):
         radio.push(padded[start : start + chunk])
@@ -46,6 +47,51 @@ def test_latency_and_rolloff(cycles):
     expected = 10 ** (-6 * (2 * cycles) ** 2 / 20) * np.exp(-2j * np.pi * cycles * 157.3)
     received = through(tone(cycles), latency_samples=157.3, rolloff_db=6)
     assert gain_at(received, cycles) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["butterworth", "chebyshev", "fir"])
+def test_a_filter_is_the_textbooks_without_its_delay(kind):
+    cycles = np.array([0, 1e-5, 0.05, -0.17, 0.29, 0.31, -0.4])
+    if kind == "fir":
+        expected = signal.freqz(firdes.low_pass(1, 1, 0.3, 0.075), worN=cycles, fs=1)[1]
+    elif kind == "butterworth":
+        expected = signal.freqs(*signal.butter(5, 0.3, analog=True), cycles)[1]
+    else:
+        expected = signal.freqs(*signal.cheby1(5, 1, 0.3, analog=True), cycles)[1]
+    expected *= np.exp(-1j * np.angle(expected[1]) * cycles / cycles[1])
+    received = through(sum(map(tone, cycles[2:])), filter=kind, filter_bandwidth=0.6)
+    gains = [gain_at(received, each) for each in cycles[2:]]
+    np.testing.assert_allclose(gains, expected[2:], atol=1e-3)
+
+
+def test_ripple_is_peak_to_peak():
+    received = through(tone(1 / 3) + tone(-1 / 6), ripple_db=2)
+    levels_db = [20 * np.log10(abs(gain_at(received, cycles))) for cycles in (1 / 3, -1 / 6)]
+    assert levels_db == pytest.approx([1, -1], abs=0.01)
+
+
+@pytest.mark.parametrize("ppm", [20, -1000])
+def test_a_clock_scales_every_frequency_and_a_carrier_offset_shifts_it(ppm):
+    cycles = np.array([0.013, -0.31, 0.42])
+    offsets = {"sample_clock_ppm": ppm, "carrier_offset_hz": -1234}
+    sent = sum(map(tone, cycles))
+    received = through(sent, **offsets)
+    expected = sum(map(tone, cycles / (1 + ppm / 1e6) - 1234 / FRAME.sample_rate_hz))
+    assert np.abs(received - expected)[10_000:-10_000].max() < 5e-3
+    np.testing.assert_array_equal(through(sent, chunk=777, **offsets), received)
+
+
+def test_a_shake_is_a_sinusoid_on_the_leakages_phase(tmp_path):
+    keys = ("leakage_db=0", "shake_deg=3", "shake_hz=300")
+    flags = command.sets(
+        "scene.targets=[]", "scene.snr_db=none", *(f"impairments.{key}" for key in keys)
+    )
+    command.reports("simulate", "--frames", 3, "--record", tmp_path / "shake", *flags)
+    sent, received = (
+        np.fromfile(tmp_path / f"shake-{end}.sigmf-data", np.complex64) for end in ("tx", "rx")
+    )
+    expected_deg = 3 * (np.cos(2 * np.pi * 300 * np.arange(len(sent)) / FRAME.sample_rate_hz) - 1)
+    assert np.abs(received - sent * np.exp(1j * np.radians(expected_deg))).max() < 2e-3
 
 
 def test_iq_imbalance_dc_and_noise():
@@ -134,6 +180,10 @@ def test_a_rehearsal_loses_the_spoilt_frames_and_no_others():
     ("overrides", "words"),
     [
         (["impairments.adc_bits=99"], "impairments.adc_bits"),
+        (["impairments.shake_deg=1"], "impairments.leakage_db"),
+        (["impairments.filter_bandwidth_hz=1e6"], "impairments.filter"),
+        (["impairments.filter=fir", "impairments.filter_bandwidth_hz=4"], "filter_bandwidth_hz"),
+        (["impairments.carrier_offset_hz=24e9"], "carrier_offset_hz"),
         (["impairments.overflow_every_s=1e-6"], "gap_samples"),
         (["impairments.dc_db=0", "scene.channel=ideal"], "scene.channel"),
     ],

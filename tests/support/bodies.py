@@ -265,7 +265,7 @@ class Scene:
         time_s = (index + np.linspace(0, 1, 129)) * radar.duration_s
         speed = np.abs(np.diff(self.scatterers(time_s)[1])).max() / (time_s[1] - time_s[0])
         rad_a_sample = 2 * TAU * speed / radar.wavelength_m / radar.rate_hz
-        return int(np.clip(1 / max(rad_a_sample, 1e-9), 4, min(2048, radar.rate_hz * 2e-3)))
+        return int(np.clip(1 / max(rad_a_sample, 1e-9), 1, min(2048, radar.rate_hz * 2e-3)))
 
     def _echoes(self, index):
         radar, length, block = self.radar, self.radar.link.frame_len, self._block_len(index)

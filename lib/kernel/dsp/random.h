@@ -12,7 +12,7 @@ class random_words
 {
 public:
     //! The same seed gives unrelated words for each purpose.
-    enum purpose : uint64_t { data = 1, noise = 2 };
+    enum purpose : uint64_t { data = 1, noise = 2, scene = 16 };
 
     random_words(uint64_t seed, purpose use) : d_key(mix(mix(seed) + use)) {}
 
@@ -20,6 +20,9 @@ public:
     {
         return mix(d_key + (index + 1) * 0x9E3779B97F4A7C15ULL);
     }
+
+    //! A number between 0 and 1, and never either.
+    double uniform(uint64_t index) const { return (double((*this)[index] >> 12) + 0.5) * 0x1p-52; }
 
 private:
     static uint64_t mix(uint64_t z)

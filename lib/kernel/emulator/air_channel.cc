@@ -22,12 +22,12 @@ air_channel::air_channel(const frame& frame)
       // Pulses ring before the first sample too, so the first block starts ahead of it.
       d_input_len(2 * d_sampler.reach()),
       d_halves(d_sampler.good_count()),
-      d_whole(history_len),
-      d_half(history_len),
+      d_whole(history_len + moving_echo::overrun),
+      d_half(history_len + moving_echo::overrun),
       d_history_start(-d_sampler.reach() - past_len),
       d_doubled(-d_sampler.reach()),
       d_delayed(run_len),
-      d_sum(run_len)
+      d_sum(run_len + moving_echo::overrun)
 {
 }
 
@@ -102,6 +102,9 @@ void air_channel::double_next_block()
 
 void air_channel::start_frame(scene& scene, uint64_t index)
 {
+    d_movers.clear();
+    for (const auto& mover : scene.movers(index))
+        d_movers.emplace_back(d_frame, mover);
     const auto paths = scene.paths(index);
     d_paths.resize(paths.size(), { {}, {}, planar(run_len) });
     for (size_t i = 0; i < paths.size(); ++i) {
@@ -127,6 +130,8 @@ void air_channel::render(cfloat* out, int count)
         filter.run({ d_whole.at(at), d_half.at(at) }, count, d_delayed.at());
         add_product(d_sum.at(), d_delayed.at(), rotation.at(in_run), cfloat(gain), count);
     }
+    for (auto& echo : d_movers)
+        echo.add({ d_whole.at(at), d_half.at(at) }, in_frame, count, d_sum.at());
     join(out, d_sum.at(), count);
 }
 

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/fractional_delay.h"
-#include "kernel/emulator/scene.h"
+#include "kernel/emulator/moving_echo.h"
 
 #include <deque>
 
@@ -12,8 +11,8 @@ namespace gr::otfs::kernel {
  * r[n] = sum_i h_i s(n - l_i) e^(j2 pi nu_i (n - l_i) / fs) + w[n] on an endless stream.
  *
  * A band-limited delay looks ahead, so output comes later than input, and finish() brings the
- * rest. Targets move and change between frames. A sample that is not finite comes out as NaN,
- * and spoils no other.
+ * rest. Plain points move between frames, and other targets within them. A sample that is not
+ * finite comes out as NaN, and spoils no other.
  */
 class air_channel
 {
@@ -57,6 +56,7 @@ private:
     bool d_finished = false;
     std::deque<int64_t> d_spoilt;
     std::vector<active_path> d_paths;
+    std::vector<moving_echo> d_movers;
     planar d_delayed, d_sum;
 };
 

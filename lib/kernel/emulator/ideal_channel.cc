@@ -21,6 +21,7 @@ ideal_channel::ideal_channel(const frame& frame)
 void ideal_channel::apply(scene& scene, uint64_t frame_index, const cfloat* in, cfloat* out)
 {
     const int m = d_frame.delay_bins(), n = d_frame.doppler_bins();
+    scene.allow_only_paths();
     const auto paths = scene.paths(frame_index);
     d_delay_ramps.clear();
     for (const auto& echo : paths)

@@ -2,6 +2,7 @@
 #include "kernel/emulator/impairments.h"
 #include "kernel/check.h"
 #include "kernel/dsp/random.h"
+#include "kernel/emulator/low_pass.h"
 
 #include <volk/volk.h>
 
@@ -14,6 +15,7 @@ namespace {
 constexpr int reach = 4096;
 constexpr int fft_len = 8 * reach;
 constexpr int block_len = fft_len - 2 * reach;
+constexpr int ripple_periods = 3;
 
 double radians(double degrees) { return degrees * pi / 180; }
 
@@ -21,13 +23,15 @@ double radians(double degrees) { return degrees * pi / 180; }
 samples passband_response(const impairments& radio, fft& forward, fft& inverse)
 {
     const double fraction = radio.latency_samples - std::floor(radio.latency_samples);
-    if (fraction == 0 && radio.rolloff_db == 0)
+    if (fraction == 0 && radio.rolloff_db == 0 && radio.ripple_db == 0 && radio.filter.empty())
         return {};
+    const low_pass filter(radio.filter, radio.filter_bandwidth);
     for (int bin = -fft_len / 2; bin < fft_len / 2; ++bin) {
         const double cycles = double(bin) / fft_len;
-        const double gain = std::sqrt(from_db(-radio.rolloff_db * 4 * cycles * cycles));
+        const double ripple_db = radio.ripple_db / 2 * turn(ripple_periods * cycles).real();
+        const double gain = std::sqrt(from_db(ripple_db - radio.rolloff_db * 4 * cycles * cycles));
         inverse.in()[wrap(bin, fft_len)] =
-            cfloat(gain / fft_len / fft_len * turn(-cycles * fraction));
+            cfloat(gain / fft_len / fft_len * turn(-cycles * fraction) * filter(cycles));
     }
     std::copy_n(inverse.run(), fft_len, forward.in());
     std::fill(forward.in() + reach + 1, forward.in() + fft_len - reach, 0);
@@ -56,6 +60,7 @@ impaired_radio::impaired_radio(const frame& frame, scene echoes, const impairmen
     : d_impairments(impairments),
       d_echoes(std::move(echoes)),
       d_air(frame),
+      d_carrier_cycles(impairments.carrier_offset_hz / frame.sample_rate_hz()),
       d_forward(fft_len, direction::forward),
       d_inverse(fft_len, direction::inverse),
       d_response(passband_response(impairments, d_forward, d_inverse)),
@@ -63,6 +68,10 @@ impaired_radio::impaired_radio(const frame& frame, scene echoes, const impairmen
       d_window_len(reach),
       d_phase_memory(std::exp(-2 * pi * impairments.phase_noise_corner_hz / frame.sample_rate_hz()))
 {
+    const double nyquist_hz = frame.sample_rate_hz() / 2;
+    within("carrier_offset_hz", impairments.carrier_offset_hz, -nyquist_hz, nyquist_hz);
+    if (within("sample_clock_ppm", impairments.sample_clock_ppm, -1000, 1000) != 0)
+        d_drift.emplace(impairments.sample_clock_ppm);
     within("adc_bits", impairments.adc_bits, 0, 24);
     within("gap_samples", impairments.gap_samples, 1, 1 << 30);
     for (const int64_t period : { impairments.overflow_period, impairments.underflow_period })
@@ -110,6 +119,31 @@ int impaired_radio::pull(cfloat* received, int max_count)
     }
 }
 
+int impaired_radio::pull_echoes(cfloat* out, int max_count)
+{
+    while (!d_air.ready() && backlog() > 0) {
+        const auto count = static_cast<int>(std::min<int64_t>(d_air.room(), backlog()));
+        d_air.push(d_sent.data() + d_sent_used, count);
+        d_sent_used += count;
+    }
+    return d_air.pull(d_echoes, out, max_count);
+}
+
+//! The echoes on the receiver's clock. Returns 0 if they need more input.
+int impaired_radio::pull_sampled(cfloat* out, int max_count)
+{
+    if (!d_drift)
+        return pull_echoes(out, max_count);
+    while (true) {
+        if (const int count = d_drift->pull(out, max_count))
+            return count;
+        const int count = pull_echoes(d_drift->tail(), d_drift->room());
+        if (count == 0)
+            return 0;
+        d_drift->pushed(count);
+    }
+}
+
 bool impaired_radio::fill_window()
 {
     while (d_window_len < fft_len) {
@@ -120,12 +154,8 @@ bool impaired_radio::fill_window()
             std::fill_n(end, count, 0);
             d_silence -= count;
             d_window_len += count;
-        } else if (d_air.ready()) {
-            d_window_len += d_air.pull(d_echoes, end, room);
-        } else if (backlog() > 0) {
-            const auto count = static_cast<int>(std::min<int64_t>(d_air.room(), backlog()));
-            d_air.push(d_sent.data() + d_sent_used, count);
-            d_sent_used += count;
+        } else if (const int count = pull_sampled(end, room)) {
+            d_window_len += count;
         } else {
             return false;
         }
@@ -145,12 +175,22 @@ void impaired_radio::render_block()
     std::copy_n(d_forward.in() + block_len, 2 * reach, d_forward.in());
     d_window_len = 2 * reach;
 
+    if (d_carrier_cycles != 0)
+        shift_carrier(block);
     if (d_impairments.phase_noise_deg > 0)
         add_phase_noise(block);
     add_noise(block, block_len, d_impairments.noise_power, d_impairments.seed, d_rendered);
     convert(block);
     d_block = block;
     d_rendered += block_len;
+}
+
+void impaired_radio::shift_carrier(cfloat* signal) const
+{
+    const cdouble step = turn(d_carrier_cycles);
+    cdouble phase = turn(d_carrier_cycles * double(d_rendered));
+    for (int i = 0; i < block_len; ++i, phase *= step)
+        signal[i] *= cfloat(phase);
 }
 
 void impaired_radio::add_phase_noise(cfloat* signal)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/emulator/air_channel.h"
+#include "kernel/emulator/clock_drift.h"
 
 namespace gr::otfs::kernel {
 
@@ -19,7 +20,12 @@ struct gap_schedule {
 //! Levels are powers relative to the transmitted signal's unit; samples are at the device rate.
 struct impairments {
     double latency_samples = 0;
-    double rolloff_db = 0; //!< loss at the edge of the band, parabolic in dB
+    double rolloff_db = 0;         //!< loss at the edge of the band, parabolic in dB
+    double ripple_db = 0;          //!< peak to peak, with three periods over the band
+    std::string filter;            //!< a kind of low_pass; empty for none
+    double filter_bandwidth = 0.8; //!< from edge to edge, over the sample rate
+    double sample_clock_ppm = 0;   //!< how fast the receiver's clock runs
+    double carrier_offset_hz = 0;  //!< added to every received frequency
     double noise_power = 0;
     double dc_power = 0;
     double iq_gain_db = 0;
@@ -46,7 +52,7 @@ struct impairments {
 class impaired_radio
 {
 public:
-    //! Input that pull() may need beyond the samples that it gives.
+    //! Input that pull() may need beyond the samples that it gives; twice this if the clock drifts.
     static constexpr int look_ahead = 1 << 16;
 
     //! \param frame sets the device rate and the carrier, and how often the echoes move
@@ -65,14 +71,19 @@ public:
     int64_t position() const { return d_position; }
 
 private:
+    int pull_echoes(cfloat* out, int max_count);
+    int pull_sampled(cfloat* out, int max_count);
     bool fill_window();
     void render_block();
+    void shift_carrier(cfloat* signal) const;
     void add_phase_noise(cfloat* signal);
     void convert(cfloat* signal) const;
 
     impairments d_impairments;
     scene d_echoes;
     air_channel d_air;
+    std::optional<clock_drift> d_drift;
+    double d_carrier_cycles; // a sample
     fft d_forward;
     fft d_inverse;
     samples d_response;

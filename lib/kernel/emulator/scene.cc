@@ -6,6 +6,34 @@
 #include <algorithm>
 
 namespace gr::otfs::kernel {
+namespace {
+
+//! A target's gain at a range, without the phase of the path.
+cdouble gain_of(const target& target, double range_m, double reference_m, double wavelength_m)
+{
+    double power = from_db(target.gain_db);
+    // The radar equation holds in the far field only, and has a pole at range zero.
+    if (target.rcs_m2)
+        power *= *target.rcs_m2 * std::pow(reference_m / std::max(range_m, wavelength_m), 4);
+    return std::polar(std::sqrt(power), target.phase_rad);
+}
+
+void check_paths_only(const std::vector<target>& targets)
+{
+    if (std::any_of(targets.begin(), targets.end(), moves_within_frame))
+        refuse("a body, acceleration_mps2 and range_migration need the \"air\" channel: in the "
+               "\"ideal\" one nothing moves within a frame");
+}
+
+} // namespace
+
+cdouble mover::gain_at(double time_s, double wavelength_m) const
+{
+    const target& centre = shape->centre();
+    const double range_m = std::abs(centre.range_m - approach_m(centre, time_s));
+    return gain_of(centre, range_m, reference_range_m, wavelength_m) * fluctuation *
+           shape->fading(time_s);
+}
 
 scene::scene(const frame& frame,
              const std::vector<target>& targets,
@@ -31,8 +59,20 @@ void scene::set_targets(const std::vector<target>& targets)
         within("range_m", target.range_m, 0, max_delay_bins * d_frame.range_bin_m());
         within("velocity_mps", target.velocity_mps, -max_speed_mps, max_speed_mps);
     }
+    if (d_paths_only)
+        check_paths_only(targets);
     d_targets = targets;
+    d_bodies.assign(targets.size(), nullptr);
+    for (size_t i = 0; i < targets.size(); ++i)
+        if (moves_within_frame(targets[i]))
+            d_bodies[i] = std::make_shared<body>(targets[i], d_frame.carrier_hz(), target_seed(i));
     d_start_frame.reset();
+}
+
+void scene::allow_only_paths()
+{
+    check_paths_only(d_targets);
+    d_paths_only = true;
 }
 
 void scene::set_snr_db(std::optional<double> snr_db)
@@ -41,26 +81,55 @@ void scene::set_snr_db(std::optional<double> snr_db)
     d_noise_power = noiseless ? 0 : from_db(-within("snr_db", *snr_db, -200, 300));
 }
 
-std::vector<path> scene::paths(uint64_t frame_index)
+double scene::elapsed_s(uint64_t frame_index)
 {
     d_start_frame = std::min(d_start_frame.value_or(frame_index), frame_index);
-    const double time_s = double(frame_index - *d_start_frame) * d_frame.duration_s();
+    return double(frame_index - *d_start_frame) * d_frame.duration_s();
+}
 
+uint64_t scene::target_seed(size_t index) const
+{
+    return random_words(d_seed, random_words::scene)[index];
+}
+
+// The power is chi-squared: of 2 degrees of freedom in Swerling's case 1, and of 4 in case 3.
+cdouble scene::fluctuation(size_t index, uint64_t frame_index) const
+{
+    const int swerling = d_targets[index].swerling;
+    if (swerling == 0)
+        return 1;
+    const random_words words(target_seed(index), random_words::noise);
+    const auto draw = [&](int which) { return words.uniform(3 * frame_index + which); };
+    const double power = swerling == 1 ? -std::log(draw(0)) : -std::log(draw(0) * draw(1)) / 2;
+    return std::sqrt(power) * turn(draw(2));
+}
+
+std::vector<mover> scene::movers(uint64_t frame_index)
+{
+    const double time_s = elapsed_s(frame_index), limit_m = max_delay_bins * d_frame.range_bin_m();
+    std::vector<mover> movers;
+    for (size_t i = 0; i < d_bodies.size(); ++i)
+        if (d_bodies[i] && d_targets[i].at(time_s).range_m <= limit_m)
+            movers.push_back(
+                { d_bodies[i], time_s, fluctuation(i, frame_index), d_reference_range_m });
+    return movers;
+}
+
+std::vector<path> scene::paths(uint64_t frame_index)
+{
+    const double time_s = elapsed_s(frame_index), wavelength_m = d_frame.wavelength_m();
     std::vector<path> paths;
-    for (const auto& start : d_targets) {
+    for (size_t i = 0; i < d_targets.size(); ++i) {
+        if (d_bodies[i])
+            continue;
+        const target& start = d_targets[i];
         const target now = d_moving ? start.at(time_s) : start;
         const double approach_m =
             d_moving ? start.range_m - now.range_m : now.velocity_mps * time_s;
-        double power = from_db(now.gain_db);
-        if (now.rcs_m2) {
-            // The radar equation holds in the far field only, and has a pole at range zero.
-            const double range_m = std::max(now.range_m, d_frame.wavelength_m());
-            power *= *now.rcs_m2 * std::pow(d_reference_range_m / range_m, 4);
-        }
         const path echo{ now.range_m / d_frame.range_bin_m(),
                          now.velocity_mps / d_frame.velocity_bin_mps(),
-                         std::polar(std::sqrt(power), now.phase_rad) *
-                             turn(2 * approach_m / d_frame.wavelength_m()) };
+                         gain_of(now, now.range_m, d_reference_range_m, wavelength_m) *
+                             turn(2 * approach_m / wavelength_m) * fluctuation(i, frame_index) };
         if (echo.delay_bins < max_delay_bins + 1)
             paths.push_back(echo);
     }

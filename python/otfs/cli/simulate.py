@@ -32,7 +32,7 @@ _CROSSING_SCENE = Path(__file__).parents[1] / "dashboard" / "crossing.toml"
     type=click.IntRange(0, 2**63 - 1),
     default=0,
     metavar="S",
-    help="Seed of the data and the noise.  [default: 0]",
+    help="Seed of the data, the noise and the bodies.  [default: 0]",
 )
 @click.option(
     "--realtime/--no-realtime",

@@ -12,7 +12,9 @@ _MATCH_BINS = 1.0
 
 
 class Pair(NamedTuple):
-    """An estimate and the target that it belongs to. A remark says why one of them is missing."""
+    """An estimate and the target that it belongs to. A remark says why one is missing, or how
+    many more estimates the same body gave.
+    """
 
     estimate: Estimate | None
     target: Target | None
@@ -34,29 +36,37 @@ class Truth:
         self._range_error_m2 = self._velocity_error_mps2 = 0.0
 
     def at(self, time_s: float) -> list[Target]:
-        """The targets where they are at this time."""
-        if self._config.scene.moving:
-            return [target.at(time_s) for target in self._targets]
-        return self._targets
+        """The targets, or their bodies' centres, in the frame that starts at this time."""
+        return [self._place(target, time_s) for target in self._targets]
 
     def findable(self, time_s: float) -> list[Target]:
         """Those of them that are in the window, and not cancelled as clutter."""
         return [target for target in self.at(time_s) if self._why_absent(target) == "missed"]
 
     def compare(self, report: dict[str, Any]) -> list[Pair]:
-        """Pair a report's estimates with targets, nearest first, and count the outcome."""
+        """Pair a report's estimates with targets, and count the outcome.
+
+        A point takes the nearest estimate. A body takes all that lie on it, and is scored by the
+        strongest.
+        """
         targets = dict(enumerate(self.at(report["time_s"])))
         estimates = dict(enumerate(report["targets"]))
         distances = sorted(
             (self._distance_bins(estimate, target), e, t)
             for e, estimate in estimates.items()
             for t, target in targets.items()
+            if target.body == "point"
         )
         pairs = [
             self._hit(estimates.pop(e), targets.pop(t))
             for distance, e, t in distances
             if distance <= _MATCH_BINS and e in estimates and t in targets
         ]
+        for t, parts in self._take_parts(estimates, targets).items():
+            strongest = max(parts, key=lambda part: part["snr_db"])
+            target = targets.pop(t)
+            remark = target.body + (f", {len(parts)} scatterers" if len(parts) > 1 else "")
+            pairs.append(self._hit(strongest, target)._replace(remark=remark))
         pairs += [Pair(estimate, None, "false") for estimate in estimates.values()]
         pairs += [Pair(None, target, self._why_absent(target)) for target in targets.values()]
         self._false += len(estimates)
@@ -73,12 +83,39 @@ class Truth:
             text += f"; RMS error {range_m:.3g} m and {velocity_mps:.3g} m/s"
         return text
 
-    def _distance_bins(self, estimate: Estimate, target: Target) -> float:
+    def _place(self, target: Target, start_s: float) -> Target:
+        if _native.moves_within_frame(target):
+            return target.at(start_s + self._config.frame.duration_s / 2)
+        return target.at(start_s) if self._config.scene.moving else target
+
+    def _take_parts(
+        self, estimates: dict[int, Estimate], targets: dict[int, Target]
+    ) -> dict[int, list[Estimate]]:
+        """Move each estimate that lies on a body to that body, or to the nearest of several."""
         frame = self._config.frame
-        return math.hypot(
-            (estimate["range_m"] - target.range_m) / frame.range_bin_m,
-            (estimate["velocity_mps"] - target.velocity_mps) / frame.velocity_bin_mps,
-        )
+        extents = {
+            t: _native.body_extent(target, frame)
+            for t, target in targets.items()
+            if target.body != "point"
+        }
+        parts: dict[int, list[Estimate]] = {}
+        for e, estimate in list(estimates.items()):
+            owners = [
+                (self._distance_bins(estimate, targets[t]), t)
+                for t, extent in extents.items()
+                if self._distance_bins(estimate, targets[t], *extent) <= _MATCH_BINS
+            ]
+            if owners:
+                parts.setdefault(min(owners)[1], []).append(estimates.pop(e))
+        return parts
+
+    def _distance_bins(
+        self, estimate: Estimate, target: Target, radius_m: float = 0, spread_mps: float = 0
+    ) -> float:
+        frame = self._config.frame
+        beyond_m = max(abs(estimate["range_m"] - target.range_m) - radius_m, 0)
+        beyond_mps = max(abs(estimate["velocity_mps"] - target.velocity_mps) - spread_mps, 0)
+        return math.hypot(beyond_m / frame.range_bin_m, beyond_mps / frame.velocity_bin_mps)
 
     def _hit(self, estimate: Estimate, target: Target) -> Pair:
         self._found += 1

@@ -34,7 +34,7 @@ def load(
         else:
             _assign(given, keys, value)
 
-    preset = read_value(Literal["paper", "lab"], given.pop("preset", preset), name="preset")
+    preset = read_value(Literal["paper", "lab", "road"], given.pop("preset", preset), name="preset")
     tables = _merge(copy.deepcopy(PRESETS[preset]), recorded or {}, given)
     named = {f"{name}.{key}" for name, table in given.items() for key in table}
     if tables["scene"].get("channel") == "ideal":

@@ -27,6 +27,24 @@ PRESETS: dict[str, dict[str, Any]] = {
         },
         "impairments": {"leakage_db": 50},
     },
+    "road": {
+        "frame": {
+            "delay_bins": 2048,
+            "doppler_bins": 128,
+            "subcarrier_spacing_hz": 150e6 / 2048,
+            "carrier_hz": 77e9,
+        },
+        "receiver": {"max_range_m": 120, "max_speed_mps": 60},
+        "scene": {
+            "snr_db": -10,
+            "targets": [
+                {"body": "walker", "range_m": 14, "velocity_mps": 1.4, "gain_db": -6},
+                {"body": "car", "range_m": 32, "velocity_mps": -8},
+                {"body": "car", "range_m": 61, "velocity_mps": 27, "gain_db": -4},
+                {"body": "car", "range_m": 95, "velocity_mps": 42, "gain_db": -8},
+            ],
+        },
+    },
 }
 
 # Shares of the window's range and speed. On preset `paper` the first is 428.4 m at 44.7 m/s.

@@ -1,6 +1,7 @@
 """The config tables [radio], which sets up a USRP, and [impairments], which imitates one."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 def _check_ranges(table: object, name: str, ranges: dict[str, tuple[float, float]]) -> None:
@@ -50,7 +51,14 @@ class Impairments:
 
     latency_samples: float = 0.0
     leakage_db: float | None = None
+    shake_deg: float = 0.0
+    shake_hz: float = 30.0
     rolloff_db: float = 0.0
+    ripple_db: float = 0.0
+    filter: Literal["butterworth", "chebyshev", "fir"] | None = None
+    filter_bandwidth_hz: float | None = None
+    sample_clock_ppm: float = 0.0
+    carrier_offset_hz: float = 0.0
     dc_db: float | None = None
     iq_gain_db: float = 0.0
     iq_phase_deg: float = 0.0
@@ -66,7 +74,11 @@ class Impairments:
         ranges = {
             "latency_samples": (0, 2**24),
             "leakage_db": (-200, 200),
+            "shake_deg": (0, 180),
+            "shake_hz": (1e-3, 1e4),
             "rolloff_db": (0, 60),
+            "ripple_db": (0, 20),
+            "sample_clock_ppm": (-1000, 1000),
             "dc_db": (-200, 200),
             "iq_gain_db": (-6, 6),
             "iq_phase_deg": (-45, 45),
@@ -79,6 +91,10 @@ class Impairments:
             "gap_samples": (1, 2**24),
         }
         _check_ranges(self, "impairments", ranges)
+        if self.shake_deg and self.leakage_db is None:
+            raise ValueError("impairments.shake_deg shakes the leakage: set impairments.leakage_db")
+        if self.filter_bandwidth_hz is not None and self.filter is None:
+            raise ValueError("impairments.filter_bandwidth_hz needs an impairments.filter")
 
     @property
     def active(self) -> bool:

@@ -65,7 +65,7 @@ class ReceiverTable(ReceiverOptions):
 
 @dataclass(frozen=True)
 class TargetTable:
-    """[[scene.targets]]: one reflector."""
+    """[[scene.targets]]: one point or body."""
 
     range_m: float
     velocity_mps: float = 0.0
@@ -74,6 +74,12 @@ class TargetTable:
     rcs_m2: float | None = None
     sway_mps: float = 0.0
     sway_hz: float = 0.0
+    body: Literal["point", "walker", "car", "drone", "trees"] = "point"
+    swerling: int = 0
+    acceleration_mps2: float = 0.0
+    range_migration: bool = False
+    rotor_hz: float = 100.0
+    wind_mps: float = 7.0
 
     def __post_init__(self) -> None:
         self.build()

@@ -42,7 +42,9 @@ class rehearsal(gr.hier_block2):
         self._aligner.set_log_level("error")  # The status says it.
         # The last frame needs silence behind it to push it through.
         lag = max(config.impairments.latency_samples, 0 if offset == "auto" else offset)
-        padding = _native.pad_end(math.ceil(lag) + _native.ImpairedRadio.look_ahead)
+        look_ahead = _native.ImpairedRadio.look_ahead
+        look_ahead *= 2 if config.impairments.sample_clock_ppm else 1
+        padding = _native.pad_end(math.ceil(lag) + look_ahead)
         padding.set_min_output_buffer(0, 2 * _CHUNK_LEN)
         self._radio = _radio_block(
             lambda: _impaired_radio(config, gain_db=gain_db, seed=seed), frame.device_rate_hz
@@ -79,6 +81,30 @@ def _received_power(config: Config) -> float:
     return power or 1.0
 
 
+def _leakage(config: Config) -> Any:
+    """A target at range zero. It shakes by swaying through a small part of a wavelength."""
+    table = config.impairments
+    if not table.shake_deg:
+        return _native.Target(range_m=0, gain_db=table.leakage_db)
+    peak_m = table.shake_deg / 720 * config.frame.wavelength_m
+    return _native.Target(
+        range_m=0,
+        gain_db=table.leakage_db,
+        sway_mps=2 * math.pi * table.shake_hz * peak_m,
+        sway_hz=table.shake_hz,
+        range_migration=True,
+    )
+
+
+def _share_of_band(bandwidth_hz: float, rate_hz: float) -> float:
+    if not rate_hz / 50 <= bandwidth_hz <= rate_hz:
+        raise ValueError(
+            f"impairments.filter_bandwidth_hz must be between {rate_hz / 50:g} and the device's "
+            f"rate, {rate_hz:g}, not {bandwidth_hz:g}"
+        )
+    return max(bandwidth_hz / rate_hz, 1 / 50)
+
+
 def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
     frame, scene, table = config.frame, config.scene, config.impairments
     factor = frame.oversampling
@@ -90,12 +116,14 @@ def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
         raise ValueError(f"the frame is too large to rehearse once oversampled: {error}") from None
     targets = [target.build() for target in scene.targets]
     if table.leakage_db is not None:
-        targets.append(_native.Target(range_m=0, gain_db=table.leakage_db))
+        targets.append(_leakage(config))
 
     settings = _native.Impairments()
     for key, value in dataclasses.asdict(table).items():
-        if hasattr(settings, key):
+        if value is not None and hasattr(settings, key):
             setattr(settings, key, value)
+    if table.filter_bandwidth_hz is not None:
+        settings.filter_bandwidth = _share_of_band(table.filter_bandwidth_hz, frame.device_rate_hz)
     settings.latency_samples *= factor
     settings.gap_samples *= factor
     settings.overflow_period = math.ceil(table.overflow_every_s * frame.device_rate_hz)
@@ -104,7 +132,7 @@ def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
     settings.dc_power = _power(table.dc_db)
     settings.gain_db = gain_db
     settings.seed = seed
-    echoes = _native.Scene(device_frame, targets, None, scene.moving, scene.reference_range_m, 0)
+    echoes = _native.Scene(device_frame, targets, None, scene.moving, scene.reference_range_m, seed)
     return _native.ImpairedRadio(device_frame, echoes, settings)
 
 

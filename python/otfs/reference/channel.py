@@ -6,12 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.signal
 
-from .. import Frame, Target
+from .. import Frame, Target, _native
 from .common import Array, Path, doppler_period, turn
 from .pulse import REACH, delay_taps
 from .randomness import unit_noise
 
 _SPEED_OF_LIGHT_MPS = 299_792_458.0
+
+
+def require_plain_points(targets: Sequence[Target]) -> None:
+    """Raise ValueError for a target that is not one echo of steady delay, Doppler and gain."""
+    if any(target.swerling or _native.moves_within_frame(target) for target in targets):
+        raise ValueError(
+            "targets must be plain points here: only the C++ channel and apply_channel take a "
+            "body, swerling, acceleration_mps2 or range_migration"
+        )
 
 
 @dataclass(kw_only=True)
@@ -26,6 +35,7 @@ class Scene:
 
     def paths(self, frame: Frame, index: int = 0) -> list[Path]:
         """The echoes during frame number `index`."""
+        require_plain_points(self.targets)
         time_s = index * frame.duration_s
         wavelength_m = _SPEED_OF_LIGHT_MPS / frame.carrier_hz
         paths = []

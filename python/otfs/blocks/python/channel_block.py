@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from ... import Frame, Target, _native, reference
 from ..._native import streams
+from ...reference.channel import require_plain_points
 from ...reference.common import Array
 from ...reference.pulse import REACH
 from ..stream_block import StreamBlock
@@ -68,6 +69,7 @@ class _LiveScene:
 
     def __init__(self, frame: Frame, scene: reference.Scene, model: str) -> None:
         self._checker = _native.channel(frame, model=model, **vars(scene))
+        require_plain_points(scene.targets)
         self._frame, self._scene = frame, scene
         self._lock = threading.Lock()
         self._first_index = math.inf
@@ -79,6 +81,7 @@ class _LiveScene:
 
     def set_targets(self, targets: Sequence[Target]) -> None:
         self._checker.set_targets(targets)
+        require_plain_points(targets)
         with self._lock:
             self._scene.targets, self._first_index = list(targets), math.inf
 
