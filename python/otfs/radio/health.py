@@ -18,9 +18,16 @@ NO_DIRECT_PATH = (
     "no direct path, so the latency is unknown: check cables and antennas, or raise the gains"
 )
 CLIPPING = "the receiver is clipping: lower a gain, or add attenuation"
+_SILENCED = (
+    "the transmitter is silent since an underflow or a late start: start the flowgraph again, "
+    "or use the Transceiver block, which restarts the radio"
+)
 # The most fundamental first.
 _FAULTS = {
     "clipping": CLIPPING,
+    "rx_restart": "the receiver missed its start or stopped, and was restarted",
+    "tx_restart": "the transmitter fell behind or lost a packet, and was restarted: "
+    "if that is frequent, lower the rate",
     "overflow": "overflows: the host is not taking samples in time; lower the rate",
     "underflow": "underflows: the host is not supplying samples in time; lower the rate",
     "dropout": "the direct path dropped out: an underflow, a slip, or a change of gain",
@@ -40,6 +47,7 @@ class Health:
         self._frame = frame
         self.processed = self.skipped = self.lost = 0
         self.offset_samples: float | None = None
+        self.failure = ""  # Why the radio has stopped for good.
         self.search_failed = False
         self.sees_direct_path = False
         self.rate_hz: float = frame.device_rate_hz
@@ -98,6 +106,8 @@ class Health:
 
     def _diagnosis(self) -> str:
         frame = self._frame
+        if self.failure:
+            return self.failure
         if self.silence_s > _SILENCE_S:
             return NO_SAMPLES
         if not math.isclose(self.rate_hz, frame.device_rate_hz, rel_tol=1e-6):
@@ -107,8 +117,8 @@ class Health:
                 f"{frame.device_rate_hz / 1e6:g}, so ranges are wrong: "
                 f"set the subcarrier spacing to {spacing_hz:.10g} Hz"
             )
-        if self.search_failed and not self._is_recent("clipping"):
-            return NO_DIRECT_PATH
+        if self.search_failed and not any(map(self._is_recent, ("clipping", "tx_restart"))):
+            return _SILENCED if self._is_recent("underflow") else NO_DIRECT_PATH
         if self.frequency_hz and abs(self.frequency_hz / frame.carrier_hz - 1) > 1e-3:
             return (
                 f"the radio is tuned to {self.frequency_hz / 1e9:g} GHz and the frame's carrier "
