@@ -13,6 +13,10 @@ parameters:
     label: Clutter (bins)
     dtype: int
     default: '32'
+-   id: window
+    label: Window
+    dtype: raw
+    default: 'None'
 
 inputs:
 -   label: grids
@@ -29,15 +33,16 @@ outputs:
 
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
-- ${ clutter_bins > 0 }
+- ${ clutter_bins >= 0 }
+- ${ window is None or isinstance(window, otfs.Window) }
 
 templates:
     imports: from gnuradio import otfs
     make: |-
-        otfs.clutter_canceller(${frame}, clutter_bins=${clutter_bins})
+        otfs.clutter_canceller(${frame}, clutter_bins=${clutter_bins}, window=${window})
 
 documentation: |-
-    Subtracts transmitter leakage, static returns and DC from each received frame. Targets this near and within one Doppler bin of zero are then not reported.
+    Subtracts transmitter leakage, static returns and DC from each received frame, and cuts out bursts and tones. Targets this near and within one Doppler bin of zero are then not reported.
 
     Input:
         grids: the transmitted grids.
@@ -48,6 +53,7 @@ documentation: |-
 
     Parameters:
         Frame: the ID of an OTFS Frame.
-        Clutter: the delay out to which static returns are cancelled.
+        Clutter: the delay out to which static returns are cancelled. With 0, only interference is removed.
+        Window: the ID of the correlator's OTFS Window, so that strong echoes outside it are cancelled too; or None.
 
 file_format: 1

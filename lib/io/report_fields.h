@@ -56,6 +56,12 @@ void each_field(const frame& frame, const kernel::report& report, Field&& field)
     each_heading_field(frame, report, field);
     field("limit_hit", report.limit_hit, "true if `max_targets`, or the limit on rounds, cut the search short");
     field("cancellation_db", only_if(report.info.clutter_bins > 0, report.info.cancellation_db), "the depth of clutter cancelling; only when it is on");
+    const kernel::nuisances& found = report.info.cleaned.found;
+    field("interference_db", found.interference_db, "how far bursts and tones raised the received power, clutter aside; only when some were cut out");
+    field("blanked_share", found.blanked_share, "the share of the frame that was blanked for bursts; only when some was");
+    field("notched_share", found.notched_share, "the share of the band that was notched for tones; only when some was");
+    field("outside_echoes_db", found.outside_echoes_db, "the power of the echoes outside the window that were cancelled, over what is left; only when there were some");
+    field("distortion_db", found.distortion_db, "the amplifier's distortion that was cancelled, relative to the leakage; only when there was some");
 }
 // clang-format on
 

@@ -80,12 +80,18 @@ rescaled. `otfs_stream` is checked and written anew.)")
         .def(py::init(&demodulator::make), "frame"_a);
 
     block_class<clutter_canceller>(
-        module, "clutter_canceller", R"(Removes leakage, static returns and DC.
+        module, "clutter_canceller", R"(Removes leakage, static returns, DC and interference.
 
 Inputs: the grids that were sent, and the received frames, aligned. Output: the frames without
-what stands still out to a delay of clutter_bins.
+what stands still out to a delay of clutter_bins, which may be 0, and without bursts and tones.
+Given the correlator's window, it also cancels strong echoes outside it.
 Tags: it adds `otfs_clutter`; the received frames' tags travel as in the modulator.)")
-        .def(py::init(&clutter_canceller::make), "frame"_a, py::kw_only(), "clutter_bins"_a);
+        .def(py::init(py::overload_cast<const frame&, int, const std::optional<window>&>(
+                 &clutter_canceller::make)),
+             "frame"_a,
+             py::kw_only(),
+             "clutter_bins"_a,
+             "window"_a = py::none());
 
     block_class<correlator>(module, "correlator", R"(Correlates in the delay-Doppler domain.
 

@@ -40,7 +40,7 @@ def test_the_canceller_leaves_what_least_squares_leaves():
     columns = np.column_stack([np.ones(len(kept)), *(tx[kept - lag] for lag in range(-12, 21))])
     expected = rx[kept] - columns @ np.linalg.lstsq(columns, rx[kept], rcond=None)[0]
     left = flow.output(otfs.clutter_canceller(frame, clutter_bins=8), grids, rx)
-    assert flow.error_db(left[kept], expected) < -22  # It fits the mirror image too: one more term.
+    assert flow.error_db(left[kept], expected) < -50
     assert not np.delete(left, kept).any()
 
 
@@ -71,10 +71,11 @@ def test_drifting_leakage_and_its_phase_noise_are_no_targets():
     assert_only([(30.5, 6.2)], grids, rx + leakage * np.exp(1j * wander), tolerance=0.05)
 
 
-def test_the_mirror_image_from_iq_imbalance_goes_too():
-    grids, rx = scene([Echo(2, 0, 1000)], frames=16)
+@pytest.mark.parametrize("paths", [[Echo(2, 0, 1000)], [Echo(1, 0, 700), Echo(6, 0, 700j)]])
+def test_the_mirror_image_from_iq_imbalance_goes_too(paths):
+    grids, rx = scene(paths, frames=16)
     left = _native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), rx + 0.01 * rx.conj())
-    assert np.mean(np.abs(left) ** 2) < 1.6  # Noise of 1, and an image of 100 before.
+    assert np.mean(np.abs(left) ** 2) < 1.02  # Noise of 1, and an image of 100 before.
 
 
 def test_the_block_and_the_array_api_agree():

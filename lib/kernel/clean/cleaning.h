@@ -44,5 +44,10 @@ struct cleaning {
 };
 
 void blank(span<cfloat> signal, const std::vector<sample_range>& ranges);
+//! The samples in either list, as ranges that are ascending and apart.
+std::vector<sample_range> united(std::vector<sample_range> a, const std::vector<sample_range>& b);
+int total_count(const std::vector<sample_range>& ranges);
+//! Copies from sample `first` on, with zeros where the signal has none.
+void copy_or_zero(span<const cfloat> signal, int first, span<cfloat> out);
 
 } // namespace gr::otfs::kernel

@@ -17,6 +17,7 @@ public:
     //! For signals of `count` samples. With too few of them, it does nothing.
     explicit ringing_remover(int count);
 
+    bool active() const { return !d_head.empty(); }
     void run(cfloat* signal) const;
 
 private:

@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/clean/basis_fit.h"
+#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <Eigen/Cholesky>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// A signal that leaves part of the band empty makes the columns dependent.
+constexpr double least_loading = 3e-6;
+
+//! sum += a * b, or a * conj(b). The count is a multiple of 4.
+OTFS_CLONES void
+add_products(cfloat* sum, const cfloat* a, const cfloat* b, bool conjugate, int count)
+{
+    const lanes signs = conjugate ? conjugating : -conjugating;
+    for (int i = 0; i < count; i += lane_count / 2) {
+        const lanes x = load(a + i), y = load(b + i);
+        store(sum + i,
+              load(sum + i) + x * real_parts(y) + swap_parts(x) * (imaginary_parts(y) * signs));
+    }
+}
+
+cdouble at(span<const cfloat> signal, int index)
+{
+    return index >= 0 && index < signal.size() ? signal[index] : 0;
+}
+
+// Rounding can leave a nearly singular matrix indefinite; more loading mends that.
+Eigen::LLT<Eigen::MatrixXcd> factorise(const Eigen::MatrixXcd& gram)
+{
+    Eigen::LLT<Eigen::MatrixXcd> factors;
+    for (const double times : { 1.0, 1e2, 1e4 }) {
+        Eigen::MatrixXcd loaded = gram;
+        loaded.diagonal() =
+            gram.diagonal().cwiseAbs().array() * (1 + times * least_loading) + 1e-60;
+        if (factors.compute(loaded).info() == Eigen::Success)
+            break;
+    }
+    return factors;
+}
+
+} // namespace
+
+std::vector<int> lag_range(int first, int last)
+{
+    std::vector<int> lags(last - first + 1);
+    std::iota(lags.begin(), lags.end(), first);
+    return lags;
+}
+
+basis_fit::basis_fit(sample_range fitted, int first_lag, int last_lag, bool with_dc)
+    : d_fitted(fitted),
+      d_lowest(2 * first_lag - last_lag),
+      d_highest(last_lag),
+      d_with_dc(with_dc),
+      d_forward(fast_fft_len(std::max(1024, 6 * (d_highest - d_lowest))), direction::forward),
+      d_inverse(d_forward.len(), direction::inverse),
+      d_hop(d_forward.len() - (d_highest - d_lowest)),
+      d_blocks((fitted.count + d_hop - 1) / d_hop)
+{
+    clear();
+}
+
+void basis_fit::clear()
+{
+    d_members.clear();
+    d_groups.clear();
+    d_known = 0;
+    d_gram.setConstant(1, 1, d_fitted.count);
+    d_gains.setZero(1);
+}
+
+int basis_fit::add(const std::vector<basis_signal>& group, bool on_trial)
+{
+    const auto first = int(d_gains.size()), number = int(d_groups.size());
+    int end = first;
+    for (const basis_signal& basis : group) {
+        d_members.push_back({ basis, number, end });
+        end += int(basis.lags.size());
+    }
+    d_groups.push_back({ first, end - first, on_trial, true });
+    d_gains.conservativeResizeLike(Eigen::VectorXcd::Zero(end));
+    d_gram.conservativeResizeLike(Eigen::MatrixXcd::Zero(end, end));
+    while (d_spectra.size() < d_members.size())
+        d_spectra.emplace_back(size_t(d_blocks) * d_forward.len());
+    return number;
+}
+
+void basis_fit::load_block(span<const cfloat> signal, int block, cfloat* spectrum)
+{
+    copy_or_zero(
+        signal, d_fitted.first + block * d_hop - d_highest, { d_forward.in(), d_forward.len() });
+    d_forward.run(d_forward.in(), spectrum);
+}
+
+// The spectrum of one block's fitted samples alone, placed so that no lag wraps round.
+const cfloat* basis_fit::transform_fitted(span<const cfloat> signal, int lag, int block)
+{
+    const int len = d_forward.len(), count = std::min(d_hop, d_fitted.count - block * d_hop);
+    cfloat* start = std::fill_n(d_forward.in(), len - d_hop, 0);
+    copy_or_zero(signal, d_fitted.first + block * d_hop - lag, { start, count });
+    std::fill(start + count, d_forward.in() + len, 0);
+    return d_forward.run();
+}
+
+Eigen::VectorXcd basis_fit::to_lags(const cfloat* cross_spectrum)
+{
+    d_inverse.run(cross_spectrum, d_inverse.in());
+    return Eigen::Map<Eigen::VectorXcf>(d_inverse.in(), d_highest - d_lowest + 1).cast<cdouble>() /
+           d_inverse.len();
+}
+
+// Returns the residual's inner product with every column. The same pass over the samples brings
+// the new members into the Gram matrix.
+Eigen::VectorXcd basis_fit::correlate(span<const cfloat> residual)
+{
+    const size_t len = d_forward.len(), count = d_members.size(), fresh = count - d_known;
+    // Row 0 of the sums is the residual's, and the others are the new members'.
+    d_sums.assign((1 + fresh) * count * len, 0);
+    const auto sum = [&](size_t row, size_t i) { return &d_sums[(row * count + i) * len]; };
+    std::vector<cdouble> totals(1 + fresh);
+    for (int block = 0; block < d_blocks; ++block) {
+        const auto match = [&](size_t row, const cfloat* spectrum, size_t members) {
+            totals[row] += spectrum[0];
+            for (size_t i = 0; i < members; ++i)
+                if (kept(d_members[i].group))
+                    add_products(sum(row, i), spectrum, &d_spectra[i][block * len], true, int(len));
+        };
+        for (size_t i = d_known; i < count; ++i) {
+            const auto& [signal, lags] = d_members[i].basis;
+            load_block(signal, block, &d_spectra[i][block * len]);
+            match(1 + i - d_known, transform_fitted(signal, lags.front(), block), i + 1);
+        }
+        match(0, transform_fitted(residual, 0, block), count);
+    }
+
+    for (size_t j = d_known; j < count; ++j) {
+        fill_dc(d_members[j], totals[1 + j - d_known]);
+        for (size_t i = 0; i <= j; ++i)
+            fill_gram(d_members[i], d_members[j], to_lags(sum(1 + j - d_known, i)));
+    }
+    d_known = count;
+
+    Eigen::VectorXcd matches(d_gains.size());
+    matches(0) = totals[0];
+    for (size_t i = 0; i < count; ++i) {
+        const Eigen::VectorXcd lags = to_lags(sum(0, i));
+        int column = d_members[i].first_column;
+        for (const int lag : d_members[i].basis.lags)
+            matches(column++) = lags(lag - d_lowest);
+    }
+    return matches;
+}
+
+// `lags` holds the inner products of b's first column with a at every lag. One lag later in both,
+// the columns gain a sample in front and lose one behind.
+void basis_fit::fill_gram(const member& a, const member& b, Eigen::VectorXcd lags)
+{
+    const int before = d_fitted.first - 1, last = before + d_fitted.count;
+    const span<const cfloat> x = a.basis.signal, y = b.basis.signal;
+    int column = b.first_column, j = b.basis.lags.front();
+    for (const int wanted : b.basis.lags) {
+        for (; j < wanted; ++j)
+            for (int i = d_highest - 1; i >= d_lowest; --i)
+                lags(i + 1 - d_lowest) = lags(i - d_lowest) +
+                                         std::conj(at(x, before - i)) * at(y, before - j) -
+                                         std::conj(at(x, last - i)) * at(y, last - j);
+        int row = a.first_column;
+        for (const int lag : a.basis.lags) {
+            d_gram(row, column) = lags(lag - d_lowest);
+            d_gram(column, row++) = std::conj(lags(lag - d_lowest));
+        }
+        ++column;
+    }
+}
+
+void basis_fit::fill_dc(const member& b, cdouble sum)
+{
+    const int before = d_fitted.first - 1, last = before + d_fitted.count;
+    int column = b.first_column, j = b.basis.lags.front();
+    for (const int wanted : b.basis.lags) {
+        for (; j < wanted; ++j)
+            sum += at(b.basis.signal, before - j) - at(b.basis.signal, last - j);
+        d_gram(0, column) = sum;
+        d_gram(column++, 0) = std::conj(sum);
+    }
+}
+
+// After the forward substitution, a group's part holds what it explains beyond the earlier groups.
+bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power)
+{
+    int first = d_with_dc ? 1 : 0;
+    for (column_group& group : d_groups) {
+        if (!group.kept)
+            continue;
+        // Each gain fitted to noise explains the noise's power on average.
+        const double price = (2 * group.columns + 30) * noise_power;
+        if (group.on_trial && !(whitened.segment(first, group.columns).squaredNorm() > price)) {
+            group.kept = false;
+            return true;
+        }
+        group.on_trial = false;
+        first += group.columns;
+    }
+    return false;
+}
+
+double basis_fit::solve(span<const cfloat> residual, double kept_share)
+{
+    const Eigen::VectorXcd matches = correlate(residual) / kept_share;
+    const auto on_trial = [](const column_group& group) { return group.kept && group.on_trial; };
+    const double total = std::any_of(d_groups.begin(), d_groups.end(), on_trial)
+                             ? energy(&residual[d_fitted.first], d_fitted.count) / kept_share
+                             : 0;
+    d_step.setZero(d_gains.size());
+    while (true) {
+        std::vector<int> columns(d_with_dc ? 1 : 0, 0);
+        for (const column_group& group : d_groups)
+            for (int i = 0; group.kept && i < group.columns; ++i)
+                columns.push_back(group.first_column + i);
+        if (columns.empty())
+            return 0;
+        const auto factors = factorise(d_gram(columns, columns));
+        if (factors.info() != Eigen::Success)
+            return 0;
+        const Eigen::VectorXcd whitened = factors.matrixL().solve(matches(columns).eval());
+        const double explained = whitened.squaredNorm();
+        if (!std::isfinite(explained))
+            return 0;
+        if (drop_failed_trial(whitened, std::max(total - explained, 1e-3 * total) / d_fitted.count))
+            continue;
+        d_step(columns) = factors.matrixU().solve(whitened).eval();
+        return explained;
+    }
+}
+
+void basis_fit::subtract(span<const cfloat> residual, span<cfloat> out)
+{
+    const size_t len = d_forward.len();
+    for (size_t i = 0; i < d_members.size(); ++i) {
+        std::fill_n(d_forward.in(), len, 0);
+        int column = d_members[i].first_column;
+        for (const int lag : d_members[i].basis.lags)
+            d_forward.in()[lag - d_lowest] = cfloat(-d_step(column++) / double(len));
+        d_forward.run(d_forward.in(), &d_sums[i * len]);
+    }
+    for (int block = 0; block < d_blocks; ++block) {
+        std::fill_n(d_inverse.in(), len, 0);
+        d_inverse.in()[0] = cfloat(-d_step(0));
+        for (size_t i = 0; i < d_members.size(); ++i)
+            if (kept(d_members[i].group))
+                add_products(
+                    d_inverse.in(), &d_spectra[i][block * len], &d_sums[i * len], false, int(len));
+        const cfloat* change = d_inverse.run() + (len - d_hop);
+        const int first = d_fitted.first + block * d_hop;
+        const int count = std::min(d_hop, d_fitted.count - block * d_hop);
+        if (out.data() != residual.data())
+            std::copy_n(&residual[first], count, &out[first]);
+        add_scaled(&out[first], change, 1, count);
+    }
+    d_gains += d_step;
+}
+
+Eigen::VectorXcd basis_fit::gains(int group) const
+{
+    return d_gains.segment(d_groups[group].first_column, d_groups[group].columns);
+}
+
+double basis_fit::energy_subtracted(int group) const
+{
+    const int first = d_groups[group].first_column, columns = d_groups[group].columns;
+    const Eigen::VectorXcd own = gains(group);
+    return std::abs(own.dot(d_gram.block(first, first, columns, columns) * own));
+}
+
+} // namespace gr::otfs::kernel

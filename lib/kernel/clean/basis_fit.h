@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/cleaning.h"
+#include "kernel/dsp/fft.h"
+
+#include <Eigen/Core>
+
+namespace gr::otfs::kernel {
+
+//! A signal whose delayed copies, each with a gain of its own, are fitted. It is 0 outside its
+//! span.
+struct basis_signal {
+    span<const cfloat> signal;
+    std::vector<int> lags; //!< ascending
+};
+
+std::vector<int> lag_range(int first, int last);
+
+/*!
+ * The joint least-squares fit of a signal by the lags of a list of basis signals.
+ *
+ * Each solve() fits what the last subtract() left, so the list may grow in between. Given that
+ * residual blanked and notched, repeated solves converge to the fit that ignores what was cut out.
+ */
+class basis_fit
+{
+public:
+    //! \param fitted the samples that count
+    //! \param first_lag,last_lag bound every basis signal's lags
+    basis_fit(sample_range fitted, int first_lag, int last_lag, bool with_dc);
+
+    void clear();
+    /*!
+     * Adds signals that stand or fall together, and returns their group's number. They must last
+     * until clear(). The next solve() drops a group `on_trial` unless it explains more than noise.
+     */
+    int add(const std::vector<basis_signal>& group, bool on_trial);
+
+    //! Returns the energy that subtract() would now remove.
+    //! \param kept_share of the fitted samples, that are not blanked in `residual`
+    double solve(span<const cfloat> residual, double kept_share = 1);
+    //! out = residual less the last solve()'s fit, on the fitted samples. They may be one array.
+    void subtract(span<const cfloat> residual, span<cfloat> out);
+
+    bool kept(int group) const { return d_groups[group].kept; }
+    //! All that was subtracted so far: a gain for each lag of each of the group's signals.
+    Eigen::VectorXcd gains(int group) const;
+    double energy_subtracted(int group) const;
+
+private:
+    struct member {
+        basis_signal basis;
+        int group;
+        int first_column;
+    };
+    struct column_group {
+        int first_column, columns;
+        bool on_trial, kept;
+    };
+
+    void load_block(span<const cfloat> signal, int block, cfloat* spectrum);
+    const cfloat* transform_fitted(span<const cfloat> signal, int lag, int block);
+    Eigen::VectorXcd to_lags(const cfloat* cross_spectrum);
+    Eigen::VectorXcd correlate(span<const cfloat> residual);
+    void fill_gram(const member& a, const member& b, Eigen::VectorXcd lags);
+    void fill_dc(const member& b, cdouble sum);
+    bool drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power);
+
+    sample_range d_fitted;
+    int d_lowest, d_highest; // the lags that a correlation gives
+    bool d_with_dc;
+    fft d_forward, d_inverse;
+    int d_hop, d_blocks;
+    std::vector<member> d_members;
+    std::vector<column_group> d_groups;
+    size_t d_known = 0;             // members that are in the Gram matrix
+    std::vector<samples> d_spectra; // of each member's overlapping blocks
+    samples d_sums;
+    Eigen::MatrixXcd d_gram; // column 0 is DC
+    Eigen::VectorXcd d_step, d_gains;
+};
+
+} // namespace gr::otfs::kernel

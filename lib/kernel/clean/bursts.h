@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/cleaning.h"
+#include "kernel/clean/levels.h"
+
+namespace gr::otfs::kernel {
+
+//! Finds the stretches of a frame whose power neither noise nor an echo of what was sent explains.
+class burst_finder
+{
+public:
+    static constexpr int block_len = 32;
+
+    //! \param longest_delay of the echoes that must be spared, in samples
+    burst_finder(int slot_len, int longest_delay);
+
+    void begin(span<const cfloat> tx);
+    //! Returns ranges of whole blocks, ascending and apart.
+    //! \param long_only spares what may be the peaks of an amplifier's distortion
+    std::vector<sample_range> find(span<const cfloat> received, bool long_only);
+    //! Whether the last find() saw any block stand out of the mean, long burst or not.
+    bool uneven() const { return d_uneven; }
+
+private:
+    profile expected_power(const profile& received, double& ratio);
+
+    int d_slot_blocks, d_delay_blocks;
+    bool d_uneven = false;
+    span<const cfloat> d_tx;
+    profile d_sent; // empty until a frame needs it
+};
+
+} // namespace gr::otfs::kernel

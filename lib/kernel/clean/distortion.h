@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/cleaning.h"
+#include "kernel/dsp/resampler.h"
+
+#include <Eigen/Core>
+
+namespace gr::otfs::kernel {
+
+/*!
+ * Learns an amplifier's curve from what the linear fit leaves of the leakage, and makes the
+ * distortion of a whole frame from it.
+ *
+ * The amplifier sees the pulse-shaped signal, at `factor` times the frame's rate. The receive
+ * filter passes more than that rate holds, so each of the `factor` phases is a basis signal of its
+ * own.
+ */
+class distortion_model
+{
+public:
+    distortion_model(int factor, double rolloff);
+
+    int phases() const { return d_shaper.factor(); }
+
+    //! A quick look: the share of the residual that is distortion, or 0 if it may be chance.
+    //! \param lag the leakage's
+    double evidence(span<const cfloat> tx, span<const cfloat> residual, int lag);
+    //! Returns false if no curve explains more than noise.
+    bool learn(span<const cfloat> tx, span<const cfloat> residual, int lag);
+    //! \param out a frame for each phase
+    void render(span<const cfloat> tx, const std::vector<span<cfloat>>& out);
+
+private:
+    bool take_snippets(
+        span<const cfloat> tx, span<const cfloat> residual, int lag, int count, int scan_len);
+    double fit_cubic(Eigen::VectorXcd& response);
+    void add_column(const cfloat* signal);
+
+    std::vector<float> d_pulse;
+    interpolator d_shaper;
+    decimator d_receive_filter;
+    float d_scale = 0; // to unit power
+    samples d_sent, d_heard, d_shaped, d_bent, d_filtered, d_columns;
+    samples d_curve; // the distortion's gain at equal steps of power
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/bursts.h"
+#include "kernel/clean/gap_filler.h"
+#include "kernel/clean/ringing.h"
+#include "kernel/clean/tones.h"
+#include "kernel/clean/zero_phase_filter.h"
+#include <gnuradio/otfs/frame.h>
+
+namespace gr::otfs::kernel {
+
+/*!
+ * Blanks bursts and notches tones. Each hides the other, so every run() on a frame starts from what
+ * the last one found, and decides anew.
+ */
+class excision
+{
+public:
+    //! \param longest_delay,fastest_cycles bound the echoes that must not be taken for interference
+    //! \param ringing is taken out of the `valid` samples once they are free of interference
+    excision(const frame& frame,
+             int longest_delay,
+             double fastest_cycles,
+             sample_range valid,
+             const ringing_remover& ringing);
+
+    //! \param blanked what is zero in the frame already
+    void begin(span<const cfloat> tx, std::vector<sample_range> blanked);
+    /*!
+     * Returns the residual without its interference, which lasts until the next call.
+     * \param long_bursts_only spares what may be the peaks of an amplifier's distortion
+     */
+    span<const cfloat> run(span<const cfloat> residual, bool long_bursts_only);
+
+    //! Whether another run() on the same residual could find more.
+    bool unsettled() const { return d_unsettled; }
+    bool cut_anything() const { return !d_bursts.empty() || !d_gains.empty(); }
+    //! The bursts, with what was blanked from the start.
+    std::vector<sample_range> blanked() const;
+    const profile& gains() const { return d_gains; }
+
+private:
+    span<const cfloat> weigh(span<const cfloat> residual, bool look_for_tones);
+    void fill_gaps();
+    span<cfloat> inside() { return span<cfloat>(d_padded).subspan(d_filter.reach(), d_frame_len); }
+
+    int d_frame_len;
+    sample_range d_valid;
+    const ringing_remover& d_ringing;
+    burst_finder d_burst_finder;
+    tone_finder d_tone_finder;
+    zero_phase_filter d_filter;
+    gap_filler d_filler;
+    span<const cfloat> d_tx;
+    std::vector<sample_range> d_given, d_bursts;
+    profile d_gains;
+    bool d_unsettled = false;
+    samples d_padded, d_in_bursts;
+};
+
+} // namespace gr::otfs::kernel

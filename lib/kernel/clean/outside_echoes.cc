@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/clean/outside_echoes.h"
+#include "kernel/clean/levels.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// Echoes this near to the map's edge are left to the estimator.
+constexpr int edge_bins = 4;
+constexpr int sampled_len = 64; // of each chunk, for a first look at an echo's Doppler spectrum
+constexpr double least_share = 1e-3; // of the residual
+
+samples rotation(double cycles, int count)
+{
+    samples phasors(count);
+    const cdouble step = turn(cycles);
+    cdouble phasor = 1;
+    for (int i = 0; i < count; ++i, phasor *= step)
+        phasors[i] = cfloat(phasor);
+    return phasors;
+}
+
+} // namespace
+
+outside_echoes::outside_echoes(const window& window)
+    : d_window(window),
+      d_frame_len(window.frame().frame_len()),
+      d_last_delay(window.first_delay_bin() + window.cols() - 1),
+      d_search(d_frame_len, d_last_delay + edge_bins),
+      d_chunk_len(d_search.segment_len() / 4),
+      d_across_chunks(fast_fft_len(2 * (d_frame_len / d_chunk_len)), direction::forward),
+      d_taper(d_frame_len / d_chunk_len)
+{
+    for (size_t i = 0; i < d_taper.size(); ++i)
+        d_taper[i] = float(std::pow(std::sin(pi * (double(i) + 0.5) / double(d_taper.size())), 2));
+}
+
+bool outside_echoes::near_in_range(int delay) const
+{
+    return delay >= d_window.first_delay_bin() - edge_bins && delay <= d_last_delay + edge_bins;
+}
+
+bool outside_echoes::near_in_speed(double cycles) const
+{
+    return std::abs(cycles) / d_window.frame().doppler_bin_cycles() <=
+           edge_bins - d_window.first_doppler_bin();
+}
+
+std::vector<int> outside_echoes::lags(const outside_echo& echo) const
+{
+    if (!near_in_speed(echo.cycles))
+        return lag_range(-lag_reach, lag_reach);
+    if (echo.delay > 0)
+        return lag_range(std::max(-lag_reach, d_last_delay + 1 - echo.delay), lag_reach);
+    return lag_range(-lag_reach, std::min(lag_reach, d_window.first_delay_bin() - 1 - echo.delay));
+}
+
+void outside_echoes::shift(const outside_echo& echo, span<cfloat> signal) const
+{
+    const samples phasors = rotation(echo.cycles, d_chunk_len);
+    samples turned(d_chunk_len);
+    for (int first = 0; first < d_frame_len; first += d_chunk_len) {
+        const int count = std::min(d_chunk_len, d_frame_len - first);
+        const double time = (2.0 * first + d_chunk_len) / d_frame_len - 1;
+        volk_32fc_x2_multiply_32fc(turned.data(), &signal[first], phasors.data(), count);
+        std::fill_n(&signal[first], count, 0);
+        add_scaled(&signal[first],
+                   turned.data(),
+                   cfloat(turn(echo.cycles * first + echo.bend * time * time)),
+                   count);
+    }
+}
+
+// The echo's gain in each chunk of the frame, from the chunk's first `used_len` samples.
+samples outside_echoes::correlate_chunks(const radar_frame& frame,
+                                         span<const cfloat> residual,
+                                         rough_echo echo,
+                                         int used_len)
+{
+    const samples phasors = rotation(echo.cycles, used_len);
+    samples chunks(d_taper.size()), copy(used_len);
+    const cdouble step = turn(-echo.cycles * d_chunk_len);
+    cdouble phase = 1;
+    d_incoherent_power = 0;
+    for (int chunk = 0; chunk < int(chunks.size()); ++chunk, phase *= step) {
+        const int first = chunk * d_chunk_len;
+        copy_sent(frame, first - echo.delay, copy);
+        volk_32fc_x2_multiply_32fc(copy.data(), copy.data(), phasors.data(), used_len);
+        chunks[chunk] = cfloat(inner(&residual[first], copy.data(), used_len) * phase);
+        d_incoherent_power +=
+            energy(&residual[first], used_len) * energy(copy.data(), used_len) / used_len;
+    }
+    return chunks;
+}
+
+// The Doppler shift of the strongest line at the echo's delay that is off the map.
+std::optional<double> outside_echoes::strongest_outside(const samples& chunks, rough_echo echo)
+{
+    const int len = d_across_chunks.len();
+    volk_32fc_32f_multiply_32fc(d_across_chunks.in(), chunks.data(), d_taper.data(), chunks.size());
+    profile powers(len);
+    volk_32fc_magnitude_squared_32f(powers.data(), d_across_chunks.run(), len);
+    // Over the floor, which phase noise raises, and over the sidelobes of an echo on the map.
+    double best = std::max(30.0 * quantile(powers, 0.5),
+                           1e-4 * *std::max_element(powers.begin(), powers.end()));
+    std::optional<double> found;
+    for (int bin = -len / 2; bin < len / 2; ++bin) {
+        const auto power = [&](int offset) { return powers[wrap(bin + offset, len)]; };
+        if (!(power(0) > best && power(0) >= std::max(power(-1), power(1))))
+            continue;
+        const double cycles = echo.cycles + double(bin) / len / d_chunk_len;
+        if (!near_in_range(echo.delay) || !near_in_speed(cycles)) {
+            best = power(0);
+            found = cycles;
+        }
+    }
+    return found;
+}
+
+std::optional<outside_echo>
+outside_echoes::refine(const radar_frame& frame, span<const cfloat> residual, rough_echo rough)
+{
+    if (near_in_range(rough.delay) &&
+        near_in_speed(std::abs(rough.cycles) + d_search.cycles_error()))
+        return std::nullopt;
+    const auto cycles =
+        strongest_outside(correlate_chunks(frame, residual, rough, sampled_len), rough);
+    if (!cycles)
+        return std::nullopt;
+
+    // Gauss-Newton on the slope and the bend of the phase, over a time from -1 to 1.
+    const samples chunks = correlate_chunks(frame, residual, { rough.delay, *cycles }, d_chunk_len);
+    double slope = 0, bend = 0;
+    cdouble sum = 0;
+    for (int iteration = 0; iteration < 6; ++iteration) {
+        cdouble by_slope = 0, by_bend = 0;
+        sum = 0;
+        for (size_t chunk = 0; chunk < chunks.size(); ++chunk) {
+            const double time = (2.0 * double(chunk) + 1) * d_chunk_len / d_frame_len - 1;
+            const cdouble gain = cdouble(chunks[chunk]) * turn(-(slope + bend * time) * time);
+            sum += gain;
+            by_slope += gain * time;
+            by_bend += gain * (time * time - 1.0 / 3);
+        }
+        slope += std::clamp(3 * (by_slope / sum).imag() / (2 * pi), -0.2, 0.2);
+        bend += std::clamp(45.0 / 4 * (by_bend / sum).imag() / (2 * pi), -0.2, 0.2);
+    }
+    const outside_echo echo{ rough.delay, *cycles + 2 * slope / d_frame_len, bend };
+    const bool strong =
+        std::norm(sum) > std::max(least_share * d_frame_len, 30.0) * d_incoherent_power;
+    if (!strong || (near_in_range(echo.delay) && near_in_speed(echo.cycles)))
+        return std::nullopt;
+    return echo;
+}
+
+// A signal that repeats has ambiguities: what seems to be outside may be a target on the map.
+bool outside_echoes::shows_on_map(const radar_frame& frame, const std::vector<outside_echo>& echoes)
+{
+    if (!d_correlator)
+        d_correlator = std::make_unique<correlator>(d_window);
+    d_echo.resize(d_frame_len);
+    d_sum.assign(d_frame_len, 0);
+    d_map.resize(d_window.map_len());
+    for (const outside_echo& echo : echoes) {
+        copy_sent(frame, -echo.delay, d_echo);
+        shift(echo, d_echo);
+        add_scaled(d_sum.data(), d_echo.data(), 1, d_frame_len);
+    }
+    d_correlator->set_reference(frame.tx.data());
+    d_correlator->correlate(d_sum.data(), d_map.data());
+    const double highest_sidelobe = 0.02 + 30.0 * double(echoes.size()) / d_frame_len;
+    return std::any_of(d_map.begin(), d_map.end(), [&](cfloat cell) {
+        return std::norm(cell) > highest_sidelobe;
+    });
+}
+
+std::vector<outside_echo> outside_echoes::find(const radar_frame& frame,
+                                               span<const cfloat> residual)
+{
+    std::vector<outside_echo> echoes;
+    for (const rough_echo& rough : d_search.find(frame, residual)) {
+        const auto echo = refine(frame, residual, rough);
+        const auto covers = [&](const outside_echo& known) {
+            return std::abs(known.delay - echo->delay) < lag_reach &&
+                   std::abs(known.cycles - echo->cycles) * d_frame_len < 0.5;
+        };
+        if (echo && std::none_of(echoes.begin(), echoes.end(), covers))
+            echoes.push_back(*echo);
+    }
+    if (!echoes.empty() && shows_on_map(frame, echoes))
+        echoes.clear();
+    return echoes;
+}
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/wide_search.h"
+#include "kernel/detect/correlator.h"
+
+#include <memory>
+
+namespace gr::otfs::kernel {
+
+struct outside_echo {
+    int delay;
+    double cycles; //!< the Doppler shift, a sample, in the middle of the frame
+    double bend;   //!< the phase that acceleration adds at the frame's ends, in turns
+};
+
+//! Finds strong echoes that are off the map. Their sidelobes raise its floor, and no fit sees them.
+class outside_echoes
+{
+public:
+    //! The lags that cancel an echo between two samples, or behind a filter.
+    static constexpr int lag_reach = 12;
+
+    explicit outside_echoes(const window& window);
+
+    std::vector<outside_echo> find(const radar_frame& frame, span<const cfloat> residual);
+    //! The lags round the echo's delay that keep off the map.
+    std::vector<int> lags(const outside_echo& echo) const;
+    //! Gives a delayed copy of what was sent the echo's Doppler shift.
+    void shift(const outside_echo& echo, span<cfloat> signal) const;
+
+private:
+    bool near_in_range(int delay) const;
+    bool near_in_speed(double cycles) const;
+    samples correlate_chunks(const radar_frame& frame,
+                             span<const cfloat> residual,
+                             rough_echo echo,
+                             int used_len);
+    std::optional<double> strongest_outside(const samples& chunks, rough_echo echo);
+    std::optional<outside_echo>
+    refine(const radar_frame& frame, span<const cfloat> residual, rough_echo echo);
+    bool shows_on_map(const radar_frame& frame, const std::vector<outside_echo>& echoes);
+
+    window d_window;
+    int d_frame_len, d_last_delay;
+    wide_search d_search;
+    int d_chunk_len;
+    fft d_across_chunks;
+    std::vector<float> d_taper;
+    double d_incoherent_power = 0; // of the last chunks: what a sum of them holds by chance
+    std::unique_ptr<correlator> d_correlator; // made when first needed
+    samples d_echo, d_sum, d_map;
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/clean/tones.h"
+#include "kernel/dsp/matrix_ops.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+namespace gr::otfs::kernel {
+namespace {
+
+// Interference may take a fifth of the signal's band. Anything wider is the shape of a filter.
+constexpr double floor_quantile = 0.8;
+constexpr double least_ratio = 4;
+// Echoes that add in phase can lift a band this far over the floor.
+constexpr double highest_multipath_ratio = 100;
+
+int fine_len(int frame_len)
+{
+    int len = 2048;
+    while (8 * len > frame_len)
+        len /= 2;
+    return len;
+}
+
+void add_powers(profile& sums, const cfloat* spectrum)
+{
+#pragma omp simd
+    for (size_t i = 0; i < sums.size(); ++i)
+        sums[i] +=
+            spectrum[i].real() * spectrum[i].real() + spectrum[i].imag() * spectrum[i].imag();
+}
+
+// Smoothing by these is a Blackman window on the filter's taps, which keeps a notch 74 dB deep
+// between the bins too.
+profile smooth_gains(const std::vector<bool>& notched)
+{
+    constexpr std::array kernel{ 0.04F, 0.25F, 0.42F, 0.25F, 0.04F };
+    const auto bins = int(notched.size());
+    const profile cut = dilated(profile(notched.begin(), notched.end()), 2, 2);
+    profile gains(bins, 1);
+    for (int bin = 0; bin < bins; ++bin)
+        for (int i = 0; cut[bin] > 0 && i < int(kernel.size()); ++i) {
+            float& gain = gains[wrap(bin + i - 2, bins)];
+            gain = std::max(gain - kernel[i], 0.0F);
+        }
+    return gains;
+}
+
+} // namespace
+
+tone_finder::analyser::analyser(int len, int segments)
+    : segments(segments), window(len), transform(len, direction::forward)
+{
+    // Blackman-Harris: a tone's sidelobes are 92 dB down.
+    for (int i = 0; i < len; ++i) {
+        const double angle = 2 * pi * (i + 0.5) / len;
+        window[i] = float((0.35875 - 0.48829 * std::cos(angle) + 0.14128 * std::cos(2 * angle) -
+                           0.01168 * std::cos(3 * angle)) /
+                          len);
+    }
+}
+
+const cfloat* tone_finder::analyser::spectrum(span<const cfloat> signal, int segment)
+{
+    const int len = transform.len();
+    const auto hop = (signal.size() - len) / segments;
+    volk_32fc_32f_multiply_32fc(
+        transform.in(), &signal[segment * hop + hop / 2], window.data(), len);
+    return transform.run();
+}
+
+tone_finder::tone_finder(int frame_len, double fastest_cycles)
+    : d_coarse(128, std::clamp(frame_len / 1024, 8, 64)),
+      d_fine(fine_len(frame_len), std::min(2 * frame_len / fine_len(frame_len), 128)),
+      d_doppler_bins(1 + int(std::ceil(fastest_cycles * bins())))
+{
+}
+
+// A look at a small part of the frame, which is all that a clean frame costs.
+bool tone_finder::looks_flat(span<const cfloat> received)
+{
+    profile powers(d_coarse.transform.len());
+    for (int segment = 0; segment < d_coarse.segments; ++segment)
+        add_powers(powers, d_coarse.spectrum(received, segment));
+    // White noise passes this about once in 10^4 frames.
+    const double peak_ratio = 1 + 5 / std::sqrt(d_coarse.segments) + 8.0 / d_coarse.segments;
+    const auto peak = float(*std::max_element(powers.begin(), powers.end()) / peak_ratio);
+    const auto near_peak =
+        std::count_if(powers.begin(), powers.end(), [&](float power) { return power >= peak; });
+    return 3 * size_t(near_peak) > powers.size();
+}
+
+notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
+{
+    if (looks_flat(received))
+        return {};
+
+    // An echo's cross-spectrum with what was sent turns by one angle from segment to segment.
+    const int len = bins();
+    profile heard(len), sent(len), cross_power(len);
+    samples spectrum(len), cross(len), last_cross(len), turns(len);
+    for (int segment = 0; segment < d_fine.segments; ++segment) {
+        std::copy_n(d_fine.spectrum(received, segment), len, spectrum.begin());
+        const cfloat* reference = d_fine.spectrum(tx, segment);
+        add_powers(heard, spectrum.data());
+        add_powers(sent, reference);
+        volk_32fc_x2_multiply_conjugate_32fc(cross.data(), spectrum.data(), reference, len);
+        add_powers(cross_power, cross.data());
+        volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
+        add_scaled(turns.data(), spectrum.data(), 1, len);
+        cross.swap(last_cross);
+    }
+
+    // The floor is taken where the transmitter's power is, wherever Doppler moves its lines.
+    const profile weights = dilated(sent, d_doppler_bins, d_doppler_bins);
+    const float floor =
+        weighted_quantile(dilated(heard, d_doppler_bins, d_doppler_bins), weights, floor_quantile);
+    const float sent_level = weighted_quantile(weights, weights, 0.5);
+    if (!std::isnormal(floor) || !std::isnormal(sent_level))
+        return {};
+    profile expected(len);
+    for (int bin = 0; bin < len; ++bin)
+        expected[bin] = floor * std::max(weights[bin] / sent_level, 1.0F);
+
+    std::vector<bool> notched = standing_out(heard, expected, least_ratio);
+    each_run(notched, [&](int first, int end) {
+        const float peak = *std::max_element(heard.begin() + first, heard.begin() + end);
+        const cfloat turned = std::accumulate(turns.begin() + first, turns.begin() + end, cfloat());
+        const float most =
+            std::accumulate(cross_power.begin() + first, cross_power.begin() + end, 0.0F);
+        if (peak < highest_multipath_ratio * floor && std::abs(turned) > 0.4 * most)
+            std::fill(notched.begin() + first, notched.begin() + end, false);
+    });
+    if (std::find(notched.begin(), notched.end(), true) == notched.end())
+        return {};
+    for (int bin = 0; bin < len; ++bin)
+        heard[bin] = notched[bin] ? heard[bin] / floor : 1;
+    return { smooth_gains(notched), heard };
+}
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/levels.h"
+#include "kernel/dsp/fft.h"
+#include "kernel/dsp/span.h"
+
+namespace gr::otfs::kernel {
+
+//! Both are in FFT order, and empty if there is nothing to notch.
+struct notches {
+    profile gains;
+    profile spectrum; //!< the power in the notches, on a flat floor
+};
+
+//! Finds the narrow bands whose power neither noise nor an echo of what was sent explains.
+class tone_finder
+{
+public:
+    //! \param fastest_cycles the Doppler shift of the echoes that must be spared, a sample
+    tone_finder(int frame_len, double fastest_cycles);
+
+    int bins() const { return d_fine.transform.len(); }
+    notches find(span<const cfloat> tx, span<const cfloat> received);
+
+private:
+    //! Windowed spectra of segments that are spread evenly over a frame.
+    struct analyser {
+        analyser(int len, int segments);
+        const cfloat* spectrum(span<const cfloat> signal, int segment);
+
+        int segments;
+        profile window;
+        fft transform;
+    };
+
+    bool looks_flat(span<const cfloat> received);
+
+    analyser d_coarse, d_fine;
+    int d_doppler_bins;
+};
+
+} // namespace gr::otfs::kernel

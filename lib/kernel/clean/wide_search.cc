@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/clean/wide_search.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+constexpr int earliest_delay = -32;
+constexpr double threshold = 18; // over the search's floor
+constexpr int peel_reach = 8, peel_terms = 3;
+
+int power_of_two_from(int least)
+{
+    int len = 1;
+    while (len < least)
+        len *= 2;
+    return len;
+}
+
+OTFS_CLONES float largest_power(const cfloat* values, int count)
+{
+    const auto* parts = reinterpret_cast<const float*>(values);
+    float largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (int i = 0; i < count; ++i) {
+        const float power = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+        largest = power > largest ? power : largest;
+    }
+    return largest;
+}
+
+// Of a few places in the frame's second half, the one with the fewest blanked samples.
+int quiet_start(span<const cfloat> residual, int len)
+{
+    constexpr int places = 8, step = 32;
+    int best = 0, fewest = len;
+    for (int place = 0; place < places && fewest > 0; ++place) {
+        const auto start = int((residual.size() - len) * (places + place) / (2 * places));
+        int blanks = 0;
+        for (int i = start; i < start + len; i += step)
+            blanks += residual[i] == cfloat();
+        if (blanks < fewest) {
+            fewest = blanks;
+            best = start;
+        }
+    }
+    return best;
+}
+
+} // namespace
+
+void copy_sent(const radar_frame& frame, int first, span<cfloat> out)
+{
+    copy_or_zero(frame.tx, first, out);
+    if (first >= 0 || frame.previous_tx.empty())
+        return;
+    const span<cfloat> head = out.subspan(0, std::min<std::ptrdiff_t>(-first, out.size()));
+    copy_or_zero(frame.previous_tx, first + int(frame.previous_tx.size()), head);
+    if (!std::isfinite(energy(head.data(), int(head.size()))))
+        std::fill(head.begin(), head.end(), 0);
+}
+
+// The search grows with the frame, so that it stays a small part of a frame's cost.
+wide_search::wide_search(int frame_len, int last_delay)
+    : d_last_delay(last_delay),
+      d_segment_len(std::clamp(power_of_two_from(frame_len / 256), 256, 2048)),
+      d_forward(power_of_two_from(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
+                                           d_segment_len + 3 * last_delay / 2)),
+                direction::forward),
+      d_inverse(d_forward.len(), direction::inverse),
+      d_longest_delay(d_forward.len() - d_segment_len + earliest_delay),
+      d_most_shifts(d_segment_len > 256 ? 6 : 4),
+      d_most_peels(frame_len >= 64 * d_segment_len ? 8 : 0),
+      d_segment(d_segment_len),
+      d_sent(d_forward.len()),
+      d_sent_spectrum(d_forward.len()),
+      d_spectrum(2 * size_t(d_forward.len())),
+      d_copies(size_t(peel_terms) * d_segment_len),
+      d_powers(d_forward.len()),
+      d_peeler({ peel_reach, d_segment_len - 2 * peel_reach }, -peel_reach, peel_reach, false)
+{
+}
+
+wide_search::peaks wide_search::search()
+{
+    const int len = d_forward.len(), shift_step = len / d_segment_len / 2;
+    std::copy(d_segment.begin(), d_segment.end(), d_forward.in());
+    d_forward.run(d_forward.in(), d_spectrum.data());
+    std::copy_n(d_spectrum.begin(), len, d_spectrum.begin() + len);
+
+    // Delay falls along the correlation, so the far delays come first.
+    const int count = d_longest_delay - earliest_delay + 1,
+              far_count = d_longest_delay - d_last_delay;
+    peaks found;
+    for (int shift = -d_most_shifts; shift <= d_most_shifts; ++shift) {
+        const cfloat* shifted = &d_spectrum[wrap(shift * shift_step, len)];
+        multiply_conjugate(
+            { d_inverse.in(), 0 }, { d_sent_spectrum.data(), 0 }, { shifted, 0 }, 1, len);
+        const cfloat* cells = d_inverse.run();
+        if (shift == -d_most_shifts)
+            found.floor = energy(cells, len) / len;
+        const auto offer = [&](peak& best, float power, int cell_count) {
+            if (!(power > std::max<double>(best.power, threshold * found.floor)))
+                return;
+            volk_32fc_magnitude_squared_32f(d_powers.data(), cells, cell_count);
+            const auto cell = std::max_element(d_powers.begin(), d_powers.begin() + cell_count) -
+                              d_powers.begin();
+            best = { { d_longest_delay - int(cell), double(shift) * shift_step / len }, power };
+        };
+        const float far = largest_power(cells, far_count);
+        offer(found.highest_far, far, far_count);
+        offer(found.highest,
+              std::max(far, largest_power(cells + far_count, count - far_count)),
+              count);
+    }
+    return found;
+}
+
+// A pulse train's echo fits a delay in every period, so none can be called outside.
+bool wide_search::is_pulsed() const
+{
+    const auto len = int(d_sent.size());
+    return largest_power(d_sent.data(), len) > 30 * energy(d_sent.data(), len) / len;
+}
+
+// Takes an echo out of the segment, with its neighbours, and returns the neighbours' delays.
+std::vector<int> wide_search::peel(const radar_frame& frame, int start, rough_echo echo)
+{
+    const int len = d_segment_len;
+    const span<cfloat> copies(d_copies);
+    copy_sent(frame, start - echo.delay, copies.subspan(0, len));
+    // Powers of time make up for the rough Doppler shift.
+    const cdouble step = turn(echo.cycles);
+    cdouble phase = 1;
+    for (int i = 0; i < len; ++i, phase *= step) {
+        const float time = 2.0F * float(i) / float(len) - 1;
+        copies[i] *= d_segment[i] == cfloat() ? 0 : cfloat(phase);
+        copies[len + i] = copies[i] * time;
+        copies[2 * len + i] = copies[i] * (time * time - 1.0F / 3);
+    }
+    std::vector<basis_signal> terms;
+    for (int term = 0; term < peel_terms; ++term) {
+        const int reach = term < 2 ? peel_reach : 1;
+        terms.push_back({ copies.subspan(term * len, len), lag_range(-reach, reach) });
+    }
+    d_peeler.clear();
+    d_peeler.add(terms, false);
+    d_peeler.solve(d_segment);
+    d_peeler.subtract(d_segment, d_segment);
+    blank(d_segment, { { 0, peel_reach }, { len - peel_reach, peel_reach } });
+
+    const Eigen::VectorXd powers = d_peeler.gains(0).cwiseAbs2();
+    const double floor = energy(d_segment.data(), len) / len / energy(copies.data(), len);
+    std::vector<int> delays;
+    for (int i = 1; i < 2 * peel_reach; ++i)
+        if (i != peel_reach &&
+            powers(i) > std::max({ threshold * floor, powers(i - 1), powers(i + 1) }))
+            delays.push_back(echo.delay + i - peel_reach);
+    return delays;
+}
+
+std::vector<rough_echo> wide_search::find(const radar_frame& frame, span<const cfloat> residual)
+{
+    const int start = quiet_start(residual, d_segment_len);
+    std::copy_n(&residual[start], d_segment_len, d_segment.begin());
+    copy_sent(frame, start - d_longest_delay, d_sent);
+    d_forward.run(d_sent.data(), d_sent_spectrum.data());
+
+    std::vector<rough_echo> echoes;
+    for (int peeled = 0;; ++peeled) {
+        const auto [highest, far, floor] = search();
+        if (highest.power == 0 || is_pulsed())
+            break;
+        echoes.push_back(highest.place);
+        // A weaker peak may be a sidelobe of the highest.
+        if (far.power < highest.power && far.power > 0.1 * highest.power)
+            echoes.push_back(far.place);
+        // Only an echo that makes much of the floor hides others.
+        if (peeled == d_most_peels || highest.power < 0.15 * d_segment_len * floor)
+            break;
+        for (const int delay : peel(frame, start, highest.place))
+            echoes.push_back({ delay, highest.place.cycles });
+    }
+    return echoes;
+}
+
+} // namespace gr::otfs::kernel

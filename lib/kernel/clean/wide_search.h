@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/clean/basis_fit.h"
+#include "kernel/radar_frame.h"
+
+namespace gr::otfs::kernel {
+
+//! Copies what was sent from sample `first` of the frame on; before the frame, if that is known.
+void copy_sent(const radar_frame& frame, int first, span<cfloat> out);
+
+//! A whole delay, and a Doppler shift in cycles a sample.
+struct rough_echo {
+    int delay;
+    double cycles;
+};
+
+/*!
+ * Finds the echoes that hold a few percent of a residual or more, far past a window's range and
+ * speed. So strong an echo shows in a short segment, over which it takes few Doppler shifts to try.
+ */
+class wide_search
+{
+public:
+    //! \param last_delay of the window
+    wide_search(int frame_len, int last_delay);
+
+    int segment_len() const { return d_segment_len; }
+    //! The most that a rough_echo's Doppler shift is off.
+    double cycles_error() const { return 0.5 / d_segment_len; }
+
+    std::vector<rough_echo> find(const radar_frame& frame, span<const cfloat> residual);
+
+private:
+    struct peak {
+        rough_echo place{};
+        float power = 0;
+    };
+    struct peaks {
+        peak highest, highest_far;
+        double floor = 0;
+    };
+
+    peaks search();
+    bool is_pulsed() const;
+    std::vector<int> peel(const radar_frame& frame, int start, rough_echo echo);
+
+    int d_last_delay, d_segment_len;
+    fft d_forward, d_inverse;
+    int d_longest_delay, d_most_shifts, d_most_peels;
+    samples d_segment, d_sent, d_sent_spectrum, d_spectrum, d_copies;
+    aligned_vector<float> d_powers;
+    basis_fit d_peeler;
+};
+
+} // namespace gr::otfs::kernel
