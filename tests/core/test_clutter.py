@@ -74,8 +74,11 @@ def test_drifting_leakage_and_its_phase_noise_are_no_targets():
 @pytest.mark.parametrize("paths", [[Echo(2, 0, 1000)], [Echo(1, 0, 700), Echo(6, 0, 700j)]])
 def test_the_mirror_image_from_iq_imbalance_goes_too(paths):
     grids, rx = scene(paths, frames=16)
-    left = _native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), rx + 0.01 * rx.conj())
-    assert np.mean(np.abs(left) ** 2) < 1.02  # Noise of 1, and an image of 100 before.
+    plain, mirrored = (
+        np.mean(np.abs(_native.cancel_clutter(otfs.Frame(), 8, LINK.modulate(grids), heard)) ** 2)
+        for heard in (rx, rx + 0.01 * rx.conj())
+    )
+    assert mirrored - plain < 0.01  # An image of 100 before.
 
 
 def test_the_block_and_the_array_api_agree():

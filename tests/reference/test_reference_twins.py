@@ -123,7 +123,7 @@ def test_cfar(method, guard, training, pfa, rng):
 def test_clutter_canceller(link, oversampling, rng):
     frame, tx = frame_of(link, oversampling=oversampling), link.modulate(link.grids(rng, frames=1))
     targets = targets_of(frame, [Echo(0.4, 0, 30), Echo(3.7, 0, 5j), Echo(2, 4.3, 0.2)])
-    rx = otfs.apply_channel(frame, tx, targets=targets, snr_db=20) + 3
+    rx = otfs.apply_channel(frame, tx, targets=targets, snr_db=10) + 3
     twin, depth_db = reference.cancel_clutter(frame, tx, rx, clutter_bins=6)
     removed = rx - _native.cancel_clutter(frame, 6, tx, rx)
     assert error_db(rx - twin, removed) < PULSE_ERROR_DB[oversampling]

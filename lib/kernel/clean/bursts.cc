@@ -103,15 +103,15 @@ std::vector<sample_range> burst_finder::find(span<const cfloat> received, bool l
     // The samples after the last whole block share its fate.
     const auto last = float(energy(received.end() - rest, rest));
     d_uneven = uneven || last > white_noise_peak * powers.back();
- if (!d_uneven)
+    if (!d_uneven)
         return {};
     powers.back() = std::max(powers.back(), last);
 
     double ratio = 0;
     const profile expected = expected_power(powers, ratio);
     if (long_only)
- powers = without_short_peaks(powers);
- std::vector<sample_range> bursts;
+        powers = without_short_peaks(powers);
+    std::vector<sample_range> bursts;
     each_run(standing_out(powers, expected, ratio), [&](int first, int end) {
         bursts.push_back(
             { first * block_len, (end - first) * block_len + (end == blocks ? rest : 0) });

@@ -152,16 +152,18 @@ bool cleaner::offer_mirror_image(span<const cfloat> weighed)
 
 bool cleaner::offer_distortion(span<const cfloat> tx, span<const cfloat> weighed)
 {
-    
+
     const int lag = leakage_lag();
+    if (!d_amplifiers.back().shows_in(tx, weighed, lag))
+        return false;
     distortion_model* likeliest = nullptr;
     double most = 0;
     for (distortion_model& amplifier : d_amplifiers)
-        if (const double evidence = amplifier.evidence(tx, weighed, lag); evidence > most) {
+        if (const double evidence = amplifier.learn(tx, weighed, lag); evidence > most) {
             most = evidence;
             likeliest = &amplifier;
         }
-    if (!likeliest || !likeliest->learn(tx, weighed, lag))
+    if (!likeliest)
         return false;
 
     std::vector<span<cfloat>> phases;
@@ -198,8 +200,8 @@ bool cleaner::offer_outside_echoes(const radar_frame& frame, span<const cfloat> 
 // Returns what is left. `residual` follows the fit, and keeps its interference.
 span<const cfloat> cleaner::remove_nuisances(const radar_frame& frame, span<const cfloat>& residual)
 {
-    bool amplifier_unknown = d_span.active;
- for (int round = 0;; ++round) {
+    bool amplifier_unknown = d_span.active && !d_amplifiers.empty();
+    for (int round = 0;; ++round) {
         span<const cfloat> weighed = residual;
         if (d_excision) {
             weighed = d_excision->run(residual, amplifier_unknown);
@@ -231,7 +233,7 @@ span<const cfloat> cleaner::remove_nuisances(const radar_frame& frame, span<cons
             d_residual.resize(d_frame_len);
             d_fit.subtract(residual, d_residual);
             residual = d_residual;
-        } else if (!d_excision || !(d_excision->unsettled() || amplifier_unknown)) {
+        } else if (!amplifier_unknown && !(d_excision && d_excision->unsettled())) {
             return weighed;
         }
     }

@@ -71,9 +71,8 @@ small_fit fit_columns(const samples& columns, const samples& wanted, int unteste
         std::max(total - whitened.squaredNorm(), 1e-4 * total) / (rows - count);
     const double price = (tested + 5 * std::sqrt(tested) + 8) * noise_power;
     const double explained = whitened.tail(tested).squaredNorm();
- const bool pays = factors.info() == Eigen::Success && explained > price;
-    return { factors.matrixU().solve(whitened),
-             pays ? explained / total : 0 };
+    const bool pays = factors.info() == Eigen::Success && explained > price;
+    return { factors.matrixU().solve(whitened), pays ? explained / total : 0 };
 }
 
 OTFS_CLONES void apply_curve(cfloat* signal, int count, const cfloat* curve, float steps)
@@ -164,19 +163,19 @@ double distortion_model::fit_cubic(Eigen::VectorXcd& response)
     return fit.evidence;
 }
 
-double distortion_model::evidence(span<const cfloat> tx, span<const cfloat> residual, int lag)
+bool distortion_model::shows_in(span<const cfloat> tx, span<const cfloat> residual, int lag)
 {
     Eigen::VectorXcd response;
     const int count = std::clamp(int(tx.size()) / 32768, 4, 16);
-    return take_snippets(tx, residual, lag, count, 1024) ? fit_cubic(response) : 0;
+    return take_snippets(tx, residual, lag, count, 1024) && fit_cubic(response) > 0;
 }
 
-bool distortion_model::learn(span<const cfloat> tx, span<const cfloat> residual, int lag)
+double distortion_model::learn(span<const cfloat> tx, span<const cfloat> residual, int lag)
 {
     Eigen::VectorXcd response;
     const int count = std::min(int(tx.size()) / compared_len / 2, 64);
     if (!take_snippets(tx, residual, lag, count, 8192) || fit_cubic(response) == 0)
-        return false;
+        return 0;
 
     // With the path to the receiver known, each term of the curve is one column.
     response.normalize();
@@ -202,7 +201,7 @@ bool distortion_model::learn(span<const cfloat> tx, span<const cfloat> residual,
         for (int index = 0; index < term_count; ++index)
             d_curve[step] += gains(index) * term(index, (float(step) + 0.5F) / steps_a_power);
     }
-    return fit.evidence > 0;
+    return fit.evidence;
 }
 
 void distortion_model::render(span<const cfloat> tx, const std::vector<span<cfloat>>& out)

@@ -23,11 +23,11 @@ public:
 
     int phases() const { return d_shaper.factor(); }
 
-    //! A quick look: the share of the residual that is distortion, or 0 if it may be chance.
+    //! A quick look at whether the residual holds distortion.
     //! \param lag the leakage's
-    double evidence(span<const cfloat> tx, span<const cfloat> residual, int lag);
-    //! Returns false if no curve explains more than noise.
-    bool learn(span<const cfloat> tx, span<const cfloat> residual, int lag);
+    bool shows_in(span<const cfloat> tx, span<const cfloat> residual, int lag);
+    //! Returns the share of the residual that the curve explains, or 0 if that may be chance.
+    double learn(span<const cfloat> tx, span<const cfloat> residual, int lag);
     //! \param out a frame for each phase
     void render(span<const cfloat> tx, const std::vector<span<cfloat>>& out);
 

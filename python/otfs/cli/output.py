@@ -12,6 +12,7 @@ import numpy.typing as npt
 
 from ..config import Config
 from ..display import plotting
+from ..radio.nuisances import Nuisances, advice
 from ..system import stopping
 from .options import OutputOptions
 from .stdout import Stdout
@@ -63,6 +64,8 @@ class Output:
         self._publisher: Publisher | None = None
         self._tracker: Tracker | None = None
         self._last_report = "{}"
+        self._nuisances = Nuisances()
+        self._advice: list[str] = []
         self._last_map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None = None
 
     def __enter__(self) -> Self:
@@ -86,6 +89,9 @@ class Output:
         with self._stack:
             if kind is None:
                 self._view.summarize()
+                for line in advice(self._nuisances.fields()):
+                    if line not in self._advice:
+                        note(f"Earlier in the run, {line}")
                 self._draw()
 
     def reports(self, lines: Sequence[str]) -> None:
@@ -94,6 +100,8 @@ class Output:
             return
         self.frames_processed += len(lines)
         self._last_report = lines[-1]
+        for line in filter(Nuisances.are_in, lines):
+            self._nuisances.take(json.loads(line))
         if self._tracker:
             lines = [self._track_and_publish(self._tracker, line) for line in lines]
         self._view.reports(lines)
@@ -106,12 +114,17 @@ class Output:
 
     def status(self, status: Mapping[str, Any]) -> None:
         """Take the radar's status. What it leaves out is filled in from the reports."""
+        report = json.loads(self._last_report)
+        nuisances = self._nuisances.fields(report.get("time_s"))
+        self._advice = advice(nuisances)
         whole = {
             **_QUIET_STATUS,
-            "cancellation_db": json.loads(self._last_report).get("cancellation_db"),
+            **nuisances,
+            "cancellation_db": report.get("cancellation_db"),
             **{key: value for key, value in status.items() if value is not None},
             "frames_processed": self.frames_processed,
         }
+        whole["message"] = "; ".join(filter(None, [status.get("message"), *self._advice]))
         self._view.status(whole)
         if self._publisher:
             self._publisher.status(whole)

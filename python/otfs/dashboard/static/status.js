@@ -7,7 +7,20 @@ const STALE_S = 2;
 const RATE_WINDOW_MS = 2000;
 const element = (id) => document.getElementById(id);
 // A report's fields that have a place of their own on the page.
-const PLACED = ["frame", "time_s", "limit_hit", "cancellation_db"];
+const NUISANCES = [
+  ["interference_db", "Interference cut out", 1, "dB"],
+  ["blanked_share", "Time blanked", 100, "%"],
+  ["notched_share", "Band notched", 100, "%"],
+  ["outside_echoes_db", "Echoes outside", 1, "dB"],
+  ["distortion_db", "Amplifier distortion", 1, "dB"],
+];
+const PLACED = ["frame", "time_s", "limit_hit", "cancellation_db", ...NUISANCES.map(([key]) => key)];
+
+/** A figure for each nuisance that the radar is removing. */
+function nuisanceFigures(known) {
+  const present = NUISANCES.filter(([key]) => typeof known[key] === "number");
+  return present.map(([key, name, scale, unit]) => [name, known[key], (value) => `${fixed(scale * value, 1)} ${unit}`, true]);
+}
 
 /** A figure for each other number or flag in a report, under its key. */
 function otherFigures(report) {
@@ -65,6 +78,7 @@ export class StatusView {
       [status.clipping ? "Level: clipping" : "Level", status.level_dbfs, decimal("dBFS"), status.clipping],
       ["Cancellation", status.cancellation_db ?? latest?.cancellation_db, decimal("dB")],
       ["Offset (samples)", status.offset_samples, (value) => fixed(value, 2)],
+      ...nuisanceFigures({ ...this.history.report, ...status }),
       ...otherFigures(this.history.report),
     ];
     while (element("status").children.length > figures.length) element("status").lastChild.remove();
