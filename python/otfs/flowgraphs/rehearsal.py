@@ -35,9 +35,8 @@ class rehearsal(gr.hier_block2):
         if config.scene.channel != "air":
             raise ValueError('[impairments] and an offset need scene.channel = "air"')
         frame, offset = config.frame, config.receiver.offset_samples
-        gain_db = config.impairments.level_dbfs - 10 * math.log10(_received_power(config))
         self._aligner = aligner(
-            frame, offset_samples=offset, equalizer=[10 ** (-gain_db / 20)], wait=True
+            frame, offset_samples=offset, equalizer=[10 ** (-_gain_db(config) / 20)], wait=True
         )
         self._aligner.set_log_level("error")  # The status says it.
         # The last frame needs silence behind it to push it through.
@@ -46,9 +45,7 @@ class rehearsal(gr.hier_block2):
         look_ahead *= 2 if config.impairments.sample_clock_ppm else 1
         padding = _native.pad_end(math.ceil(lag) + look_ahead)
         padding.set_min_output_buffer(0, 2 * _CHUNK_LEN)
-        self._radio = _radio_block(
-            lambda: _impaired_radio(config, gain_db=gain_db, seed=seed), frame.device_rate_hz
-        )
+        self._radio = _radio_block(lambda: impaired_radio(config, seed=seed), frame.device_rate_hz)
         shaper = pulse_shaper(frame, backoff_db=0)
         self.connect(
             self, _native.modulator(frame), padding, shaper, self._radio, (self._aligner, 1)
@@ -81,6 +78,10 @@ def _received_power(config: Config) -> float:
     return power or 1.0
 
 
+def _gain_db(config: Config) -> float:
+    return config.impairments.level_dbfs - 10 * math.log10(_received_power(config))
+
+
 def _leakage(config: Config) -> Any:
     """A target at range zero. It shakes by swaying through a small part of a wavelength."""
     table = config.impairments
@@ -105,7 +106,8 @@ def _share_of_band(bandwidth_hz: float, rate_hz: float) -> float:
     return max(bandwidth_hz / rate_hz, 1 / 50)
 
 
-def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
+def impaired_radio(config: Config, *, seed: int) -> Any:
+    """The config's scene and impairments, as a kernel on samples at the device's rate."""
     frame, scene, table = config.frame, config.scene, config.impairments
     factor = frame.oversampling
     # As long as the frame, so that moving targets are where the truth has them.
@@ -130,7 +132,7 @@ def _impaired_radio(config: Config, *, gain_db: float, seed: int) -> Any:
     settings.underflow_period = math.ceil(table.underflow_every_s * frame.device_rate_hz)
     settings.noise_power = _noise_power(config)
     settings.dc_power = _power(table.dc_db)
-    settings.gain_db = gain_db
+    settings.gain_db = _gain_db(config)
     settings.seed = seed
     echoes = _native.Scene(device_frame, targets, None, scene.moving, scene.reference_range_m, seed)
     return _native.ImpairedRadio(device_frame, echoes, settings)
