@@ -185,6 +185,7 @@ REFUSED = [
     ("real.mat", mat({"x": X.real}), "is real"),
     ("cut.mat", edited(mat({"x": X}), lambda b: b[:-99]), "cut short"),
     ("cut-v7.mat", edited(mat({"x": X}, do_compression=True), lambda b: b[:-99]), "cut short"),
+    ("type.mat", edited(mat({"fs": 1.0, "x": X}), lambda b: b[:176] + b"w" + b[177:]), "damaged"),
     ("v73.mat", content(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM"), "v7.3.*-v7"),
     ("mono.wav", wav(IQ16[:, 0]), "two WAV channels"),
     ("cut.wav", edited(wav(IQ16), lambda b: b[:30]), "header"),
@@ -256,7 +257,11 @@ def test_an_overflow_in_a_meta_sinks_file_is_a_gap(tmp_path):
     np.testing.assert_array_equal(read(signal.samples, 1250, 2000), X[1000:])
 
 
-@pytest.mark.parametrize("writer", [npy, wav, lambda array: mat({"x": array})])
+def noisy_v7(array):
+    return mat({"x": seeded(2).random(array.shape, array.dtype)}, do_compression=True)
+
+
+@pytest.mark.parametrize("writer", [npy, wav, lambda array: mat({"x": array}), noisy_v7])
 def test_a_file_is_not_loaded(tmp_path, writer):
     writer(np.zeros((1 << 20, 2), np.float32))(path := tmp_path / "8-megabytes")
     tracemalloc.start()

@@ -2,11 +2,14 @@
 
 import contextlib
 import math
+import os
 import struct
+import tempfile
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
 
@@ -18,8 +21,21 @@ MAGIC = b"MATLAB "
 _RATE_NAMES = ("fs", "samp_rate", "sample_rate", "sample_rate_hz", "samplerate")
 _NUMERIC = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 _HEADER_BYTES = 128
-_MATRIX = 14
-_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_COMPRESSED = 15
+_INFLATE_BYTES = 1 << 14  # Silence unpacks to a thousand times as much.
+_MAX_VARIABLE_BYTES = 2**32 + 8
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
 _COMPLEX_FLAG = 0x800
 
 
@@ -35,11 +51,14 @@ def read(path: Path, *, variable: str | None) -> Contents:
         shapes = {name: shape for name, shape, kind in listed if kind in _NUMERIC}
         variable = _choose(path, shapes, variable)
         rates = [n for n, shape in shapes.items() if n.lower() in _RATE_NAMES and shape == (1, 1)]
-        channels = None
+        found = {}
         if head.startswith(MAGIC):
-            index = [name for name, _, _ in listed].index(variable)
             order = "<" if head.endswith(b"IM") else ">"
-            channels = _in_place(path, file, order, index, shapes[variable])
+            # This also vets the rate, since SciPy crashes on an unknown type code.
+            for index, (name, shape, _) in enumerate(listed):
+                if name in (variable, *rates[:1]):
+                    found[name] = _find(file, order, index, shape)
+        channels = found.get(variable)
         with _as_value_error():
             names = rates[:1] if channels else [*rates[:1], variable]
             loaded = scipy.io.loadmat(file, variable_names=names) if names else {}
@@ -53,7 +72,7 @@ def _as_value_error() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):
             yield
     except MemoryError:
-        raise ValueError("its variable does not fit in memory. Save it with -v6") from None
+        raise ValueError("its variable does not fit in memory") from None
     except Exception as error:  # SciPy raises a dozen kinds for a bad file.
         raise ValueError(f"it is cut short, damaged or no MATLAB file ({error})") from None
 
@@ -70,37 +89,48 @@ def _choose(path: Path, shapes: dict[str, tuple[int, ...]], variable: str | None
     return variable or names[0]
 
 
-def _in_place(
-    path: Path, file: BinaryIO, order: str, index: int, shape: tuple[int, ...]
-) -> list[Stored] | None:
-    """The channels of variable number `index`, unless it must be loaded.
+def _find(file: IO[bytes], order: str, index: int, shape: tuple[int, ...]) -> list[Stored] | None:
+    """The channels of variable number `index`, unless SciPy must load it.
 
-    SciPy cannot read part of a variable, but an uncompressed one is a plain array in the file.
+    SciPy cannot read part of a variable, but once unpacked it is a plain array in a file.
     """
-
-    def element(at: int) -> tuple[int, int, int]:
-        """An element's type and size, and where the next one starts."""
-        file.seek(at)
-        if at + 8 > path.stat().st_size:
-            raise ValueError("it is cut short")
-        kind, size = struct.unpack(order + "II", file.read(8))
-        if kind >> 16:  # Up to 4 bytes share the tag's 8.
-            return kind & 0xFFFF, 0, at + 8
-        return kind, size, at + 8 + size
-
     at = _HEADER_BYTES
     for _ in range(index):
-        at = element(at)[2]
-    kind, _, end = element(at)
-    if end > path.stat().st_size:
-        raise ValueError("it is cut short")
-    if kind != _MATRIX:
-        return None
-    file.seek(at + 16)
-    is_complex = struct.unpack(order + "I", file.read(4))[0] & _COMPLEX_FLAG
+        at = _element(file, order, at)[2]
+    kind, size, _ = _element(file, order, at)
+    if kind != _COMPRESSED:
+        return _in_place(file, order, at, shape)
+    inflater = zlib.decompressobj()
+    with tempfile.NamedTemporaryFile(prefix="otfs-") as unpacked:
+        try:
+            for done in range(0, size, _INFLATE_BYTES):
+                unpacked.write(inflater.decompress(file.read(min(_INFLATE_BYTES, size - done))))
+                if unpacked.tell() > _MAX_VARIABLE_BYTES:
+                    raise ValueError("its array is damaged: it unpacks to over 4 GiB")
+        except zlib.error as error:
+            raise ValueError(f"its array is damaged ({error})") from None
+        unpacked.flush()
+        return _in_place(unpacked, order, 0, shape)
+
+
+def _element(file: IO[bytes], order: str, at: int) -> tuple[int, int, int]:
+    """An element's type and size, and where it ends. Leaves `file` at its content."""
+    file.seek(at)
+    if len(tag := file.read(8)) == 8:
+        kind, size = struct.unpack(order + "II", tag)
+        if kind >> 16:  # Up to 4 bytes share the tag's 8.
+            return kind & 0xFFFF, 0, at + 8
+        if at + 8 + size <= os.fstat(file.fileno()).st_size:
+            return kind, size, at + 8 + size
+    raise ValueError("it is cut short")
+
+
+def _in_place(file: IO[bytes], order: str, at: int, shape: tuple[int, ...]) -> list[Stored] | None:
+    _element(file, order, at + 8)
+    is_complex = int.from_bytes(file.read(4), "little" if order == "<" else "big") & _COMPLEX_FLAG
     parts, at = [], at + 8
     for _ in range(5 if is_complex else 4):  # Flags, shape, name, real part, imaginary part.
-        kind, size, following = element(at)
+        kind, size, following = _element(file, order, at)
         parts.append((kind, size, at + 8))
         at = following + -following % 8
     (kind, size, i_at), (q_kind, q_size, q_at) = parts[3], parts[-1]
@@ -108,12 +138,17 @@ def _in_place(
         raise ValueError("its array is damaged: the type of its numbers is unknown")
     component = np.dtype(order + _TYPES[kind])
     # MATLAB stores whole-numbered doubles in the smallest integer type that holds each part.
-    if component.kind == "u" or (kind, size) != (q_kind, q_size) or not size:
+    if (
+        component.kind == "u"
+        or (kind, size) != (q_kind, q_size)
+        or math.prod(shape) == 1
+        or not size
+    ):
         return None
-    if size != math.prod(shape) * component.itemsize or q_at + size > end:
+    if size != math.prod(shape) * component.itemsize:
         raise ValueError("its array is damaged: its size and its shape disagree")
     return arrays.on_disk(
-        path,
+        Path(file.name),
         shape,
         component,
         first_byte=i_at,
