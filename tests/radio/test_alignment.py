@@ -208,6 +208,80 @@ def test_a_source_without_tags_is_found_again_after_a_slip(slip):
     assert misalignment(results, tx) < 0.02
 
 
+@pytest.mark.parametrize("slip", [-1, 1])
+@pytest.mark.parametrize("cut", [8 * LEN + 3000, 30 * LEN + 6000])
+def test_a_slip_by_half_a_sample_is_noticed(cut, slip):
+    frame, (grids, tx) = otfs.Frame(oversampling=2), sent(50)
+    rx = echo_of(signal.upfirdn(2 * taps(frame), tx, up=2)[32:], 20.4, (Echo(0),))
+    script = [rx[: 2 * cut], rx[2 * cut - slip :]]
+    results = play(LiveAlignment(frame, wait=True), grids, script)
+    assert cut // LEN not in results
+    assert len(results) >= 46
+    assert misalignment(results, tx) < 0.02
+
+
+@pytest.mark.parametrize("slip", [-400_000, 400_000])
+def test_a_radio_without_a_timed_start_is_searched_for_far_off(slip):
+    (grids, tx), alignment = sent(200), LiveAlignment(FRAME)
+    rx = echo_of(tx, 157.4)
+    alignment.push_grids(grids)
+    alignment.end_grids()
+    alignment.push_samples(np.concatenate([np.flip(rx[: max(slip, 0)]), rx[max(-slip, 0) :]]))
+    alignment.end_samples()
+    out, deadline_s = np.empty(LEN, np.complex64), time.monotonic() + 100
+    while not (pair := alignment.pull(out)):
+        assert time.monotonic() < deadline_s and not alignment.is_finished
+        time.sleep(0.01)
+    assert alignment.health.status()["offset_samples"] == pytest.approx(157.4 + slip, abs=0.02)
+    assert misalignment({pair.number: (pair.fraction, out)}, tx) < 0.02
+
+
+@pytest.mark.parametrize("offset", ["auto", 157.3])
+@pytest.mark.parametrize("is_timed", [False, True])
+@pytest.mark.parametrize("step_db", [-8, 8])
+def test_a_step_in_gain_costs_only_its_own_frame(step_db, is_timed, offset):
+    grids, tx = sent(30)
+    rx, alignment = echo_of(tx, 157.3), LiveAlignment(FRAME, offset_samples=offset, wait=True)
+    rx[20 * LEN + 3000 :] *= 10 ** (step_db / 20)
+    if is_timed:
+        alignment.set_start_time(at(0))
+    assert missing(play(alignment, grids, [rx]), 30) == [20]
+
+
+@pytest.mark.parametrize(
+    ("echoes", "offset"),
+    [((Echo(0),), 40.1), ((Echo(0, 0, 0.2), Echo(30)), 40.1), ((), 40.1), ((Echo(3),), 43)],
+)
+def test_a_stored_latency_holds_unless_the_direct_path_is_elsewhere(echoes, offset):
+    grids, tx = sent(20)
+    alignment = LiveAlignment(FRAME, expected_offset_samples=40.1, wait=True)
+    assert missing(play(alignment, grids, [echo_of(tx, 40, echoes)]), 20) == []
+    status = alignment.health.status()
+    assert (status["offset_samples"], status["message"]) == (pytest.approx(offset, abs=0.01), "")
+
+
+def test_the_search_does_not_use_up_the_frames():
+    grids, tx = sent(30)
+    alignment, out = LiveAlignment(FRAME, frames=4, wait=True), np.empty(LEN, np.complex64)
+    numbers = []
+    for grid, samples in zip(grids, echo_of(tx, 157.3)[: len(tx)].reshape(30, LEN), strict=True):
+        alignment.push_grids(grid)
+        alignment.push_samples(samples)
+        while pair := alignment.pull(out):
+            numbers.append(pair.number)
+    assert numbers == [0, 1, 2, 3]
+    assert alignment.is_finished
+
+
+def test_a_restart_passes_over_the_frames_that_were_not_sent():
+    (grids, tx), alignment = sent(60), LiveAlignment(FRAME, wait=True)
+    rx = echo_of(tx, 157.3)
+    script = [rx[: 28 * LEN + 200], lambda: alignment.mark_restart(35)]
+    results = play(alignment, grids, [*script, echo_of(tx, 150.6)[28 * LEN + 200 :]])
+    assert missing(results, 60) == list(range(28, 35))
+    assert misalignment(results, tx) < 0.02
+
+
 def test_the_states_through_a_slip():
     (grids, tx), alignment, states = sent(60), LiveAlignment(FRAME, wait=True), []
     rx, script = np.delete(echo_of(tx, 157.4), np.s_[30 * LEN : 30 * LEN + 500]), []

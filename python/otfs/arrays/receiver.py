@@ -44,7 +44,7 @@ class Receiver:
         """Return a report for each grid whose echo is whole in `samples`, from frame 0 on.
 
         offset_samples: the radio's latency at the frame's rate; "auto" puts range zero at the
-            strongest static return.
+            direct path, and takes out any offsets of the carrier and the sample clock.
         sample_rate_hz: that of `samples`, `frame.sample_rate_hz` or `frame.device_rate_hz`. By
             default it is the one that shows an echo, with a warning if that leaves a doubt.
 
@@ -93,7 +93,8 @@ class Receiver:
                 tx = alignment.sent.read(
                     part.tx_start - before, np.empty(before + count, np.complex64)
                 )
-                rx = alignment.received.read(part.rx_start, np.empty(count, np.complex64))
+                rx = np.empty(count, np.complex64)
+                rx = alignment.received.read(part.rx_start, rx, part.correction)
                 with self._lock:
                     lines += self._kernel.run(
                         tx[before:],
@@ -143,6 +144,16 @@ class ReceiverStream:
         """The offset in use, or None while "auto" has not found it."""
         return self._alignment.offset_samples
 
+    @property
+    def carrier_offset_hz(self) -> float | None:
+        """The direct path's frequency, which "auto" takes out. None with one clock."""
+        return self._alignment.offsets()["carrier_offset_hz"]
+
+    @property
+    def clock_offset_ppm(self) -> float | None:
+        """How fast the receiver samples, against the sender. None with one clock."""
+        return self._alignment.offsets()["clock_offset_ppm"]
+
     def push(self, grids: ArrayLike = (), samples: ArrayLike = ()) -> list[dict[str, Any]]:
         """Take the next grids, the next samples or both, and return the reports that they complete.
 
@@ -191,8 +202,8 @@ class ReceiverStream:
         stretches = list(alignment.stretches())
         self._has_frames |= bool(stretches)
         first = stretches[0].first_frame if stretches else alignment.next_frame
-        # An offset just under zero leaves frame 0 out, as it does in `process`.
-        if had_all and first > ((alignment.offset_samples or 0) < 0):
+        # An offset under zero leaves the first frames out, as it does in `process`.
+        if had_all and first > max(-((alignment.offset_samples or 0) // self._frame.frame_len), 0):
             warnings.warn(
                 "no direct path yet, so the oldest frames are dropped until one appears",
                 stacklevel=_CALLER + 1,

@@ -100,11 +100,12 @@ def _echo_strength(window: Window, reading: Reading) -> float:
     threshold = math.log(window.rows * window.cols * _PROBE_FRAMES / _FALSE_ECHO_CHANCE)
     buffers = np.empty((2, frame_len), np.complex64)
     strongest = 0.0
-    for stretch in reading.stretches:
+    for stretch in reading.stretches[:: len(reading.stretches) // _PROBE_FRAMES + 1]:
         last = stretch.frames - 1
         for index in np.linspace(last, 0, min(stretch.frames, _PROBE_FRAMES), dtype=int).tolist():
             tx = reading.alignment.sent.read(stretch.tx_start + index * frame_len, buffers[0])
-            rx = reading.alignment.received.read(stretch.rx_start + index * frame_len, buffers[1])
+            rx_start = stretch.rx_start + index * frame_len
+            rx = reading.alignment.received.read(rx_start, buffers[1], stretch.correction)
             tx_energy, rx_energy = _native.measure_level(tx)[0], _native.measure_level(rx)[0]
             if 0 < tx_energy * rx_energy < math.inf:
                 # A cell of noise has a mean power of the received power over the sent energy.

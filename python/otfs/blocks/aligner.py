@@ -36,7 +36,10 @@ class aligner(StreamBlock):
     Message inputs: `async_msgs` from a USRP sink, and the radar's `reports`. Output: `status`.
     What is wrong is also logged, as a warning.
 
-    offset_samples: the latency at the frame's rate, or "auto" for the strongest static return's.
+    offset_samples: the latency at the frame's rate, or "auto" to find the direct path. That also
+        takes out a carrier offset and a sample clock offset, if there are any.
+    expected_offset_samples: with "auto", a stored latency. It is kept if it shows a direct path,
+        or if no other does.
     equalizer: centred FIR taps at the device rate, added to the matched filter.
     wait: hold the inputs back rather than skip frames. For files and simulations, never a radio.
     frames: end after this many transmitted frames; 0 never does.
@@ -47,6 +50,7 @@ class aligner(StreamBlock):
         frame: _native.Frame,
         *,
         offset_samples: float | Literal["auto"] = "auto",
+        expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
         wait: bool = False,
         frames: int = 0,
@@ -70,6 +74,7 @@ class aligner(StreamBlock):
             LiveAlignment,
             frame,
             offset_samples=offset_samples,
+            expected_offset_samples=expected_offset_samples,
             equalizer=equalizer,
             wait=wait,
             frames=frames,

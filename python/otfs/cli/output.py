@@ -33,6 +33,8 @@ _QUIET_STATUS = {
     "level_dbfs": None,
     "cancellation_db": None,
     "offset_samples": None,
+    "carrier_offset_hz": None,
+    "clock_offset_ppm": None,
     "clipping": False,
     "message": "",
 }

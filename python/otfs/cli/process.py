@@ -125,7 +125,7 @@ def _process(replay: Replay, pairing: Pairing, output: Output, *, pace_s: float)
 
     def send_status() -> None:
         counts = {"frames_skipped": skipped, "frames_lost": lost}
-        output.status({**counts, "offset_samples": pairing.offset_samples})
+        output.status({**counts, **pairing.offsets})
 
     with contextlib.closing(replay.batches(pairing, maps=output.wants_maps)) as batches:
         for batch in batches:

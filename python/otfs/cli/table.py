@@ -29,8 +29,10 @@ def status_line(status: Mapping[str, Any]) -> str:
         "level_dbfs": "level {level_dbfs:.1f} dBFS",
         "cancellation_db": "cancelling {cancellation_db:.1f} dB",
         "offset_samples": "offset {offset_samples:z.2f}",
+        "carrier_offset_hz": "carrier {carrier_offset_hz:+z.1f} Hz",
+        "clock_offset_ppm": "clock {clock_offset_ppm:+z.2f} ppm",
     }
-    parts += [text for key, text in measured.items() if status[key] is not None]
+    parts += [text for key, text in measured.items() if status.get(key) is not None]
     parts += ["CLIPPING"] * bool(status["clipping"]) + ["{message}"] * bool(status["message"])
     return "; ".join(parts).format_map(status)
 

@@ -46,7 +46,7 @@ class Health:
     def __init__(self, frame: _native.Frame) -> None:
         self._frame = frame
         self.processed = self.skipped = self.lost = 0
-        self.offset_samples: float | None = None
+        self.offsets: dict[str, float | None] = {}  # The latency and those of the clocks.
         self.failure = ""  # Why the radio has stopped for good.
         self.search_failed = False
         self.sees_direct_path = False
@@ -96,7 +96,7 @@ class Health:
             "frames_lost": self.lost,
             "level_dbfs": self._level_dbfs,
             "cancellation_db": self._cancellation_db,
-            "offset_samples": self.offset_samples,
+            **self.offsets,
             "clipping": self._is_recent("clipping"),
             "message": self._diagnosis(),
         }

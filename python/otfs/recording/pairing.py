@@ -29,7 +29,7 @@ class Pairing:
     tx: FrameReader
     rx: FrameReader
     stretches: list[Stretch]
-    offset_samples: float | None = None
+    offsets: dict[str, float | None] = field(default_factory=dict)  # For the status.
     notes: list[str] = field(default_factory=list)
 
 
@@ -109,12 +109,10 @@ def pair_files(
             f"{rx_path} is too short: at an offset of {offset:g} samples it holds no "
             f"whole frame of {tx_path}"
         )
-    if alignment.is_auto:
-        notes.append(f"Found an offset of {offset:z.2f} samples.")
     lengths = math.ceil(tx.end), math.ceil(rx.end) - round(offset)
     if not repeat_tx:
         notes += _unused(frame, *lengths, tx_path=tx_path, rx_path=rx_path, hint=hint)
-    return Pairing(tx, rx, stretches, offset, notes)
+    return Pairing(tx, rx, stretches, alignment.offsets(), [*alignment.remarks(), *notes])
 
 
 def _rate_hz(frame: Frame, signal: Signal) -> float:

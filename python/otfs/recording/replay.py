@@ -42,7 +42,7 @@ class _Worker:
         count = part.frames * self._frame_len
         before = self._frame_len if part.follows_frame else 0
         tx = pairing.tx.read(part.tx_start - before, self._tx[: before + count])
-        rx = pairing.rx.read(part.rx_start, self._rx[:count])
+        rx = pairing.rx.read(part.rx_start, self._rx[:count], part.correction)
         results = self._receiver.run(
             tx[before:],
             rx,

@@ -1,12 +1,12 @@
 """Finds a radio's latency from the strongest static return."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from .._native import Frame
-from ..radio.pulse import raised_cosine
+from ..radio.pulse import Samples, raised_cosine
 
 Signal = npt.NDArray[np.complexfloating[Any, Any]]
 Powers = npt.NDArray[np.floating[Any]]
@@ -14,11 +14,20 @@ Powers = npt.NDArray[np.floating[Any]]
 _FIT_REACH = 12  # Lags on each side of a peak that the pulse is fitted to.
 _PULSE_REACH = 24
 _TIE = 0.98  # Of returns this close in power, as repeated frames give, the earliest is taken.
+_REPEATS = 0.99  # The correlation of a signal with itself a period later.
+_EXPECTED_SAMPLES = 0.5  # How far from an expected lag a return still confirms it.
 _MAX_MOVING = 16  # Peaks that may turn out to be moving before the search gives up.
 
 
+class Lag(NamedTuple):
+    """A return's delay, and the signal's period if other lags fit as well."""
+
+    samples: float
+    period: int | None
+
+
 def max_latency(frame: Frame) -> int:
-    """The longest latency that is looked for, in samples."""
+    """The longest latency that is looked for, of either sign, in samples."""
     return int(max(4 * frame.frame_len, 1 << 16)) + 1024
 
 
@@ -38,44 +47,80 @@ def find_latency(frame: Frame, tx: Signal, rx: Signal) -> float:
     Both are at the frame's rate and start at the same instant.
     Raises ValueError if no static return stands out.
     """
-    return find_lag(frame, tx, rx[: search_len(frame)], max_lag=max_latency(frame))
+    if lag := find_lag(frame, tx, rx[: search_len(frame)], max_lag=max_latency(frame)):
+        return lag.samples
+    raise no_direct_path(max_latency(frame))
 
 
-def find_lag(frame: Frame, tx: Signal, rx: Signal, *, max_lag: int) -> float:
-    """As find_latency, for any span of delays."""
-    tx = _finite(tx[: min(integration_len(frame), len(rx))])
-    rx = _finite(rx)
-    if len(tx) >= 2 * _PULSE_REACH:
-        # Pad so that a peak at lag 0 has lags on both sides. DC would raise the noise floor.
-        rx = np.pad(rx - rx.mean(), _FIT_REACH)
-        correlation = _correlate(tx * _taper(len(tx)), rx, min(max_lag, len(rx)))
-        power: Powers = np.square(np.abs(correlation))
-        threshold = _threshold(power)
-        for _ in range(_MAX_MOVING):
-            if not power.max() > threshold:
-                break
-            peak = _strongest(correlation, power, threshold)
-            overlap = min(len(tx), len(rx) - peak)
-            template = tx[:overlap] * _taper(overlap)
-            if _is_static(template.conj() * rx[peak : peak + overlap]):
-                return peak - _FIT_REACH + _fraction(frame, template, tx, rx, peak)
-            power[max(peak - 1, 0) : peak + 2] = 0
-    raise no_direct_path(max_lag)
+def find_lag(
+    frame: Frame,
+    tx: Signal,
+    rx: Signal,
+    *,
+    max_lag: int,
+    preferred_from: float = -1.0,
+    expected: float | None = None,
+) -> Lag | None:
+    """As find_latency, for any span of delays.
+
+    preferred_from: a signal that repeats gets its first lag from here on.
+    expected: this very lag is given if it has a static return, even beside a stronger one.
+    """
+    rx = finite(rx)
+    if not (heard := rx != 0).any():
+        return None
+    lead = int(heard.argmax())  # Zeros stand for the time before the stream began.
+    tx = finite(tx[: min(integration_len(frame), len(rx))])
+    if len(tx) < 2 * _PULSE_REACH:
+        return None
+    # DC would raise the noise floor. Pad so that a peak at lag 0 has lags on both sides.
+    rx[lead:] -= rx[lead:].mean()
+    rx, lead = np.pad(rx, _FIT_REACH), lead + _FIT_REACH
+    correlation = _correlate(tx * _taper(len(tx)), rx, min(max_lag, len(rx)))
+    power: Powers = np.square(np.abs(correlation))
+    threshold = _threshold(power)
+
+    def static_lag(peak: int) -> float | None:
+        start, stop = max(lead - peak, 0), min(len(tx), len(rx) - peak)
+        if stop - start < 2 * _PULSE_REACH:
+            return None
+        template = tx[start:stop] * _taper(stop - start)
+        if not _is_static(template.conj() * rx[peak + start : peak + stop]):
+            return None
+        return peak - _FIT_REACH + _fraction(frame, template, tx[start:], rx, peak + start)
+
+    if expected is not None and 0 <= (first := round(expected)) < len(power):
+        peak = first + int(power[first : first + 2 * _FIT_REACH + 1].argmax())
+        lag = static_lag(peak) if power[peak] > threshold else None
+        if lag is not None and abs(lag - expected) < _EXPECTED_SAMPLES:
+            return Lag(expected, None)
+    for _ in range(_MAX_MOVING):
+        if not power.max() > threshold:
+            break
+        peaks = _peaks(power, threshold)
+        strongest = _strongest(correlation, peaks)
+        peak, period = _earliest_repeat(tx, peaks, strongest, preferred_from + _FIT_REACH)
+        if (lag := static_lag(peak)) is not None:
+            return Lag(lag, period)
+        power[max(peak - 1, 0) : peak + 2] = 0
+    return None
 
 
 def no_direct_path(max_lag: int) -> ValueError:
     """The error for a search that found nothing."""
     return ValueError(
         "no direct path: no static return of the transmitted signal stands out "
-        f"within {max_lag} samples, so the latency is unknown"
+        f"within ±{max_lag} samples, so the latency is unknown"
     )
 
 
-def _finite(signal: Signal) -> Signal:
-    """Scaled to a peak of 1, so that powers fit a float32, and with 0 for NaN and Inf."""
-    signal = np.where(np.isfinite(signal), signal, 0).astype(np.complex64, copy=False)
-    peak = np.abs(signal.view(np.float32)).max(initial=0)
-    return signal / peak if peak > 1e-30 else signal
+def finite(signal: Signal) -> Samples:
+    """A copy scaled to a peak of 1, so that powers fit a float32, and with 0 for NaN and Inf."""
+    copy = np.where(np.isfinite(signal), signal, 0).astype(np.complex64, copy=False)
+    parts = copy.view(np.float32)
+    if (peak := max(parts.max(initial=0), -parts.min(initial=0))) > 1e-30:
+        parts /= peak
+    return copy
 
 
 def _taper(length: int) -> Powers:
@@ -103,16 +148,49 @@ def _threshold(power: Powers) -> float:
     return float(floor * (np.log(len(power)) + 16))
 
 
-def _strongest(correlation: Signal, power: Powers, threshold: float) -> int:
-    """The lag of the strongest peak, compared after sinc interpolation."""
-    lags = np.flatnonzero(power > max(threshold, power.max() / 4))[:4096]
-    around = np.arange(-_FIT_REACH, _FIT_REACH + 1)
+def _peaks(power: Powers, threshold: float) -> npt.NDArray[np.intp]:
+    """The local maxima that may be the highest, once the pulse between samples is allowed for."""
+    lags = np.flatnonzero(power > max(threshold, power.max() / 4))
     beside = power.take(lags[:, None] + [-1, 1], mode="clip").max(axis=1)
-    lags = lags[(power[lags] >= beside) | (lags == lags[-1])]
+    return np.asarray(lags[power[lags] >= beside][: 1 << 16])
+
+
+def _strongest(correlation: Signal, lags: npt.NDArray[np.intp]) -> int:
+    """The lag of the strongest peak, compared after sinc interpolation."""
+    around = np.arange(-_FIT_REACH, _FIT_REACH + 1)
     interpolator = np.sinc(around[:, None] - np.linspace(-0.5, 0.5, 9))
     between = correlation.take(lags[:, None] + around, mode="clip") @ interpolator
     peaks = (np.abs(between) ** 2).max(axis=1)
     return int(lags[np.argmax(peaks >= _TIE * peaks.max())])
+
+
+def _earliest_repeat(
+    tx: Signal, peaks: npt.NDArray[np.intp], strongest: int, preferred_from: float
+) -> tuple[int, int | None]:
+    """The first of the peaks that are `strongest` again, and the signal's period if there are any.
+
+    Their powers cannot decide, since the gain and the overlap differ from lag to lag.
+    """
+    from scipy import fft
+
+    spacings = np.abs(peaks - strongest)
+    if spacings.max() <= _PULSE_REACH:
+        return strongest, None
+    own = np.abs(fft.ifft(np.abs(fft.fft(tx, fft.next_fast_len(2 * len(tx)))) ** 2)[: len(tx)])
+    energy = np.cumsum(np.square(np.abs(tx)), dtype=np.float64)
+    repeats = own[1:] ** 2 > _REPEATS**2 * energy[-2::-1] * (energy[-1] - energy[:-1])
+    repeats[:_PULSE_REACH] = False
+    # The window cannot show a longer period, but no scene has two such returns so far apart.
+    repeats[len(tx) // 2 :] = True
+    # A return between two samples peaks on either.
+    fits = repeats.take(spacings[:, None] + [-2, -1, 0], mode="clip").any(axis=1)
+    same = peaks[fits | (spacings == 0)]
+    if len(same) < 2:
+        return strongest, None
+    period = int(repeats.argmax()) + 1
+    if period > len(tx) // 2:
+        period = int(np.diff(same).min())
+    return int(same[min(np.searchsorted(same, preferred_from), len(same) - 1)]), period
 
 
 def _is_static(product: Signal) -> bool:

@@ -12,7 +12,15 @@ from .. import _native
 from .._native import Frame
 from ..radio.health import Health
 from ..radio.pulse import ReceiveFilter, Samples
-from .alignment import Alignment, Offset, State, Stretch, check_offset, window_frames
+from .alignment import (
+    MIN_HOLDOVER_FRAMES,
+    Alignment,
+    Offset,
+    State,
+    Stretch,
+    check_offset,
+    window_frames,
+)
 from .clock import DeviceClock, Time
 from .direct_path import DirectPathWatch
 from .latency import max_latency
@@ -26,7 +34,8 @@ _TRANSMIT_LEAD_S = 0.5  # The buffers on the way to the antenna hold less than t
 _SETTLE_S = 0.02  # After a retune.
 _RETRY_S = 0.25  # Between searches that find nothing.
 _HOLDOVER_S = 0.25  # Without a direct path, before it is searched for again.
-_MIN_HOLDOVER_FRAMES = 2
+_SLIP_S = 0.5  # Without a timed start, the two streams may start or slip this far apart.
+_MAX_SLIP_SAMPLES = 1 << 22
 
 
 class Pair(NamedTuple):
@@ -74,11 +83,16 @@ class LiveAlignment:
         frame: Frame,
         *,
         offset_samples: Offset = "auto",
+        expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
         wait: bool = False,
         frames: int = 0,
     ) -> None:
         check_offset(offset_samples, limit=MAX_OFFSET)
+        if expected_offset_samples is not None:
+            if offset_samples != "auto":
+                raise ValueError('expected_offset_samples needs offset_samples="auto"')
+            check_offset(expected_offset_samples, limit=MAX_OFFSET)
         if frames < 0:
             raise ValueError(f"frames must be 0 or more, not {frames}")
         self._frame = frame
@@ -92,8 +106,14 @@ class LiveAlignment:
         self._input_len = receive_filter.span(frame.frame_len)
         spare = max(4 * frame.frame_len, min(self._samples(_BACKLOG_S), 1 << 24))
         held = frame.frame_len + spare
+        reach = max_latency(frame)
         if offset_samples == "auto":
-            held += window_frames(frame) * frame.frame_len + 2 * max_latency(frame)
+            held += window_frames(frame) * frame.frame_len + 2 * reach
+        self._timed_capacity = receive_filter.span(held)
+        self._has_start_time = False
+        if offset_samples == "auto" and not wait:
+            reach = max(reach, min(self._samples(_SLIP_S), _MAX_SLIP_SAMPLES))
+            held += 2 * (reach - max_latency(frame))
         self._timeline = Timeline(receive_filter.span(held))
         self._sent = _GridQueue(frame)
         self._received = FrameReader(frame, self._timeline, receive_filter)
@@ -102,15 +122,17 @@ class LiveAlignment:
             FrameReader(frame, self._sent),
             self._received,
             offset_samples=offset_samples,
+            expected_offset=expected_offset_samples,
             backlog_frames=0,
             retry_frames=0 if wait else self._frames(_RETRY_S),
             in_background=not wait,
             on_search=self._on_search,
         )
+        self._alignment.max_reach = reach
         lead = max(16 * frame.frame_len, 1 << 21, min(self._samples(_TRANSMIT_LEAD_S), 1 << 26))
         self._max_grids = math.ceil((held + abs(self._offset) + lead) / frame.frame_len)
         self.health = Health(frame)
-        self.health.offset_samples = self._alignment.offset_samples
+        self._report_offsets()
 
     @property
     def state(self) -> State:
@@ -171,6 +193,16 @@ class LiveAlignment:
     def set_start_time(self, time: Time) -> None:
         """Say when the first sample is sent. Otherwise that is when the first one is received."""
         self._clock.set(time, 0.0)
+        self._has_start_time = True
+        self._alignment.max_reach = max_latency(self._frame)
+        self._timeline.shrink_if_empty(self._timed_capacity)
+
+    def mark_restart(self, number: int) -> None:
+        """Say that the transmitter starts afresh at frame `number`, and sent none before it."""
+        self._alignment.skip_to(number)
+        self._drop_before(number)
+        self.health.search_failed = False
+        self._reacquire()
 
     def mark_time(self, time: Time) -> None:
         """Say when the next sample was received."""
@@ -262,16 +294,18 @@ class LiveAlignment:
             return False
         if number in self._underflows:
             return False
-        self._received.read(stretch.rx_start, out)
-        # Time tags account for lost samples. Without them the stream may slip unannounced.
+        self._received.read(stretch.rx_start, out, stretch.correction)
+        # Time tags account for lost samples, and a timed transmitter keeps its place.
         has_time = self._clock.is_set
-        may_slip = self._alignment.is_auto and not has_time
+        may_slip = self._alignment.is_auto and not self._has_start_time
         if self._watch.is_whole(self._sent.grids[0], out, stretch.offset_bins, may_slip=may_slip):
             self.health.sees_direct_path = self._watch.sees_direct_path
             self._alignment.confirm()
+            if stretch.correction:
+                self._report_offsets()
             return True
         self.health.note("dropout")
-        holdover_frames = max(self._frames(_HOLDOVER_S) if has_time else 0, _MIN_HOLDOVER_FRAMES)
+        holdover_frames = max(self._frames(_HOLDOVER_S) if has_time else 0, MIN_HOLDOVER_FRAMES)
         if not self._alignment.hold_over(holdover_frames):
             self._reacquire()
         return False
@@ -289,11 +323,14 @@ class LiveAlignment:
 
     def _reacquire(self) -> None:
         self._watch.expect(0.0, 0.0)
-        # Only a stream without time tags can lose samples unnoticed, which makes frames early.
-        self._alignment.reacquire(may_be_early=self.health.processed > 0 and not self._clock.is_set)
+        self._alignment.reacquire()
 
     def _on_search(self, found: DirectPath | None) -> None:
-        self.health.search_failed = found is None
-        self.health.offset_samples = found.lag if found else None
+        self.health.search_failed = self.state is not State.LOCKED
+        self._report_offsets()
         if found:
-            self._watch.expect(found.gain, found.power)
+            self._watch.expect(found.gain, found.power, found.skew)
+
+    def _report_offsets(self) -> None:
+        offsets = self._alignment.offsets()
+        self.health.offsets = dict.fromkeys(offsets) if self.health.search_failed else offsets

@@ -1,20 +1,53 @@
-"""One search for the direct path, in a window of sent and received samples."""
+"""One search for the direct path, in a window of sent and received samples.
 
+The direct path is the strongest static return. With two clocks nothing is static, and a return at
+a carrier offset is either the direct path or a moving target: `second_clock` decides which.
+"""
+
+import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._native import Frame
 from ..radio.pulse import Samples
-from .latency import find_lag
+from . import second_clock
+from .latency import Lag, find_lag, finite
+from .second_clock import Window
+from .streams import FrameReader
+from .tracking import ClockTracker, segment_offsets
+
+_RIVAL_SHARE = 1 / 3  # Of the received power. A static return with more has no rival.
+_SLIP_SAMPLES = 0.2
 
 
 class DirectPath(NamedTuple):
-    """The strongest static return: its lag, its amplitude, and the total received power."""
+    """What a search found. Positions count from the starts of its window."""
 
     lag: float
-    gain: float
-    power: float
+    gain: float  # Its amplitude.
+    power: float  # Of all that was received.
+    skew: float = 0.0  # The early-late offset less the lag, which other returns close by cause.
+    period: int | None = None  # If the signal repeats, so that other lags fit as well.
+    tracker: ClockTracker | None = None  # Only if the receiver has a clock of its own.
+    may_be_target: bool = False  # Whether one clock and a strong moving target would look alike.
+
+    def counted_from(self, *, sent: int, offset: float) -> "DirectPath":
+        """In the streams' own positions, given the window's first sent one and its lag 0."""
+        if self.tracker is None:
+            return self._replace(lag=self.lag + offset)
+        tracker, timing = copy.copy(self.tracker), self.tracker.timing
+        tracker.timing = timing._replace(at=timing.at + sent, offset=timing.offset + offset)
+        return self._replace(lag=self.lag + offset, tracker=tracker)
+
+
+class Lags(NamedTuple):
+    """The lags to search: 0 to `last`."""
+
+    last: int
+    preferred_from: float  # A repeating signal gets its first lag from here on.
+    expected: float | None  # If there is a static return here, it is taken, and no stronger one.
 
 
 def silent_frames(frame: Frame, tx: Samples, rx: Samples, *, max_lag: int) -> int:
@@ -25,18 +58,69 @@ def silent_frames(frame: Frame, tx: Samples, rx: Samples, *, max_lag: int) -> in
     return int(max(sent.argmax(), heard.argmax() - max_lag) // frame.frame_len)
 
 
-def search(frame: Frame, tx: Samples, rx: Samples, *, max_lag: int) -> DirectPath | None:
-    """Look for `tx` in `rx`. Both are at the frame's rate."""
-    try:
-        lag = find_lag(frame, tx, rx, max_lag=max_lag)
-    except ValueError:
-        return None
+def search(
+    frame: Frame, tx: Samples, rx: Samples, reader: FrameReader, lags: Lags, *, two_clocks: bool
+) -> DirectPath | None:
+    """Look for `tx` in `rx`, which is what `reader` gives from position 0 on."""
+    window = Window(frame, np.where(np.isfinite(tx), tx, 0), finite(rx), reader)
+    static = None
+    if lag := _find_lag(frame, tx, rx, lags):
+        static = _static_path(window, lag)
+        share = static.gain**2 * float(np.vdot(window.tx, window.tx).real) / len(tx)
+        if share > _RIVAL_SHARE * static.power and second_clock.is_steady(window, static.lag):
+            return static
+    if not two_clocks:
+        return static
+    found = second_clock.find(window, lags.last, static_lag=static.lag if static else None)
+    if found is None:
+        return static
+
+    # With the clocks taken out the path is static, and the whole window can tell its lags apart.
+    tracker, may_be_target = found
+    timing = tracker.timing.moved_to(0)
+    corrected = reader.read(0, np.empty(len(rx), np.complex64), timing.correction)
+    if (lag := _find_lag(frame, tx, corrected, lags._replace(expected=None))) is None:
+        return static
+    timing = timing._replace(offset=lag.samples * (1 + timing.drift))
+    tracker.timing = timing.moved_to(tracker.timing.at)
+    second_clock.refine(window, tracker, first_len=len(tx))
+    offset = tracker.timing.moved_to(0).offset
+    gain, power = _levels(*window.aligned(tracker.timing))
+    return DirectPath(offset, gain, power, 0.0, lag.period, tracker, may_be_target)
+
+
+def _find_lag(frame: Frame, tx: Samples, rx: Samples, lags: Lags) -> Lag | None:
+    """If less was heard than sent, most of `tx` is only noise to a short latency: try without."""
+    heard_len = len(rx) - int((rx != 0).argmax())
+    last, first, expected = lags
+    for length in sorted({min(heard_len, len(tx)), len(tx)}):
+        part = tx[:length]
+        if lag := find_lag(frame, part, rx, max_lag=last, preferred_from=first, expected=expected):
+            return lag
+    return None
+
+
+def _static_path(window: Window, lag: Lag) -> DirectPath:
+    tick = window.reader.nearest_sample(lag.samples, ticks_at=0)
+    tx, rx = window.unshifted(tick)
+    gain, power = _levels(tx, rx)
+    samples, skew = lag.samples, 0.0
+    if found := segment_offsets(tx, rx, snr=gain**2 / max(power, 1e-300)):
+        offsets, spread = found
+        quarter = math.ceil(len(offsets) / 4)
+        first, last = (float(np.median(part)) for part in (offsets[:quarter], offsets[-quarter:]))
+        if abs(first - last) > _SLIP_SAMPLES + spread:
+            samples = tick + first  # The stream slipped, and the lag was a blend of two.
+        else:
+            skew = tick + float(np.median(offsets)) - samples
+    return DirectPath(samples, gain, power, skew, lag.period)
+
+
+def _levels(tx: Samples, rx: Samples) -> tuple[float, float]:
+    """The amplitude of `tx` in `rx`, which has one more sample at each end, and the total power."""
     # Gaps were filled with zeros, which must not lower the measured level.
-    aligned = rx[max(round(lag), 0) :][: len(tx)]
-    valid = np.isfinite(aligned) & (aligned != 0) & np.isfinite(tx[: len(aligned)])
-    tx, aligned = tx[: len(aligned)][valid], aligned[valid]
-    sent_energy = float(np.vdot(tx, tx).real)
-    if not sent_energy:
-        return DirectPath(lag, 0.0, 0.0)
-    power = float(np.vdot(aligned, aligned).real) / len(aligned)
-    return DirectPath(lag, abs(complex(np.vdot(tx, aligned))) / sent_energy, power)
+    valid = rx[1:-1] != 0
+    tx, rx = tx[valid].astype(complex), rx[1:-1][valid].astype(complex)
+    if not (energy := float(np.vdot(tx, tx).real)):
+        return 0.0, 0.0
+    return abs(complex(np.vdot(tx, rx))) / energy, float(np.vdot(rx, rx).real) / len(rx)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._native import Frame, Retimer
 from ..radio.pulse import ReceiveFilter, Samples
-from .timing import Correction
+from .timing import Correction, Timing
 
 
 @functools.cache
@@ -90,6 +90,7 @@ class FrameReader:
         *,
         origin: int = 0,
     ) -> None:
+        self._frame = frame
         self._frame_len: int = frame.frame_len
         self._stream = stream
         self._filter = receive_filter
@@ -108,9 +109,14 @@ class FrameReader:
         return (self._stream.spans()[-1].stop - self._origin) / self._factor
 
     @property
+    def is_oversampled(self) -> bool:
+        """Whether the stream has a guard band, so that it can be read between its samples."""
+        return self._factor > 1
+
+    @property
     def correction_reach(self) -> int:
         """How many more samples a read with a correction takes at each end."""
-        return int(_retimer(is_oversampled=self._factor > 1).reach // self._factor + 3)
+        return int(_retimer(is_oversampled=self.is_oversampled).reach // self._factor + 3)
 
     def is_ready(self, stop: float) -> bool:
         """Whether all that the samples before `stop` depend on has come, or never will."""
@@ -164,7 +170,7 @@ class FrameReader:
 
     def _retime(self, start: float, out: Samples, correction: Correction) -> None:
         """Correct at the stream's own rate, so that the matched filter meets a centred signal."""
-        retimer, step = _retimer(is_oversampled=self._factor > 1), 1 + correction.drift
+        retimer, step = _retimer(is_oversampled=self.is_oversampled), 1 + correction.drift
         centre = self._origin + start * self._factor
         position = centre - self._reach * step
         spans = self._stream.spans()
@@ -176,15 +182,22 @@ class FrameReader:
         phase = correction.phase + carrier * (first - centre)
         retimer.run(samples, out, (position - first, step), (phase, carrier))
 
-    def copy_input(self, start: float, count: int) -> Samples:
-        """A copy of the stream's own samples from which `decimate` makes `count`."""
+    def read_at(self, timing: Timing, at: float, count: int) -> Samples:
+        """What was received of `count` samples from the sent position `at` on, corrected."""
+        timing = timing.moved_to(at)
+        return self.read(at + timing.offset, np.empty(count, np.complex64), timing.correction)
+
+    def snapshot(self, start: float, count: int) -> "FrameReader":
+        """A reader, for any thread, of a copy of `count` samples. `start` is its position 0."""
         out = np.empty(self._filter.span(count) if self._filter else count, np.complex64)
         samples = self._stream.read(self.first_input(start), out)
-        return out if samples is out else samples.copy()
+        copy = SampleQueue(out if samples is out else samples.copy())
+        return FrameReader(self._frame, copy, self._filter, origin=self._reach)
 
-    def decimate(self, samples: Samples) -> Samples:
-        """What `copy_input` gave, at the frame's rate. Any thread may call this."""
-        return self._filter(samples) if self._filter else samples
+    def after(self, start: int) -> "FrameReader":
+        """The same stream, with `start` as position 0."""
+        origin = self._origin + start * self._factor
+        return FrameReader(self._frame, self._stream, self._filter, origin=origin)
 
     def _span_index(self, spans: Sequence[Span], position: float) -> int:
         """The first span that ends after `position`, or else the last."""

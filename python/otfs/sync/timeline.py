@@ -39,6 +39,11 @@ class Timeline:
         """When the next sample is due."""
         return self._runs[-1].stop
 
+    def shrink_if_empty(self, capacity: int) -> None:
+        """Hold no more than `capacity`, unless samples are stored already."""
+        if not self._stored and capacity < self.capacity:
+            self.capacity, self._ring = capacity, np.empty(capacity, np.complex64)
+
     def resume_at(self, time: float) -> None:
         """Say when the next sample arrives. That may be now, which leaves no gap."""
         if abs(time - self.end) > _JITTER:

@@ -13,6 +13,7 @@ from .timing import MAX_DRIFT, Timing
 _SEGMENTS = 64
 _PADDING = 4  # Of the spectrum over the segments.
 _CLEAR_SNR = 40.0  # After integration. Noise passes it about once in 1e10 measurements.
+_SEGMENT_SNR = 500.0
 _GATE = 3.0  # Standard deviations. A larger surprise means that the clock itself has changed.
 _FADING = 1.1  # Each update forgets this much of the earlier ones.
 
@@ -41,6 +42,27 @@ class Residual(NamedTuple):
 def early_late_offset(ratio: npt.ArrayLike) -> npt.NDArray[np.float64]:
     """The delay d of a sinc pulse, from (late - early) / prompt = 2d / (1 - d²)."""
     return np.asarray(np.tan(np.arctan(ratio) / 2), np.float64)
+
+
+def segment_offsets(
+    reference: Samples, received: Samples, *, snr: float
+) -> tuple[npt.NDArray[np.float64], float] | None:
+    """A path's delay in each of some segments, and how far noise and targets may move one.
+
+    The arguments are those of `measure`, and `snr` is the path's in one sample.
+    """
+    if (total_snr := min(snr, 1) * len(reference)) < _CLEAR_SNR:
+        return None
+    segment_len = len(reference) // min(math.ceil(total_snr / _SEGMENT_SNR), 16)
+    whole = reference[: len(reference) // segment_len * segment_len]
+    found = _native.correlate_segments(whole, received, segment_len, 3)
+    sizes = np.abs(found[:, 1])
+    found = found[sizes > 0.3 * sizes.max()]
+    if not len(found):
+        return None
+    ratios = (found[:, 2] - found[:, 0]) / found[:, 1]
+    spread = 2 / math.sqrt(min(snr, 1) * segment_len) + float(ratios.imag.std())
+    return early_late_offset(ratios.real), spread
 
 
 def measure(reference: Samples, received: Samples) -> Residual | None:

@@ -78,6 +78,10 @@ export class StatusView {
       [status.clipping ? "Level: clipping" : "Level", status.level_dbfs, decimal("dBFS"), status.clipping],
       ["Cancellation", status.cancellation_db ?? latest?.cancellation_db, decimal("dB")],
       ["Offset (samples)", status.offset_samples, (value) => fixed(value, 2)],
+      ...[
+        ["Carrier offset", status.carrier_offset_hz, decimal("Hz")],
+        ["Sample clock", status.clock_offset_ppm, (value) => `${fixed(value, 2)} ppm`],
+      ].filter(([, value]) => Number.isFinite(value)),
       ...nuisanceFigures({ ...this.history.report, ...status }),
       ...otherFigures(this.history.report),
     ];
