@@ -89,7 +89,7 @@ documentation: |-
 
     Parameters:
         Frame: the ID of an OTFS Frame.
-        Offset: the radio's latency at the frame's rate, fractional. "auto" finds the strongest static return, which becomes range zero.
+        Offset: the radio's latency at the frame's rate, fractional. "auto" finds the direct path, which becomes range zero, and takes out the carrier and sample clock offsets between two radios.
         Equalizer Taps: a centred FIR at the device rate, added to the matched filter.
         When Behind: Skip frames never holds a radio back. Wait loses nothing, for files and simulations.
         Frames: end after this many transmitted frames. 0 never does.

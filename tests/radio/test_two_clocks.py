@@ -143,6 +143,16 @@ def test_a_strong_target_does_not_hide_the_direct_path():
     assert_target(PAPER, reports, range(8))
 
 
+@pytest.mark.parametrize("frame", [PAPER, DOUBLE])
+def test_dc_and_a_nan_are_what_they_are_with_one_clock(frame):
+    grids, tx = sent(frame, 8)
+    rx = air(frame, tx, latency=20.3, carrier_hz=40e3, ppm=10) + np.complex64(20 - 20j)
+    rx[frame.oversampling * (3 * LEN + 4000)] = np.nan
+    with pytest.warns(UserWarning, match="skipped 1 frames"):
+        reports = through_stream(frame, grids, rx)[1]
+    assert_target(frame, reports, [0, 1, 2, 4, 5, 6, 7])
+
+
 def test_a_slip_between_two_clocks_costs_a_few_frames():
     grids, tx = sent(PAPER, 40)
     rx = air(PAPER, tx, latency=20, carrier_hz=90e3, ppm=-20)

@@ -25,12 +25,13 @@ from .latency import integration_len, max_latency
 from .search import DirectPath, Lags, search, silent_frames
 from .streams import FrameReader
 from .timing import Correction
-from .tracking import ClockTracker, measure
+from .tracking import ClockTracker, measure, measure_dc
 
 Offset = float | Literal["auto"]
 
 _ALL_FRAMES = 1 << 62
 _TRACKED_LEN = 8192  # The clocks are measured once in the whole frames that hold this many samples.
+_DC_AVERAGED = 8
 _SLIP_SAMPLES = 0.3  # A larger jump of the direct path is no drift.
 MIN_HOLDOVER_FRAMES = 2
 _MAY_BE_TARGET = (
@@ -145,6 +146,7 @@ class Alignment:
         self._first_path: DirectPath | None = None
         self._tracker: ClockTracker | None = None  # Only with two clocks.
         self._tracked_until = 0  # The frames before this one need no more measuring.
+        self._dc, self._dc_count = 0j, 0  # The mean of so many measurements.
         self._missed = 0  # Frames in a row in which the tracker found no direct path.
         self._searched_until = 0  # The end of the window in which the direct path was found.
 
@@ -275,18 +277,22 @@ class Alignment:
             fraction = timing.offset - self.received.nearest_sample(timing.offset, ticks_at=middle)
         timing = timing.moved_to(start)
         rx_start = start + timing.offset - fraction
-        correction = timing.correction._replace(phase=timing.phase - timing.carrier * fraction)
+        phase = timing.phase - timing.carrier * fraction
+        correction = Correction(timing.drift, phase, timing.carrier, self._dc)
         return stretch._replace(rx_start=rx_start, offset_bins=fraction, correction=correction)
 
     def _track(self, tracker: ClockTracker, start: int, stop: int) -> bool:
         """Measure the clocks on these sent samples. False if the direct path is not in place."""
         tx = self.sent.read(start, np.empty(stop - start, np.complex64))
-        residual = measure(tx, self.received.read_at(tracker.timing, start - 1, len(tx) + 2))
-        if residual is None:
-            return False
+        rx = self.received.read_at(tracker.timing, start - 1, len(tx) + 2, dc=self._dc)
+        if (residual := measure(tx, rx)) is None:
+            # A frame with NaN or Inf is given out, for the caller to count as such.
+            return not (np.isfinite(rx).all() and np.isfinite(tx).all())
         for jump, scale in ((residual.offset, 1), (residual.drift, len(tx))):
             if abs(jump.value) * scale > _SLIP_SAMPLES and jump.exceeds(4):
                 return False
+        self._dc_count = min(self._dc_count + 1, _DC_AVERAGED)
+        self._dc += measure_dc(tx, rx[1:-1], tracker.timing.moved_to(start)) / self._dc_count
         tracker.update((start + stop - 1) / 2, residual)
         self._missed = 0
         return True

@@ -178,14 +178,17 @@ class FrameReader:
         first = math.floor(position - ticks) - retimer.reach + ticks
         count = math.ceil(len(out) * step) + 2 * retimer.reach + 2
         samples = self._stream.read(first, np.empty(count, np.complex64))
+        if correction.dc:
+            samples = samples - np.complex64(correction.dc)
         carrier = correction.carrier / (self._factor * step)
         phase = correction.phase + carrier * (first - centre)
         retimer.run(samples, out, (position - first, step), (phase, carrier))
 
-    def read_at(self, timing: Timing, at: float, count: int) -> Samples:
+    def read_at(self, timing: Timing, at: float, count: int, *, dc: complex = 0j) -> Samples:
         """What was received of `count` samples from the sent position `at` on, corrected."""
         timing = timing.moved_to(at)
-        return self.read(at + timing.offset, np.empty(count, np.complex64), timing.correction)
+        correction = timing.correction._replace(dc=dc)
+        return self.read(at + timing.offset, np.empty(count, np.complex64), correction)
 
     def snapshot(self, start: float, count: int) -> "FrameReader":
         """A reader, for any thread, of a copy of `count` samples. `start` is its position 0."""

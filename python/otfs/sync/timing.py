@@ -7,11 +7,12 @@ MAX_DRIFT = 25e-6
 
 
 class Correction(NamedTuple):
-    """What a read takes out: out[n] = rx(start + (1 + drift) n) exp(-j2π (phase + carrier n))."""
+    """out[n] = (rx(start + (1 + drift) n) - dc) exp(-j2π (phase + carrier n))."""
 
     drift: float
     phase: float
     carrier: float
+    dc: complex = 0j  # Turned with the rest, it would be a tone that no canceller expects.
 
 
 class Timing(NamedTuple):

@@ -108,6 +108,17 @@ def measure(reference: Samples, received: Samples) -> Residual | None:
     )
 
 
+def measure_dc(reference: Samples, received: Samples, timing: Timing) -> complex:
+    """The DC in what `timing` corrected from `timing.at` on, less the direct path's own."""
+    rows = len(reference) // _SEGMENTS
+    sent, heard = (each[: rows * _SEGMENTS].reshape(rows, -1) for each in (reference, received))
+    # The correction turned DC into a tone, which two short tables turn back.
+    fine = np.exp(2j * np.pi * timing.carrier * np.arange(_SEGMENTS)).astype(np.complex64)
+    coarse = np.exp(2j * np.pi * (timing.phase + timing.carrier * _SEGMENTS * np.arange(rows)))
+    gain = np.vdot(sent, heard) / np.vdot(sent, sent)
+    return complex(coarse @ (heard @ fine - gain * (sent @ fine))) / sent.size
+
+
 def _fit_line(
     sums: npt.NDArray[np.complex128],
     weights: npt.NDArray[np.float64],
