@@ -193,6 +193,15 @@ void basis_fit::fill_dc(const member& b, cdouble sum)
     }
 }
 
+// The most that a group explains by chance, in noise powers. Each gain explains one on average. In
+// a narrow band, several columns act as one, and chance scatters that much more.
+double basis_fit::price(const column_group& group) const
+{
+    const auto own =
+        d_gram.block(group.first_column, group.first_column, group.columns, group.columns);
+    return 2 * group.columns + 30 * own.squaredNorm() / own.diagonal().squaredNorm();
+}
+
 // After the forward substitution, a group's part holds what it explains beyond the earlier groups.
 bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power)
 {
@@ -200,9 +209,8 @@ bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise
     for (column_group& group : d_groups) {
         if (!group.kept)
             continue;
-        // Each gain fitted to noise explains the noise's power on average.
-        const double price = (2 * group.columns + 30) * noise_power;
-        if (group.on_trial && !(whitened.segment(first, group.columns).squaredNorm() > price)) {
+        const double explained = whitened.segment(first, group.columns).squaredNorm();
+        if (group.on_trial && !(explained > price(group) * noise_power)) {
             group.kept = false;
             return true;
         }

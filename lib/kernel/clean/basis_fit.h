@@ -65,6 +65,7 @@ private:
     Eigen::VectorXcd correlate(span<const cfloat> residual);
     void fill_gram(const member& a, const member& b, Eigen::VectorXcd lags);
     void fill_dc(const member& b, cdouble sum);
+    double price(const column_group& group) const;
     bool drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power);
 
     sample_range d_fitted;

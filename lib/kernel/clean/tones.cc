@@ -100,7 +100,7 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
 
     // An echo's cross-spectrum with what was sent turns by one angle from segment to segment.
     const int len = bins();
-    profile heard(len), sent(len), cross_power(len);
+    profile heard(len), sent(len), turn_sizes(len), sizes(len);
     samples spectrum(len), cross(len), last_cross(len), turns(len);
     for (int segment = 0; segment < d_fine.segments; ++segment) {
         std::copy_n(d_fine.spectrum(received, segment), len, spectrum.begin());
@@ -108,9 +108,11 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
         add_powers(heard, spectrum.data());
         add_powers(sent, reference);
         volk_32fc_x2_multiply_conjugate_32fc(cross.data(), spectrum.data(), reference, len);
-        add_powers(cross_power, cross.data());
+
         volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
         add_scaled(turns.data(), spectrum.data(), 1, len);
+        volk_32fc_magnitude_32f(sizes.data(), spectrum.data(), len);
+        volk_32f_x2_add_32f(turn_sizes.data(), turn_sizes.data(), sizes.data(), len);
         cross.swap(last_cross);
     }
 
@@ -130,8 +132,8 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
         const float peak = *std::max_element(heard.begin() + first, heard.begin() + end);
         const cfloat turned = std::accumulate(turns.begin() + first, turns.begin() + end, cfloat());
         const float most =
-            std::accumulate(cross_power.begin() + first, cross_power.begin() + end, 0.0F);
-        if (peak < highest_multipath_ratio * floor && std::abs(turned) > 0.4 * most)
+            std::accumulate(turn_sizes.begin() + first, turn_sizes.begin() + end, 0.0F);
+        if (peak < highest_multipath_ratio * floor && std::abs(turned) > 0.55 * most)
             std::fill(notched.begin() + first, notched.begin() + end, false);
     });
     if (std::find(notched.begin(), notched.end(), true) == notched.end())
