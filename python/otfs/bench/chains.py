@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import Frame, Window, _native
+from .. import Frame, Target, Window, _native
 from ..arrays.signals import Samples, correlate, demodulate, modulate
 from ..blocks.aligner import aligner
 from ..blocks.radar import radar
-from ..config import load
-from .signals import echoes, lab_echoes, player, spread_targets
+from ..config import Config
+from .signals import device_echoes, echoes, player, scene_echoes, spread_targets
 from .timing import Builder, Flowgraph, Rig
 
 PAPER = Frame()
@@ -41,10 +41,31 @@ def channel_for(map: str) -> str:
     return "ideal" if map == "circular" else "air"
 
 
-def lab(frames: int, *, paced: bool = False) -> Rig:
-    """Preset `lab` from the device's samples on. Paced, it skips frames as it would on a radio."""
-    config = load(preset="lab")
-    frame, loop = config.frame, lab_echoes(config.frame)
+def scene(frames: int, *, config: Config, estimator: str) -> Rig:
+    """A config's scene and leakage, from aligned samples in memory to reports."""
+    targets = [target.build() for target in config.scene.targets]
+    if config.impairments.leakage_db is not None:
+        targets.append(Target(range_m=0, gain_db=config.impairments.leakage_db))
+    loop = scene_echoes(config.frame, tuple(targets), config.scene.snr_db)
+    top = Flowgraph()
+    keys = config.receiver.keywords() | {"estimator": estimator}
+    block = radar(config.window, report_stream=True, **keys)
+    top.connect(player(loop.grids, frames * config.frame.grid_len), block)
+    top.connect(player(loop.received), (block, 1))
+    # The CFAR misses what lies beside a stronger echo, so only `refined` must find every body.
+    return _counted(top, block, targets=_movers(config) if estimator == "refined" else 0)
+
+
+def _movers(config: Config) -> int:
+    return sum(
+        target.velocity_mps != 0 and config.window.contains(target.range_m, target.velocity_mps)
+        for target in config.scene.targets
+    )
+
+
+def from_device(frames: int, *, config: Config, paced: bool = False) -> Rig:
+    """From the device's samples on. Paced, it skips frames as it would on a radio."""
+    frame, loop = config.frame, device_echoes(config)
     top = Flowgraph()
     align = aligner(frame, offset_samples=0, wait=not paced, frames=frames)
     block = radar(config.window, report_stream=True, **config.receiver.keywords())
@@ -53,7 +74,7 @@ def lab(frames: int, *, paced: bool = False) -> Rig:
         throttle = [blocks.throttle(gr.sizeof_gr_complex, rate_hz)] if paced else []
         top.connect(player(data), *throttle, (align, port))
         top.connect((align, port), (block, port))
-    return _counted(top, block, targets=1)
+    return _counted(top, block, targets=_movers(config))
 
 
 def loopback(frames: int) -> Rig:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import Frame
-from ..config import load
-from . import chains, commands, latency, peer
+from ..config import Config, load
+from . import chains, commands, latency, peer, scenes
 from .chains import CHAINS, PAPER
 from .timing import Builder, Rate, median_rates
 
@@ -66,20 +66,40 @@ def _stages(effort: Effort) -> Table:
 
 
 def _lab(effort: Effort) -> Table:
-    frame = load(preset="lab").frame
-    rates = median_rates({"lab": chains.lab}, run_s=3 * effort.run_s, rounds=effort.rounds)
-    frames = max(round(effort.run_s * effort.rounds * 2 / frame.duration_s), 4)
-    rig = chains.lab(frames, paced=True)
-    wall_s, cpu_s = time.perf_counter(), time.process_time()
-    rig.top.run()
-    cores = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
+    config = load(preset="lab")
+    frame, build = config.frame, functools.partial(chains.from_device, config=config)
+    rates = median_rates({"lab": build}, run_s=3 * effort.run_s, rounds=effort.rounds)
     return {
         "flat out": {
             **_speeds(rates, frame)["lab"],
             "x_real_time": rates["lab"].frames_per_s * frame.duration_s,
         },
-        "at real time": {"frames": frames, "skipped": frames - rig.frames_out(), "cores": cores},
+        "at real time": _at_real_time(effort, config),
     }
+
+
+def _at_real_time(effort: Effort, config: Config) -> dict[str, float]:
+    frames = max(round(effort.run_s * effort.rounds * 2 / config.frame.duration_s), 4)
+    rig = chains.from_device(frames, config=config, paced=True)
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    rig.top.run()
+    cores = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
+    return {"frames": frames, "skipped": frames - rig.frames_out(), "cores": cores}
+
+
+def _scenes(effort: Effort) -> Table:
+    table = {}
+    for name, config in (("lab, 3 walkers", scenes.walkers()), ("road, 3 cars", scenes.cars())):
+        build = functools.partial(chains.scene, config=config)
+        rates = effort.rates(
+            {key: functools.partial(build, estimator=key) for key in ("difference", "refined")}
+        )
+        table[name] = {
+            **{f"{key}_cpu_us": rate.cpu_us for key, rate in rates.items()},
+            "x_difference": rates["refined"].cpu_us / rates["difference"].cpu_us,
+        }
+    table["lab, 3 walkers, paced"] = _at_real_time(effort, scenes.walkers_with_nuisances())
+    return table
 
 
 def _process(effort: Effort) -> Table:
@@ -109,11 +129,19 @@ def _sizes(effort: Effort) -> Table:
 
 
 def _targets(effort: Effort) -> Table:
-    return {
-        f"{count} target{'s' * (count > 1)}": {
-            "refined_cpu_us": _cpu_us(effort, "refined", targets=count)
+    build = functools.partial(chains.receiver, map="exact", estimator="refined")
+    rates = effort.rates(
+        {
+            f"{count} target{'s' * (count > 1)}": functools.partial(build, targets=count)
+            for count in (1, 2, 4, 8, 16, 32)
         }
-        for count in (1, 2, 4, 8, 16)
+    )
+    return {
+        name: {
+            "refined_cpu_us": rate.cpu_us,
+            "x_4_targets": rate.cpu_us / rates["4 targets"].cpu_us,
+        }
+        for name, rate in rates.items()
     }
 
 
@@ -130,6 +158,7 @@ PARTS: dict[str, Callable[[Effort], Table]] = {
     "chains": _chains,
     "stages": _stages,
     "lab": _lab,
+    "scenes": _scenes,
     "process": _process,
     "sizes": _sizes,
     "targets": _targets,

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import gr
+from scipy.signal import upfirdn
 
 from .. import Frame, Target
 from ..arrays.signals import Samples, apply_channel, make_grids, modulate
+from ..config import Config
+from ..flowgraphs.rehearsal import impaired_radio
 from ..radio.pulse import taps
 
 _LOOP_SAMPLES = 1 << 18
+_LEAD_SAMPLES = 1 << 13
+_SCENE_FRAMES = 4
 
 
 class Loop(NamedTuple):
@@ -45,30 +50,32 @@ def echoes(frame: Frame, *, targets: int = 4, model: str = "air") -> Loop:
     return Loop(grids, _periodic_echo(frame, modulate(frame, grids), scene, snr_db=0))
 
 
+@functools.lru_cache(maxsize=2)
+def scene_echoes(frame: Frame, targets: tuple[Target, ...], snr_db: float | None) -> Loop:
+    """A few frames of a scene, at the frame's rate."""
+    grids = make_grids(frame, frames=_SCENE_FRAMES)
+    return Loop(grids, _periodic_echo(frame, modulate(frame, grids), list(targets), snr_db=snr_db))
+
+
 @functools.lru_cache(maxsize=1)
-def lab_echoes(frame: Frame) -> Loop:
-    """At the device rate: leakage 45 dB over the noise, a wall, and a person 50 dB under it."""
-    grids, factor = make_grids(frame, frames=2), frame.oversampling
-    pulse = taps(frame) * factor
-    spectrum = np.tile(np.fft.fft(modulate(frame, grids)), factor)
-    shaped = np.fft.ifft(spectrum * np.fft.fft(pulse, len(spectrum)))
-    device_frame = Frame(
-        delay_bins=frame.delay_bins * factor,
-        doppler_bins=frame.doppler_bins,
-        subcarrier_spacing_hz=frame.subcarrier_spacing_hz,
-        carrier_hz=frame.carrier_hz,
-    )
-    scene = [
-        Target(range_m=0, gain_db=-15),
-        Target(range_m=40, gain_db=-45),
-        Target(range_m=25, velocity_mps=1.2, gain_db=-65),
-    ]
-    tx = np.roll(shaped, -(len(pulse) // 2)).astype(np.complex64)
-    return Loop(grids, _periodic_echo(device_frame, tx, scene, snr_db=60 - 10 * np.log10(factor)))
+def device_echoes(config: Config) -> Loop:
+    """A few frames of a scene with its impairments, at the device's rate."""
+    frame, radio = config.frame, impaired_radio(config, seed=0)
+    grids, pulse = make_grids(frame, frames=_SCENE_FRAMES), taps(frame) * frame.oversampling
+    stream = modulate(frame, grids)
+    padded = np.pad(stream, (_LEAD_SAMPLES, 2 * radio.look_ahead), "wrap")
+    radio.push(upfirdn(pulse, padded, frame.oversampling))
+    first = _LEAD_SAMPLES * frame.oversampling + len(pulse) // 2
+    received = np.empty(first + len(stream) * frame.oversampling, np.complex64)
+    while radio.pull(received[radio.position :]):
+        pass
+    return Loop(grids, received[first:])
 
 
-def _periodic_echo(frame: Frame, tx: Samples, targets: list[Target], *, snr_db: float) -> Samples:
-    lead = min(len(tx), 1 << 13)
+def _periodic_echo(
+    frame: Frame, tx: Samples, targets: list[Target], *, snr_db: float | None
+) -> Samples:
+    lead = min(len(tx), _LEAD_SAMPLES)
     echo = apply_channel(frame, np.pad(tx, lead, "wrap"), targets=targets, snr_db=snr_db)
     return echo[lead:-lead]
 

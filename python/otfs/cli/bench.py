@@ -23,6 +23,8 @@ _HEADINGS = {
     "x_peer_cfar": "× peer\nCFAR",
     "x_real_time": "× real\ntime",
     "x_flowgraph": "× flowgraph",
+    "x_difference": "ratio",
+    "x_4_targets": "× 4\ntargets",
     "difference_cpu_us": "difference\nCPU µs",
     "refined_cpu_us": "refined\nCPU µs",
     "difference_ns_per_mn_log_mn": "ns per\nMN log MN",
@@ -59,8 +61,8 @@ def command(
 ) -> None:
     """Measure speed, from samples in memory to reports, beside gr-radar if it is installed.
 
-    The parts are chains, stages and latency, which run by default, and lab, process, sizes,
-    targets and memory; or all.
+    The parts are chains, stages and latency, which run by default, and lab, scenes, process,
+    sizes, targets and memory; or all.
     """
     stdout, effort = Stdout(), Effort(seconds, rounds, memory_seconds)
     console, progress = Console(force_terminal=os.isatty(stdout.descriptor)), Console(stderr=True)
