@@ -161,12 +161,13 @@ bool moves_within_frame(const target& target)
            kind_of(target) != body_kind::point;
 }
 
-double approach_m(const target& target, double time_s)
+double signed_range_m(const target& target, double time_s)
 {
     const double sway_rate = 2 * pi * target.sway_hz;
     const double sway_m =
         sway_rate > 0 ? target.sway_mps * (1 - std::cos(sway_rate * time_s)) / sway_rate : 0;
-    return (target.velocity_mps + target.acceleration_mps2 * time_s / 2) * time_s + sway_m;
+    const double mean_mps = target.velocity_mps + target.acceleration_mps2 * time_s / 2;
+    return target.range_m - mean_mps * time_s - sway_m;
 }
 
 body::body(const target& target, double carrier_hz, uint64_t seed) : d_centre(target)
@@ -195,8 +196,8 @@ body::body(const target& target, double carrier_hz, uint64_t seed) : d_centre(ta
 
 void body::locate(double time_s, std::vector<position>& positions) const
 {
-    const double covered_m = approach_m(d_centre, time_s);
-    const position heading = -1, centre = d_centre.range_m + heading * covered_m;
+    const position heading = -1, centre = signed_range_m(d_centre, time_s);
+    const double covered_m = d_centre.range_m - centre.real();
     positions.clear();
     for (const auto& part : d_scatterers) {
         position offset = part.place;

@@ -19,8 +19,8 @@ enum class body_kind { point, walker, car, drone, trees };
 body_kind kind_of(const target& target);
 //! Whether the echo follows the target's range from sample to sample, in delay and in phase.
 bool moves_within_frame(const target& target);
-//! How far the target has come towards the radar, and past it.
-double approach_m(const target& target, double time_s);
+//! The centre's range, which is negative once it has passed the radar.
+double signed_range_m(const target& target, double time_s);
 
 //! A periodic motion on an ellipse. It is driven by the distance covered, or by time.
 struct swing {

@@ -30,7 +30,7 @@ void check_paths_only(const std::vector<target>& targets)
 cdouble mover::gain_at(double time_s, double wavelength_m) const
 {
     const target& centre = shape->centre();
-    const double range_m = std::abs(centre.range_m - approach_m(centre, time_s));
+    const double range_m = std::abs(signed_range_m(centre, time_s));
     return gain_of(centre, range_m, reference_range_m, wavelength_m) * fluctuation *
            shape->fading(time_s);
 }

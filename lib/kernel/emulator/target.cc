@@ -32,7 +32,7 @@ target target::at(double time_s) const
 {
     const double angle = 2 * kernel::pi * sway_hz * time_s;
     target moved = *this;
-    moved.range_m -= kernel::approach_m(*this, time_s);
+    moved.range_m = kernel::signed_range_m(*this, time_s);
     moved.velocity_mps += acceleration_mps2 * time_s + sway_mps * std::sin(angle);
     if (moved.range_m < 0) {
         moved.range_m = -moved.range_m;
