@@ -44,8 +44,10 @@ _NAMES_BY_MODULE = {
     "blocks.radar": ("radar",),
     "blocks.recorder": ("recorder",),
     "blocks.tracker": ("tracker",),
+    "blocks.transceiver": ("transceiver",),
     "arrays.bounds": ("crlb",),
-    "radio.device": ("start_together",),
+    "radio.opening": ("Radio",),
+    "radio.uhd_device": ("start_together",),
     "tracking.tracker": ("Tracker",),
 }
 _MODULES = {"python_blocks": "blocks.python", "reference": "reference"}

@@ -15,20 +15,26 @@ BLOCKS = {
     (block := yaml.safe_load(path.read_text()))["id"]: block
     for path in sorted((ROOT / "grc").glob("*.block.yml"))
 }
-VARIABLES = {"otfs_frame": "frame", "otfs_window": "map_window"}
+VARIABLES = {"otfs_frame": "frame", "otfs_window": "map_window", "otfs_radio": "radio"}
 # Where GRC starts from a value that shows something, and Python from nothing.
 OWN_DEFAULTS = {
     ("otfs_channel", "targets"),
     ("otfs_channel", "snr_db"),
     ("otfs_frame", "prefix_len"),
 }
-# Making these opens a socket, a window or a file.
-WITH_EFFECTS = {"otfs_zmq_publisher", "otfs_qt_sink", "otfs_recorder"}
+# Making these opens a socket, a window, a file or a radio.
+WITH_EFFECTS = {
+    "otfs_radio",
+    "otfs_transceiver",
+    "otfs_zmq_publisher",
+    "otfs_qt_sink",
+    "otfs_recorder",
+}
 
 
 @pytest.fixture(scope="module")
 def place():
-    """Return a function that puts a block on a new canvas, beside a frame and a window."""
+    """Return a function that puts a block on a new canvas, beside its variables."""
     platform = Platform(version=gr.version(), prefs=gr.prefs())
     platform.build_library()
 
@@ -49,7 +55,8 @@ def place():
 def constructor_call(block):
     """Return the class that the block's code calls, with its arguments."""
     code = block.templates.render("var_make" if block.is_variable else "make")
-    call = ast.parse(code).body[0].value
+    statement = ast.parse(code).body[0]
+    call = (statement.body[0] if isinstance(statement, ast.Try) else statement).value
 
     def evaluate(node):
         return block.parent_flowgraph.evaluate(ast.unparse(node))

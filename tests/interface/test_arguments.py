@@ -27,6 +27,7 @@ RIGHT = {
     "frame": FRAME,
     "window": WINDOW,
     "targets": [TARGET],
+    **dict.fromkeys(("tx_gain_db", "rx_gain_db"), None),
     "pfa": 1e-3,
     "cells": MAP,
     "power": abs(MAP) ** 2,
@@ -42,9 +43,11 @@ RIGHT = {
     "source": None,
     "sink": None,
     "tags": None,
+    "radio": object.__new__(otfs.Radio),  # Not opened.
 }
 # Right values would open a socket, a window or a file, or need a radio or a running flowgraph.
 WITH_EFFECTS = ("zmq_publisher", "qt_sink", "recorder", "start_together", "tag_frame", "estimate")
+WITH_EFFECTS += ("Radio", "set_gains", "transceiver")
 
 
 def public_calls(module=otfs, prefix=""):
@@ -75,7 +78,8 @@ def right_arguments(function):
 def call(request):
     name, owner, function = request.param
     if owner:
-        function = getattr(owner(**right_arguments(owner)), function.__name__)
+        made = RIGHT["radio"] if owner is otfs.Radio else owner(**right_arguments(owner))
+        function = getattr(made, function.__name__)
     return name, function, right_arguments(function)
 
 
@@ -96,7 +100,7 @@ def test_a_wrong_type_is_named(call):
         wrong += [2.5, np.nan, "3", None, 2**64, -1e30] * (parameter.annotation is int)
         wrong += [1j, 10**400, "3", np.ones(2)] * (parameter.annotation is float)
         for value in wrong:
-            if parameter.name != "name" or not isinstance(value, str):
+            if parameter.name not in ("name", "calibration") or not isinstance(value, str):
                 assert parameter.name in refusal(function, **right | {parameter.name: value})
 
 

@@ -260,6 +260,32 @@ def test_a_stored_latency_holds_unless_the_direct_path_is_elsewhere(echoes, offs
     assert (status["offset_samples"], status["message"]) == (pytest.approx(offset, abs=0.01), "")
 
 
+@pytest.mark.parametrize(
+    ("stored", "offset"), [(40.1, 40.1), (38.2, 44.3), (46.0, 44.3), (49.5, 44.3)]
+)
+def test_a_stored_latency_holds_beside_a_wall_but_not_on_its_sidelobes(stored, offset):
+    grids, tx = sent(20)
+    alignment = LiveAlignment(FRAME, expected_offset_samples=stored, wait=True)
+    play(alignment, grids, [echo_of(tx, 40, (Echo(0, 0, 0.3), Echo(4.3)))])
+    assert alignment.health.status()["offset_samples"] == pytest.approx(offset, abs=0.1)
+
+
+def test_a_short_run_keeps_its_frames_however_long_the_radio_runs_on():
+    grids, tx = sent(30)
+    alignment, out = LiveAlignment(FRAME, frames=4), np.empty(LEN, np.complex64)
+    alignment.set_start_time(at(0))
+    rx = echo_of(tx, 157.3)
+    for _ in range(20):  # A second of it, with no search finished.
+        alignment.push_grids(grids)
+        alignment.push_samples(rx)
+    numbers, deadline_s = [], time.monotonic() + 100
+    while not alignment.is_finished and time.monotonic() < deadline_s:
+        if pair := alignment.pull(out):
+            numbers.append(pair.number)
+        time.sleep(0.001)
+    assert numbers == [0, 1, 2, 3]
+
+
 def test_the_search_does_not_use_up_the_frames():
     grids, tx = sent(30)
     alignment, out = LiveAlignment(FRAME, frames=4, wait=True), np.empty(LEN, np.complex64)

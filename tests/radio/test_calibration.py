@@ -1,8 +1,10 @@
 """The calibration file, the measured response and its equalizer."""
 
 import contextlib
+import dataclasses
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,6 +35,11 @@ JSON = st.recursive(
 )
 
 
+def opened(name="softradio 0 tx0:rx0", frame=LAB, *, clock_hz=200e6, lo_offset_hz=0.0):
+    settings = SimpleNamespace(lo_offset_hz=lo_offset_hz)
+    return SimpleNamespace(name=name, frame=frame, master_clock_hz=clock_hz, settings=settings)
+
+
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("calibration") / "calibration.json"
@@ -40,7 +47,7 @@ def path(tmp_path_factory):
 
 def test_a_file_of_schema_1_still_reads_and_is_written_the_same(path):
     (entry,) = calibration.read(SAMPLE)
-    assert entry.is_for("softradio 0 tx0:rx0", LAB)
+    assert entry.is_for(opened())
     assert entry.latency_holds
     assert entry.latency_samples == pytest.approx(157.3, abs=0.01)
     assert len(entry.response.gain_db) == 41
@@ -55,7 +62,16 @@ def test_a_file_of_schema_1_still_reads_and_is_written_the_same(path):
 def test_a_calibration_is_for_one_device_rate_and_frequency(device, changes):
     (entry,) = calibration.read(SAMPLE)
     frame = otfs.Frame(**{"delay_bins": 256, "carrier_hz": 5.8e9, "oversampling": 2} | changes)
-    assert not entry.is_for(device or entry.device, frame)
+    assert not entry.is_for(opened(device or entry.device, frame))
+
+
+def test_an_entry_that_states_its_clock_and_offset_holds_only_for_them():
+    (old,) = calibration.read(SAMPLE)
+    new = dataclasses.replace(old, master_clock_hz=200e6, lo_offset_hz=0.0)
+    assert calibration.choose([old, new], opened()) is new
+    for other in (opened(clock_hz=184.32e6), opened(lo_offset_hz=1e6)):
+        assert calibration.choose([new], other) is None
+        assert calibration.choose([new, old], other) is old
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -11,6 +11,7 @@ import pytest
 import zmq
 
 from support import command, softradio
+from support.faulty import counts
 from support.softradio import LAB, device_args, score_lab, spoilt_frames
 
 # 1 MS/s at the device, so that these tests are light: bins of 300 m and 6.3 m/s.
@@ -26,22 +27,6 @@ SMALL = command.sets(
 SMALL_LEN = 2 * (64 * 32 + 64)
 CAR = {"echo_car": "3100/25/-36"}
 FREQUENCY = ("--frequency", "5.8e9")
-
-
-@pytest.fixture
-def otfs(tmp_path):
-    def run(name, *flags, status=0, frequency=FREQUENCY, **radio):
-        arguments = name, *frequency, "--args", device_args(log=tmp_path / "log", **radio), *flags
-        return softradio.python("-m", "gnuradio.otfs", *arguments, home=tmp_path, status=status)
-
-    return run
-
-
-@pytest.fixture
-def bursts(tmp_path):
-    """What the radio has transmitted."""
-    log = tmp_path / "log"
-    return lambda: list(map(json.loads, log.read_text().splitlines())) if log.exists() else []
 
 
 def until_reports(count, *flags, home, **radio):
@@ -61,12 +46,6 @@ def until_reports(count, *flags, home, **radio):
             watchdog.cancel()
             process.kill()
     return command.parse("".join(lines)), errors.read_text()
-
-
-def counts(stderr):
-    """Frames processed, skipped and lost, from the last status line."""
-    found = re.findall(r"([\d,]+) frames processed, ([\d,]+) skipped, ([\d,]+) lost", stderr)
-    return [int(number.replace(",", "")) for number in found[-1]]
 
 
 def car_errors_m(reports):
@@ -160,7 +139,6 @@ def test_status_goes_out_on_zmq_and_a_recording_replays(tmp_path):
 @pytest.mark.parametrize(
     ("radio", "words"),
     [
-        ({"command_delay_s": 2}, "raise the start margin"),
         ({"type": "absent"}, "no device found for 'type=absent"),
         ({"leakage_db": -200}, "no direct path"),
     ],
@@ -216,8 +194,8 @@ def test_a_calibration_is_measured_and_used(otfs, tmp_path):
     truth_db = -12 * (2 * np.array(response["offset_hz"]) / 1e6) ** 2
     assert np.ptp(response["gain_db"] - truth_db) < 0.15
 
-    # With no leakage, a search would take the wall for range zero.
-    scene = {"leakage_db": -200, "echo_wall": "900/0/-20", "echo_car": "3100/25/-20"}
+    # A search would take the wall for range zero, since it outshines the leakage.
+    scene = {"leakage_db": -30, "echo_wall": "900/0/-20", "echo_car": "3100/25/-20"}
     flags = *SMALL, "--json", "--frames", 100, "--set", "receiver.pulse_error_db=-40"
     result = otfs("usrp", *flags, **radio, **scene)
     reports = command.parse(result.stdout)
@@ -231,6 +209,30 @@ def test_a_calibration_is_measured_and_used(otfs, tmp_path):
 
     elsewhere = otfs("usrp", *flags, frequency=("--frequency", "5.7e9"), **radio)
     assert "has no calibration for this device" in elsewhere.stderr
+
+
+def test_a_calibration_is_kept_for_each_master_clock_and_lo_offset(otfs, tmp_path):
+    path = tmp_path / "gr-otfs/calibration.json"
+    otfs("calibrate", *SMALL, "--starts", 2, latency=100)
+    otfs("calibrate", *SMALL, "--starts", 2, "--lo-offset", 2e6, latency=120)
+    entries = json.loads(path.read_text())["calibrations"]
+    assert [(each["master_clock_hz"], each["lo_offset_hz"]) for each in entries] == [
+        (200e6, 0),
+        (200e6, 2e6),
+    ]
+    flags = *SMALL, "--frames", 4
+    assert "60.00 samples" in otfs("usrp", *flags, "--lo-offset", 2e6, latency=120).stderr
+    other_clock = otfs("usrp", *flags, "--json", latency=77, master_clock_rate=100e6)
+    assert "has no calibration" in other_clock.stderr
+    # The search has not used up so short a run.
+    assert len(command.parse(other_clock.stdout)) == 4
+
+
+def test_a_stale_latency_leads_to_a_search(otfs, tmp_path):
+    otfs("calibrate", *SMALL, "--starts", 2, latency=100)
+    reports, stderr = until_reports(50, *SMALL, home=tmp_path, latency=214.6, **CAR)
+    assert "Using the response and the latency, 50.00" in stderr
+    assert car_errors_m(reports).max() < 30
 
 
 def test_a_latency_that_changes_is_not_used(otfs):

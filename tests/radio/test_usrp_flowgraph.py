@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import zmq
 
-from support import softradio
+from support import faulty, softradio
 from support.grc import ROOT, compile_flowgraph, terminate, virtual_display
 from support.softradio import LAB, device_args, score_lab
 
@@ -64,6 +64,18 @@ def test_the_example_transmits_only_where_it_is_told(program, display, tmp_path,
     flags += "--args", device_args(log=tmp_path / "log"), "--address", f"ipc://{tmp_path}/zmq"
     assert words in softradio.python(program, *flags, home=tmp_path, env=display, status=1).stderr
     assert not (tmp_path / "log").exists()
+
+
+def test_the_example_takes_the_devices_rate_and_the_calibration(otfs, display, tmp_path):
+    # A search would take the wall for range zero, and at the frame's own rate the car would be
+    # 200 m off.
+    radio = {"master_clock_rate": 3.2e6, "latency": faulty.RADIO["latency"]}
+    otfs("calibrate", *faulty.FLAGS, "--starts", 2, **radio)
+    program = faulty.example("usrp_radar", tmp_path)
+    scene = {"leakage_db": -30, "echo_wall": "900/0/-20"}
+    run = faulty.run(tmp_path, faults=0, kinds="", program=program, env=display, **radio, **scene)
+    assert run.misaligned() == []
+    assert "Using the response and the latency" in (tmp_path / "output").read_text()
 
 
 def test_a_retune_and_a_restart_each_find_the_new_latency(tmp_path):

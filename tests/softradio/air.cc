@@ -12,8 +12,6 @@ namespace {
 namespace kernel = gr::otfs::kernel;
 using gr::otfs::target;
 
-constexpr int sinc_reach = 8; // enough for a signal that is oversampled by 2
-
 kernel::impairments read_impairments(const uhd::device_addr_t& args, const settings& settings)
 {
     static std::atomic<int> earlier_starts = 0; // in this process, by any device
@@ -21,6 +19,10 @@ kernel::impairments read_impairments(const uhd::device_addr_t& args, const setti
     radio.latency_samples =
         args.cast("latency", 0.0) + earlier_starts++ * args.cast("restart_slip", 0.0);
     radio.rolloff_db = args.cast("rolloff_db", 0.0);
+    radio.ripple_db = args.cast("ripple_db", 0.0);
+    radio.filter = args.get("filter", "");
+    radio.sample_clock_ppm = args.cast("clock_ppm", 0.0);
+    radio.carrier_offset_hz = args.cast("carrier_offset_hz", 0.0);
     radio.noise_power = kernel::from_db(args.cast("noise_dbfs", -62.0));
     radio.dc_power = kernel::from_db(args.cast("dc_dbfs", -300.0));
     radio.iq_gain_db = args.cast("iq_gain_db", 0.0);
@@ -46,12 +48,6 @@ kernel::impaired_radio make_path(const uhd::device_addr_t& args,
     return { frame, kernel::scene(frame, read_echoes(args), {}, false, 1, 0), impairments };
 }
 
-double windowed_sinc(double x)
-{
-    const double taper = std::pow(std::cos(M_PI * x / (2 * sinc_reach)), 4);
-    return x == 0 ? 1 : taper * std::sin(M_PI * x) / (M_PI * x);
-}
-
 } // namespace
 
 std::vector<target> read_echoes(const uhd::device_addr_t& args)
@@ -71,50 +67,24 @@ std::vector<target> read_echoes(const uhd::device_addr_t& args)
 
 air::air(const uhd::device_addr_t& args, const settings& settings)
     : d_impairments(read_impairments(args, settings)),
-      d_path(make_path(args, settings, d_impairments)),
-      d_offset_cycles(args.cast("carrier_offset_hz", 0.0) / settings.rx_rate_hz),
-      d_step(1 + 1e-6 * args.cast("clock_ppm", 0.0)),
-      d_unsampled(sinc_reach),
-      d_next(sinc_reach)
+      d_path(make_path(args, settings, d_impairments))
 {
 }
 
 void air::push(const cfloat* sent, int64_t count)
 {
     d_pushed += count;
-    if (d_step == 1)
-        d_path.push(sent, count);
-    else
-        resample(sent, count);
+    d_path.push(sent, count);
 }
 
 void air::push_silence(int64_t count) { push(std::vector<cfloat>(count).data(), count); }
-
-void air::resample(const cfloat* sent, int64_t count)
-{
-    d_unsampled.insert(d_unsampled.end(), sent, sent + count);
-    std::vector<cfloat> out;
-    for (; d_next + sinc_reach + 1 < double(d_unsampled.size()); d_next += d_step) {
-        const auto first = int64_t(d_next) - sinc_reach + 1;
-        cfloat& sum = out.emplace_back();
-        for (int i = 0; i < 2 * sinc_reach; ++i)
-            sum += float(windowed_sinc(double(first + i) - d_next)) * d_unsampled[first + i];
-    }
-    const auto used = int64_t(d_next) - sinc_reach;
-    d_unsampled.erase(d_unsampled.begin(), d_unsampled.begin() + used);
-    d_next -= double(used);
-    d_path.push(out.data(), int64_t(out.size()));
-}
 
 std::vector<cfloat> air::pull()
 {
     std::vector<cfloat> packet(packet_len);
     packet.resize(d_path.pull(packet.data(), packet_len));
-    if (d_gain != 1 || d_offset_cycles != 0) {
-        int64_t tick = heard() - int64_t(packet.size());
-        for (cfloat& sample : packet)
-            sample *= d_gain * cfloat(kernel::turn(d_offset_cycles * double(tick++)));
-    }
+    for (cfloat& sample : packet)
+        sample *= d_gain;
     return packet;
 }
 

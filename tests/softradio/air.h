@@ -45,16 +45,10 @@ public:
     void change_gain(double step_db);
 
 private:
-    void resample(const cfloat* sent, int64_t count);
-
     gr::otfs::kernel::impairments d_impairments;
     gr::otfs::kernel::impaired_radio d_path;
     int64_t d_pushed = 0;
     float d_gain = 1;
-    double d_offset_cycles; // the carrier offset, per sample
-    double d_step;          // transmitted samples for each received one
-    std::vector<cfloat> d_unsampled;
-    double d_next; // the place of the next received sample in d_unsampled
 };
 
 } // namespace softradio

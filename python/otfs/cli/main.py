@@ -17,8 +17,8 @@ BAD_INPUT = 2
 _COMMANDS = {
     "simulate": "Run the radar on a simulated scene.",
     "process": "Find targets in recorded samples.",
-    "usrp": "Run the radar on a USRP.",
-    "calibrate": "Measure a USRP's latency and frequency response.",
+    "usrp": "Run the radar on a USRP or a SoapySDR device.",
+    "calibrate": "Measure a radio's latency and frequency response.",
     "dashboard": "Show a running radar in the browser.",
     "evaluate": "Measure accuracy by Monte Carlo, and reproduce the paper.",
     "bench": "Measure speed.",

@@ -1,9 +1,8 @@
-"""What `otfs usrp` and `otfs calibrate` share: the radio's flags, and opening it."""
+"""What the commands that use a radio share: its flags."""
 
 import contextlib
 import functools
 import json
-import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,15 +10,14 @@ from typing import Any
 
 import click
 
+from .._native import Frame
 from ..config import Config, load
-from ..radio.device import Usrp
 from .options import Command, config_options
-from .output import note
 
 # Each flag is short for a config key.
 _FLAGS: tuple[tuple[str, str, type, str, str], ...] = (
     ("--frequency", "frame.carrier_hz", float, "HZ", "Where to transmit, as in 5.8e9. Required."),
-    ("--args", "radio.args", str, "TEXT", "UHD's device arguments, as in type=b200."),
+    ("--args", "radio.args", str, "TEXT", "The device: type=b200 (UHD), driver=lime (SoapySDR)."),
     ("--subdev", "radio.subdev", str, "SPEC", "Subdevice, as in A:0."),
     ("--tx-channel", "radio.tx_channel", int, "N", "Transmit channel.  [default: 0]"),
     ("--rx-channel", "radio.rx_channel", int, "N", "Receive channel.  [default: 0]"),
@@ -66,26 +64,17 @@ def radio_options(command: Command) -> Command:
     return config_options(decorated)
 
 
-def open_usrp(config: Config) -> tuple[Usrp, Config]:
-    """The device, and the config with the rate that the device chose."""
-    frame = config.frame
-    with _stdout_to_stderr():
-        usrp = Usrp(config.radio, rate_hz=frame.device_rate_hz, frequency_hz=frame.carrier_hz)
-    if math.isclose(usrp.rate_hz, frame.device_rate_hz, rel_tol=1e-12):
-        return usrp, config
-    spacing_hz = usrp.rate_hz / frame.oversampling / frame.delay_bins
-    note(
-        f"The device has no rate of {frame.device_rate_hz / 1e6:.9g} MS/s. Using its "
-        f"{usrp.rate_hz / 1e6:.9g} MS/s, so the subcarrier spacing is {spacing_hz:.9g} Hz."
-    )
-    return usrp, load(
-        None, [f"frame.subcarrier_spacing_hz={spacing_hz}"], recorded=config.settings()
-    )
+def with_frame(config: Config, frame: Frame) -> Config:
+    """The config at the rate that a device chose, which its frame has."""
+    if frame == config.frame:
+        return config
+    spacing = f"frame.subcarrier_spacing_hz={frame.subcarrier_spacing_hz}"
+    return load(None, [spacing], recorded=config.settings())
 
 
 @contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """GNU Radio logs to standard output, which belongs to the reports."""
+def stdout_to_stderr() -> Iterator[None]:
+    """Open a radio in this: GNU Radio logs to standard output, which belongs to the reports."""
     saved = os.dup(1)
     os.dup2(2, 1)
     try:

@@ -1,19 +1,18 @@
-"""`otfs usrp`: run the radar on a USRP."""
+"""`otfs usrp`: run the radar on a USRP or a SoapySDR device."""
 
+import dataclasses
+import math
 from pathlib import Path
-from typing import Literal
 
 import click
 
 from ..config import Config
 from ..flowgraphs.run import run
-from ..flowgraphs.usrp import UsrpRadar
-from ..radio import calibration
-from ..radio.health import NO_SAMPLES
-from ..radio.response import design_equalizer
+from ..flowgraphs.usrp import RadioRadar
+from ..radio.opening import Radio
 from .options import OutputOptions, output_options, record_options
-from .output import Output, note
-from .radio_options import open_usrp, radio_options
+from .output import Output
+from .radio_options import radio_options, stdout_to_stderr, with_frame
 
 
 @click.command()
@@ -37,40 +36,38 @@ def command(
     record: str | None,
     overwrite: bool,
 ) -> None:
-    """Run the radar on a USRP, with preset `lab` unless the config names another."""
+    """Run the radar on a USRP or a SoapySDR device, by default with preset `lab`."""
     if no_calibration and calibration_path:
         raise click.UsageError("Give --calibration or --no-calibration, not both.")
-    path = calibration_path or calibration.default_path()
-    stored = (
-        calibration.read(path) if calibration_path or (path.exists() and not no_calibration) else []
-    )
-    chosen = config.receiver.offset_samples if "receiver.offset_samples" in config.given else None
-
-    usrp, config = open_usrp(config)
-    note(usrp.describe())
-    known = next((each for each in stored if each.is_for(usrp.name, config.frame)), None)
-    if not known and (stored or calibration_path):
-        note(f"{path} has no calibration for this device, rate and frequency.")
     # No radio has a latency of 0, so a preset's offset is never used.
-    offset_samples: float | Literal["auto"] = "auto" if chosen is None else chosen
-    if known and known.latency_holds and chosen is None:
-        offset_samples = known.latency_samples
-        note(f"Using the response and the latency, {offset_samples:.2f} samples, in {path}")
-    elif known:
-        note(f"Using the response in {path}")
+    offset = config.receiver.offset_samples if "receiver.offset_samples" in config.given else None
+    settings = dataclasses.asdict(config.radio) | {"backoff_db": _backoff_db(config)}
+    with stdout_to_stderr():
+        radio = Radio(
+            config.frame,
+            calibration="" if no_calibration else calibration_path or "auto",
+            **settings,
+        )
+    config = with_frame(config, radio.frame)
 
     with Output(outputs, config, live=True) as output:
-        top = UsrpRadar(
+        top = RadioRadar(
             config,
-            usrp,
-            offset_samples=offset_samples,
-            equalizer=design_equalizer(config.frame, known.response) if known else (1,),
+            radio,
+            offset_samples=offset,
             frames=frames,
             maps=output.wants_maps,
             record=record,
             overwrite=overwrite,
         )
-        run(top, top.sink, output, status=top.status, until=top.is_deaf)
-        if top.is_deaf():
-            raise RuntimeError(NO_SAMPLES)
+        run(top, top.sink, output, status=top.status, until=lambda: bool(top.failure()))
+        if failure := top.failure():
+            raise RuntimeError(failure)
         output.require_frames(top.status())
+
+
+def _backoff_db(config: Config) -> float:
+    if config.constellation != "pilot":
+        return config.radio.backoff_db
+    # A pilot frame holds each slot's energy in one sample.
+    return max(config.radio.backoff_db, 10 * math.log10(config.frame.delay_bins) + 3)

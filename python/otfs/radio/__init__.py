@@ -1,1 +1,1 @@
-"""What a real radio needs. Only device.py knows UHD, and nothing here knows the scheduler."""
+"""What a real radio needs. Only *_device.py know a driver, and nothing here knows the scheduler."""

@@ -1,4 +1,4 @@
-"""The calibration file: a radio's latency and response, by device, rate and frequency."""
+"""The calibration file: a radio's latency and response, by device and settings."""
 
 import dataclasses
 import json
@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from .._native import Frame
 from ..system.text_file import read_text
+from .device import Device
 from .response import Response
 
 FORMAT = "gr-otfs calibration"
@@ -24,6 +24,7 @@ _NUMBERS = {
     "latency_samples": (-1 << 24, 1 << 24),
     "latency_spread_samples": (0, 1 << 25),
 }
+_OPTIONAL_NUMBERS = {"master_clock_hz": (1, 1e12), "lo_offset_hz": (-1e9, 1e9)}
 _CURVES = {"offset_hz": (-1e12, 1e12), "gain_db": (-200, 200), "phase_deg": (-1e6, 1e6)}
 
 
@@ -38,19 +39,31 @@ class Calibration:
     latency_samples: float
     latency_spread_samples: float
     response: Response
+    # Release 1.0 did not store these, so its entries hold for any.
+    master_clock_hz: float | None = None
+    lo_offset_hz: float | None = None
 
     @property
     def latency_holds(self) -> bool:
         """Whether the device came up with the same latency at every start."""
         return self.latency_spread_samples <= _MAX_SPREAD_SAMPLES
 
-    def is_for(self, device: str, frame: Frame) -> bool:
-        """Whether this was measured on that device, at the frame's rates and carrier."""
+    def is_for(self, device: Device) -> bool:
+        """Whether this was measured on that device, as it is now set up."""
+        frame = device.frame
         return (
-            (self.device, self.oversampling) == (device, frame.oversampling)
+            (self.device, self.oversampling) == (device.name, frame.oversampling)
             and math.isclose(self.device_rate_hz, frame.device_rate_hz, rel_tol=1e-9)
             and math.isclose(self.frequency_hz, frame.carrier_hz, rel_tol=1e-6)
+            and math.isclose(self.master_clock_hz or device.master_clock_hz, device.master_clock_hz)
+            and self.lo_offset_hz in (None, device.settings.lo_offset_hz)
         )
+
+
+def choose(calibrations: list[Calibration], device: Device) -> Calibration | None:
+    """The calibration for a device. One that states its master clock comes first."""
+    fitting = (each for each in calibrations if each.is_for(device))
+    return min(fitting, key=lambda each: each.master_clock_hz is None, default=None)
 
 
 def default_path() -> Path:
@@ -77,7 +90,11 @@ def read(path: Path) -> list[Calibration]:
 
 def write(path: Path, calibrations: list[Calibration]) -> None:
     """Replace the file in one step, so that a failure leaves the old one."""
-    entries = [vars(each) | {"response": each.response._asdict()} for each in calibrations]
+    entries = [
+        {key: value for key, value in vars(each).items() if value is not None}
+        | {"response": each.response._asdict()}
+        for each in calibrations
+    ]
     document = {"format": FORMAT, "schema": SCHEMA, "calibrations": entries}
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,8 +107,9 @@ def write(path: Path, calibrations: list[Calibration]) -> None:
 def _read_entry(entry: Any) -> Calibration:
     if not isinstance(entry, dict) or not isinstance(entry.get("device"), str):
         raise ValueError("each calibration must name its device")
+    spans = _NUMBERS | {key: span for key, span in _OPTIONAL_NUMBERS.items() if key in entry}
     numbers: dict[str, Any] = {
-        key: _number(entry.get(key), key, span) for key, span in _NUMBERS.items()
+        key: _number(entry.get(key), key, span) for key, span in spans.items()
     }
     if numbers["oversampling"] % 1:
         raise ValueError("oversampling must be a whole number")

@@ -1,163 +1,211 @@
-"""Opens and starts a USRP through gr-uhd's own source and sink."""
+"""Sets up a radio, whatever its driver, and refuses what would transmit outside the request."""
 
+import abc
 import contextlib
 import math
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-from ..config.radio import Radio
+from .._native import Frame
+from ..config.radio import Radio as Settings
+from ..config.tables import frame_keys
 
 _LOCK_S = 2.0
 _TUNING_TOLERANCE = 1e-6
+_RATE_TOLERANCE = 0.1
+_WRAP_TOLERANCE = 1e-4  # Of the master clock. A synthesizer's step leaves a small shift.
 
 
-def start_together(*, source: Any, sink: Any, aligner: Any = None, margin_s: float = 0.5) -> None:
-    """Make a USRP source and sink begin at one instant, `margin_s` from now.
+class Tuning(NamedTuple):
+    """Where a device has put the signal's centre, and its oscillator."""
 
-    Call this just before each start of the flowgraph, and leave both blocks on No Sync.
-    """
-    from gnuradio import uhd
-
-    if not 0 < margin_s <= 60:
-        raise ValueError(f"margin_s must be above 0 and at most 60, not {margin_s}")
-    for name, block, kind in (
-        ("source", source, "a USRP source"),
-        ("sink", sink, "a USRP sink"),
-        *([] if aligner is None else [("aligner", aligner, "an otfs.aligner")]),
-    ):
-        if not hasattr(block, "set_start_time"):
-            raise TypeError(f"{name} must be {kind}, not {type(block).__name__}")
-    now = source.get_time_now()
-    # On a sample tick, which is where the radio would begin anyway.
-    rate_hz = source.get_samp_rate()
-    carry_s, fraction_s = divmod(math.ceil((now.get_frac_secs() + margin_s) * rate_hz) / rate_hz, 1)
-    whole_s = now.get_full_secs() + int(carry_s)
-    for block in (source, sink):
-        block.set_start_time(uhd.time_spec(whole_s, fraction_s))
-    if aligner is not None:
-        aligner.set_start_time(whole_s, fraction_s, margin_s=margin_s)
+    centre_hz: float
+    lo_hz: float
 
 
-class Usrp:
-    """One device, tuned and ready but silent. `rate_hz` is the rate that it chose.
+class Device(abc.ABC):
+    """One radio, tuned and ready but silent. `opening.open_device` makes one.
 
-    Raises RuntimeError if there is none, and ValueError for a setting that it lacks.
+    source, sink: the driver's GNU Radio blocks, or None for an end that was not asked for.
+    frame: the frame that was asked for, at the rate that the device chose.
+    name: model, serial number, subdevice and channels.
+    Raises RuntimeError if there is no device, and ValueError for a setting that it lacks.
     """
 
-    def __init__(self, radio: Radio, *, rate_hz: float, frequency_hz: float) -> None:
-        from gnuradio import uhd
+    has_timestamps = False
 
-        try:
-            self.source = uhd.usrp_source(
-                radio.args, uhd.stream_args("fc32", channels=[radio.rx_channel])
-            )
-            self.sink = uhd.usrp_sink(
-                radio.args, uhd.stream_args("fc32", channels=[radio.tx_channel]), ""
-            )
-        except (RuntimeError, LookupError) as error:
-            if "No devices found" in str(error):
-                which = f" for {radio.args!r}" if radio.args else ""
-                raise RuntimeError(
-                    f"no device found{which}: check its power and cable, and what "
-                    "uhd_find_devices lists"
-                ) from None
-            if "out of range for configured" in str(error):
-                key = "rx_channel" if "RX channel" in str(error) else "tx_channel"
-                raise _refusal(key, error) from None
-            raise RuntimeError(f"cannot open the device: {_first_line(error)}") from None
-        self._set_references(radio)
-        ends = {
-            "rx": (self.source, radio.rx_antenna, radio.rx_gain_db),
-            "tx": (self.sink, radio.tx_antenna, radio.tx_gain_db),
-        }
-        for way, (block, antenna, gain_db) in ends.items():
-            if radio.subdev:
-                with _setting("subdev"):
-                    block.set_subdev_spec(radio.subdev, 0)
-            with _setting(f"{way}_channel"):
-                block.set_samp_rate(rate_hz)
-            with _setting("lo_offset_hz"):
-                block.set_center_freq(uhd.tune_request(frequency_hz, radio.lo_offset_hz), 0)
-            _check_frequency(block, frequency_hz)
-            _set_gain(block, gain_db, name=f"radio.{way}_gain_db")
-            if antenna:
-                _set_antenna(block, antenna, name=f"radio.{way}_antenna")
+    def __init__(self, settings: Settings, frame: Frame, *, transmit: bool, receive: bool) -> None:
+        self.settings, self.frame = settings, frame
+        self.source: Any = None
+        self.sink: Any = None
+        self._asked_rate_hz = frame.device_rate_hz
+        model = self._open(transmit=transmit, receive=receive)
+        channels = ":".join(f"{way}{getattr(settings, f'{way}_channel')}" for way in self.ends)
+        self.name = " ".join(filter(None, [model, settings.subdev, channels]))
 
-        self.rate_hz: float = self.source.get_samp_rate()
-        if not math.isclose(self.rate_hz, self.sink.get_samp_rate(), rel_tol=1e-12):
-            raise ValueError(
-                f"the device receives at {self.rate_hz:g} S/s but transmits at "
-                f"{self.sink.get_samp_rate():g}: choose a rate that both ends have"
-            )
-        info = self.source.get_usrp_info(0)
-        path = [radio.subdev] * bool(radio.subdev) + [f"tx{radio.tx_channel}:rx{radio.rx_channel}"]
-        self.name = " ".join([info["mboard_id"], info["mboard_serial"], *path])
+        # The rates come first, since a B2xx chooses its master clock from them.
+        self._adopt_rate()
+        self.master_clock_hz = self._master_clock_hz(self.source or self.sink)
+        self._check_shift(settings.lo_offset_hz)
+        for way, block in self.ends.items():
+            self._choose_frequency(block)
+            self.set_gain(way, getattr(settings, f"{way}_gain_db"))
+            self._choose_antenna(way, block)
+        for way, block in self.ends.items():
+            self._wait_for_lo(way, block)
+
+    @property
+    def ends(self) -> dict[str, Any]:
+        """The blocks that are open, under "tx" and "rx"."""
+        return {way: end for way, end in (("tx", self.sink), ("rx", self.source)) if end}
 
     def describe(self) -> str:
-        """The settings as read back from the device."""
+        """The settings as read back from the device, and a second line if it changed the rate."""
+        frame, words = self.frame, {"tx": "out", "rx": "in"}
+        gains = (f"{block.get_gain(0):g} dB {words[way]}" for way, block in self.ends.items())
+        rate = f"{frame.device_rate_hz / 1e6:.9g} MS/s"
+        text = f"{self.name}: {frame.carrier_hz / 1e9:.9g} GHz, {rate}, gains {' and '.join(gains)}"
+        if frame.device_rate_hz == self._asked_rate_hz:
+            return text
         return (
-            f"{self.name}: {self.sink.get_center_freq(0) / 1e9:.9g} GHz, "
-            f"{self.rate_hz / 1e6:.9g} MS/s, gains {self.sink.get_gain(0):g} dB out and "
-            f"{self.source.get_gain(0):g} dB in"
+            f"{text}\nThe device has no rate of {self._asked_rate_hz / 1e6:.9g} MS/s. Using its "
+            f"{rate}, so the subcarrier spacing is {frame.subcarrier_spacing_hz:.9g} Hz."
         )
 
-    def _set_references(self, radio: Radio) -> None:
-        if radio.time_source:
-            with _setting("time_source"):
-                self.source.set_time_source(radio.time_source, 0)
-        if not radio.clock_source:
+    def set_gain(self, way: str, gain_db: float | None) -> None:
+        """Set the gain of one of `ends`. None is the lowest."""
+        block = self.ends[way]
+        low_db, high_db = self._gain_range_db(block)
+        if gain_db is not None and not low_db <= gain_db <= high_db:
+            raise ValueError(
+                f"radio.{way}_gain_db must be between {low_db:g} and {high_db:g} on this device, "
+                f"not {gain_db:g}"
+            )
+        self._set_gain(block, low_db if gain_db is None else gain_db)
+
+    def _adopt_rate(self) -> None:
+        asked_hz = self._asked_rate_hz
+        for way, block in self.ends.items():
+            with setting(f"{way}_channel"):
+                self._set_rate(block, asked_hz)
+        rates_hz = [self._rate_hz(block) for block in self.ends.values()]
+        for rate_hz in rates_hz:
+            if not abs(rate_hz / asked_hz - 1) <= _RATE_TOLERANCE + 1e-9:
+                raise ValueError(
+                    f"the device's nearest rate to {asked_hz / 1e6:.9g} MS/s is "
+                    f"{rate_hz / 1e6:.9g}, which would change the signal's bandwidth by more than "
+                    f"{_RATE_TOLERANCE:.0%}. To use that rate, set frame.subcarrier_spacing_hz = "
+                    f"{self._spacing_hz(rate_hz):.12g}"
+                )
+        if not math.isclose(rates_hz[0], rates_hz[-1], rel_tol=1e-9):
+            raise ValueError(
+                f"the device receives at {rates_hz[-1]:g} S/s but transmits at {rates_hz[0]:g}: "
+                "choose a rate that both ends have"
+            )
+        if not math.isclose(rates_hz[0], asked_hz, rel_tol=1e-12):
+            spacing = {"subcarrier_spacing_hz": self._spacing_hz(rates_hz[0])}
+            self.frame = Frame(**frame_keys(self.frame) | spacing)
+
+    def _spacing_hz(self, rate_hz: float) -> float:
+        return float(rate_hz / self.frame.oversampling / self.frame.delay_bins)
+
+    def _check_shift(self, shift_hz: float) -> None:
+        """The signal is shifted from the LO at the master clock's rate, and wraps round there."""
+        frame = self.frame
+        clock_hz = max(self.master_clock_hz, frame.device_rate_hz)
+        room_hz = (clock_hz - frame.sample_rate_hz * (1 + frame.rolloff)) / 2
+        if abs(shift_hz) > room_hz + _WRAP_TOLERANCE * clock_hz:
+            raise ValueError(
+                f"with its LO {abs(shift_hz) / 1e6:.6g} MHz from the carrier, the signal would "
+                f"wrap round the device's {clock_hz / 1e6:.6g} MHz clock and leave its band: "
+                f"radio.lo_offset_hz may be at most ±{room_hz / 1e6:.6g} MHz, within the LO's range"
+            )
+
+    def _choose_frequency(self, block: Any) -> None:
+        frequency_hz = self.frame.carrier_hz
+        with setting("lo_offset_hz" if self.settings.lo_offset_hz else "args"):
+            tuning = self._tune(block, frequency_hz)
+        # A driver takes the nearest frequency that it has, and nobody asked to transmit there.
+        if not math.isclose(tuning.centre_hz, frequency_hz, rel_tol=_TUNING_TOLERANCE):
+            raise ValueError(
+                f"the device cannot tune to {frequency_hz / 1e9:.9g} GHz; "
+                f"the nearest it came is {tuning.centre_hz / 1e9:.9g} GHz"
+            )
+        if tuning.lo_hz:  # A board that samples directly has no LO.
+            self._check_shift(tuning.lo_hz - frequency_hz)
+
+    def _choose_antenna(self, way: str, block: Any) -> None:
+        if not (antenna := getattr(self.settings, f"{way}_antenna")):
             return
-        with _setting("clock_source"):
-            self.source.set_clock_source(radio.clock_source, 0)
-        if radio.clock_source == "internal":
+        if antenna not in (choices := self._antennas(block)):
+            raise ValueError(
+                f"radio.{way}_antenna must be one of {', '.join(choices)}, not {antenna!r}"
+            )
+        self._set_antenna(block, antenna)
+
+    def _wait_for_lo(self, way: str, block: Any) -> None:
+        wait_for_lock(
+            lambda: self._is_lo_locked(block),
+            f"the {way.upper()} LO does not lock: check the frequency and the clock source",
+        )
+
+    @abc.abstractmethod
+    def _open(self, *, transmit: bool, receive: bool) -> str:
+        """Make the blocks and set the references. Returns the model and the serial number."""
+
+    @abc.abstractmethod
+    def _set_rate(self, block: Any, rate_hz: float) -> None: ...
+    @abc.abstractmethod
+    def _rate_hz(self, block: Any) -> float: ...
+    @abc.abstractmethod
+    def _master_clock_hz(self, block: Any) -> float: ...
+    @abc.abstractmethod
+    def _tune(self, block: Any, frequency_hz: float) -> Tuning: ...
+    @abc.abstractmethod
+    def _is_lo_locked(self, block: Any) -> bool: ...
+    @abc.abstractmethod
+    def _gain_range_db(self, block: Any) -> tuple[float, float]: ...
+    @abc.abstractmethod
+    def _set_gain(self, block: Any, gain_db: float) -> None: ...
+    @abc.abstractmethod
+    def _antennas(self, block: Any) -> list[str]: ...
+    @abc.abstractmethod
+    def _set_antenna(self, block: Any, antenna: str) -> None: ...
+
+
+def parse_args(args: str) -> dict[str, str]:
+    """Device arguments, which both drivers write as key=value,key=value."""
+    pairs = (each.partition("=") for each in args.split(",") if each.strip())
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def wait_for_lock(is_locked: Callable[[], bool], problem: str) -> None:
+    """Raises RuntimeError with `problem` if the lock does not come soon."""
+    deadline_s = time.monotonic() + _LOCK_S
+    while True:
+        is_overdue = time.monotonic() > deadline_s
+        if is_locked():
             return
-        if "ref_locked" in self.source.get_mboard_sensor_names(0):
-            deadline_s = time.monotonic() + _LOCK_S
-            while not self.source.get_mboard_sensor("ref_locked", 0).to_bool():
-                if time.monotonic() > deadline_s:
-                    raise RuntimeError(
-                        f"the device does not lock to the {radio.clock_source} clock"
-                    )
-                time.sleep(0.05)
+        if is_overdue:
+            raise RuntimeError(problem)
+        time.sleep(0.02)
 
 
 @contextlib.contextmanager
-def _setting(key: str) -> Iterator[None]:
+def setting(key: str) -> Iterator[None]:
+    """Turns a driver's error into a ValueError that names the config key."""
     try:
         yield
     except (RuntimeError, LookupError, ValueError) as error:
-        raise _refusal(key, error) from None
+        raise refusal(key, error) from None
 
 
-def _refusal(key: str, error: Exception) -> ValueError:
-    return ValueError(f"the device refuses radio.{key}: {_first_line(error)}")
+def refusal(key: str, error: Exception) -> ValueError:
+    """The error for a setting that the driver would not take."""
+    return ValueError(f"the device refuses radio.{key}: {first_line(error)}")
 
 
-def _first_line(error: Exception) -> str:
+def first_line(error: Exception) -> str:
+    """A driver's message, without the pages of advice that may follow."""
     return str(error).strip().partition("\n")[0]
-
-
-def _check_frequency(block: Any, frequency_hz: float) -> None:
-    # UHD takes the nearest frequency that it has, and nobody asked to transmit there.
-    if not math.isclose(block.get_center_freq(0), frequency_hz, rel_tol=_TUNING_TOLERANCE):
-        raise ValueError(
-            f"the device cannot tune to {frequency_hz / 1e9:.9g} GHz; "
-            f"the nearest it came is {block.get_center_freq(0) / 1e9:.9g} GHz"
-        )
-
-
-def _set_gain(block: Any, gain_db: float | None, *, name: str) -> None:
-    span = block.get_gain_range(0)
-    if gain_db is not None and not span.start() <= gain_db <= span.stop():
-        raise ValueError(
-            f"{name} must be between {span.start():g} and {span.stop():g} on this device, "
-            f"not {gain_db:g}"
-        )
-    block.set_gain(span.start() if gain_db is None else gain_db, 0)
-
-
-def _set_antenna(block: Any, antenna: str, *, name: str) -> None:
-    if antenna not in (choices := block.get_antennas(0)):
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {antenna!r}")
-    block.set_antenna(antenna, 0)

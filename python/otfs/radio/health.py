@@ -11,8 +11,8 @@ _MEMORY_S = 2.0  # A fault is spoken of for this long.
 _SILENCE_S = 2.0
 
 NO_SAMPLES = (
-    "no samples are arriving: the start time was missed (raise the start margin), "
-    "or the link to the device is down"
+    "no samples are arriving: the link to the device is down, "
+    "or a USRP missed its start time (raise the start margin)"
 )
 NO_DIRECT_PATH = (
     "no direct path, so the latency is unknown: check cables and antennas, or raise the gains"

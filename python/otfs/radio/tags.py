@@ -1,13 +1,28 @@
 """Reads the PMTs that reach the aligner. Each reader raises ValueError for one it cannot use."""
 
+import enum
 from typing import Any
 
 import pmt
 
 from ..sync.clock import Time
 
-# gr-uhd's events after which samples were not transmitted.
-_FAULTS = {"underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst", "time_error"}
+
+class TransmitFault(enum.Enum):
+    """Why samples were not transmitted."""
+
+    UNDERFLOW = enum.auto()  # The radio ran out of them.
+    LATE = enum.auto()  # A packet came after its time.
+    LOST = enum.auto()  # A packet never came.
+
+
+_FAULTS = {
+    "underflow": TransmitFault.UNDERFLOW,
+    "underflow_in_packet": TransmitFault.UNDERFLOW,
+    "time_error": TransmitFault.LATE,
+    "seq_error": TransmitFault.LOST,
+    "seq_error_in_burst": TransmitFault.LOST,
+}
 
 
 def read_time(value: Any) -> Time:
@@ -28,16 +43,16 @@ def read_hertz(value: Any) -> float:
     return hertz
 
 
-def read_transmit_event(message: Any) -> tuple[bool, Time | None]:
-    """Whether a USRP sink's `async_msgs` message tells of lost samples, and when."""
+def read_transmit_event(message: Any) -> tuple[TransmitFault | None, Time | None]:
+    """The fault that a USRP sink's `async_msgs` message tells of, if any, and its time."""
     if not pmt.is_pair(message):
         raise ValueError("an event must be a pair")
     codes, when = (_entry(pmt.cdr(message), key) for key in ("event_code", "time_spec"))
-    is_fault = False
+    fault = None
     while pmt.is_pair(codes):
         code, codes = pmt.car(codes), pmt.cdr(codes)
-        is_fault |= pmt.is_symbol(code) and str(code) in _FAULTS
-    return is_fault, None if pmt.is_null(when) else read_time(when)
+        fault = _FAULTS.get(str(code), fault) if pmt.is_symbol(code) else fault
+    return fault, None if pmt.is_null(when) else read_time(when)
 
 
 def read_report(message: Any) -> tuple[int, float | None]:

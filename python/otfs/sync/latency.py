@@ -1,5 +1,6 @@
 """Finds a radio's latency from the strongest static return."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _PULSE_REACH = 24
 _TIE = 0.98  # Of returns this close in power, as repeated frames give, the earliest is taken.
 _REPEATS = 0.99  # The correlation of a signal with itself a period later.
 _EXPECTED_SAMPLES = 0.5  # How far from an expected lag a return still confirms it.
+_RIPPLE = 1e-3  # A stronger return's sidelobes have no peak of their own above this power.
 _MAX_MOVING = 16  # Peaks that may turn out to be moving before the search gives up.
 
 
@@ -89,10 +91,9 @@ def find_lag(
             return None
         return peak - _FIT_REACH + _fraction(frame, template, tx[start:], rx, peak + start)
 
-    if expected is not None and 0 <= (first := round(expected)) < len(power):
-        peak = first + int(power[first : first + 2 * _FIT_REACH + 1].argmax())
-        lag = static_lag(peak) if power[peak] > threshold else None
-        if lag is not None and abs(lag - expected) < _EXPECTED_SAMPLES:
+    if expected is not None and 0 <= round(expected) < len(power) - 2 * _FIT_REACH:
+        peak = _peak_near(power, expected + _FIT_REACH)
+        if peak is not None and power[peak] > threshold and static_lag(peak) is not None:
             return Lag(expected, None)
     for _ in range(_MAX_MOVING):
         if not power.max() > threshold:
@@ -146,6 +147,18 @@ def _threshold(power: Powers) -> float:
     stretches = np.array_split(power[:: 1 + len(power) // 20_000], min(8, 1 + len(power) // 256))
     floor = max(float(np.median(stretch)) for stretch in stretches) / np.log(2)
     return float(floor * (np.log(len(power)) + 16))
+
+
+def _peak_near(power: Powers, position: float) -> int | None:
+    """The index of a return that peaks at `position`, however strong those beside it are."""
+    peak = math.floor(position) + int(power[math.floor(position) :][:2].argmax())
+    before, top, after = np.sqrt(power[peak - 1 : peak + 2])
+    strongest = power[max(peak - _FIT_REACH, 0) : peak + _FIT_REACH + 1].max()
+    if top <= max(before, after) or top**2 < _RIPPLE * strongest:
+        return None
+    # Exact for a sinc, whose magnitudes either side of its peak fall as 1 / distance.
+    fraction = after / (top + after) if after > before else -before / (top + before)
+    return peak if abs(peak + fraction - position) < _EXPECTED_SAMPLES else None
 
 
 def _peaks(power: Powers, threshold: float) -> npt.NDArray[np.intp]:

@@ -97,6 +97,8 @@ class LiveAlignment:
             raise ValueError(f"frames must be 0 or more, not {frames}")
         self._frame = frame
         self._frame_limit = frames or math.inf
+        # Input past this frame is ignored, so that a slow search cannot cost a run its last frames.
+        self._last_needed = self._frame_limit + window_frames(frame) + 1
         self._watch = DirectPathWatch(frame)
         self._clock = DeviceClock(frame.device_rate_hz)
         self._underflows: set[int] = set()  # Frame numbers.
@@ -170,8 +172,10 @@ class LiveAlignment:
 
     def push_grids(self, grids: Samples) -> None:
         """Take whole grids."""
-        if self._sent.first < self._frame_limit:
+        if self._sent.first + len(self._sent.grids) < self._last_needed:
             self._sent.grids.extend(grids.reshape(-1, self._frame.grid_len).copy())
+        else:
+            self.end_grids()
         while self.grid_room < 0 and self._has_frames:
             self._drop_oldest(is_overwritten=True)
 
@@ -179,7 +183,7 @@ class LiveAlignment:
         """Take received samples, at the device rate."""
         if len(samples):
             self.health.meter(samples)
-            self._timeline.append(samples)
+            self._store(samples)
         self._drop_before(self._alignment.next_frame)
 
     def end_grids(self) -> None:
@@ -206,6 +210,8 @@ class LiveAlignment:
 
     def mark_time(self, time: Time) -> None:
         """Say when the next sample was received."""
+        if self._timeline.is_complete:
+            return
         end = self._timeline.end
         position = self._clock.position(time)
         if position is None or not self._clock.is_plausible(position - end):
@@ -255,6 +261,16 @@ class LiveAlignment:
                 return Pair(stretch.first_frame, self._sent.pop(), stretch.offset_bins)
             self._drop_before(alignment.next_frame)
         return None
+
+    def _store(self, samples: Samples) -> None:
+        if self._timeline.is_complete:
+            return
+        reach = self._alignment.max_reach * self._alignment.is_auto
+        last = self._last_needed * self._frame.frame_len + self._offset + reach
+        room = self._received.first_input(last) + self._input_len - self._timeline.end
+        self._timeline.append(samples[: math.ceil(min(max(room, 0), len(samples)))])
+        if room <= len(samples):
+            self.end_samples()
 
     def _samples(self, duration_s: float) -> int:
         return math.ceil(duration_s * self._frame.sample_rate_hz)
