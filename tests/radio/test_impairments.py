@@ -42,6 +42,23 @@ def gain_at(samples, cycles):
     return np.mean((samples * tone(-cycles))[10_000:-10_000])
 
 
+@pytest.mark.parametrize("level", [0.1, 2, 20])
+def test_the_amplifier_follows_rapps_curve(level):
+    received = through(level * tone(0.01), saturation_db=20 * np.log10(2))
+    assert gain_at(received, 0.01) == pytest.approx(level / (1 + (level / 2) ** 4) ** 0.25, 1e-3)
+
+
+def test_an_interfering_tone():
+    received = through(np.zeros(COUNT), tone_db=20, tone_hz=-0.13 * FRAME.sample_rate_hz)
+    assert received == pytest.approx(10 * tone(-0.13), abs=1e-3)
+
+
+def test_interfering_bursts():
+    received = through(np.zeros(COUNT), burst_db=20, burst_s=1e-4, burst_duty=0.25)
+    assert np.all(np.count_nonzero(received.reshape(-1, 2000), axis=1) == 500)
+    assert np.mean(np.abs(received) ** 2) == pytest.approx(25, rel=0.05)
+
+
 @pytest.mark.parametrize("cycles", [0.01, -0.2, 0.4])
 def test_latency_and_rolloff(cycles):
     expected = 10 ** (-6 * (2 * cycles) ** 2 / 20) * np.exp(-2j * np.pi * cycles * 157.3)

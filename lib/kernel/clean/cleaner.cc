@@ -16,6 +16,8 @@ constexpr int static_group = 0;
 constexpr int shortest_excised = 2048;
 constexpr int most_rounds = 6;
 constexpr size_t most_echoes = 8;
+constexpr double typical_gains = 100;
+constexpr double least_improvement = 0.01; // of what is left
 
 int checked_bins(const frame& frame, int clutter_bins)
 {
@@ -201,6 +203,7 @@ bool cleaner::offer_outside_echoes(const radar_frame& frame, span<const cfloat> 
 span<const cfloat> cleaner::remove_nuisances(const radar_frame& frame, span<const cfloat>& residual)
 {
     bool amplifier_unknown = d_span.active && !d_amplifiers.empty();
+    double last_explained = HUGE_VAL;
     for (int round = 0;; ++round) {
         span<const cfloat> weighed = residual;
         if (d_excision) {
@@ -222,12 +225,15 @@ span<const cfloat> cleaner::remove_nuisances(const radar_frame& frame, span<cons
         const bool pulled =
             d_excision && d_excision->cut_anything() && (d_span.active || !d_echo_groups.empty());
         bool improved = false;
-        if (offered || pulled) {
+        // A step on a blanked frame misses by roughly the gains' share of the samples.
+        const double missed = last_explained * typical_gains / d_fitted.count;
+        if (offered || (pulled && missed > least_improvement * energy_of(weighed))) {
             const int blanked = d_excision ? total_count(d_excision->blanked()) : 0;
             const double kept_share =
                 std::clamp(double(d_frame_len - blanked) / d_fitted.count, 0.6, 1.0);
-            const double explained = d_fit.solve(weighed, kept_share);
-            improved = explained > (offered ? 1e-3 : 1e-2) * energy_of(weighed);
+            last_explained = d_fit.solve(weighed, kept_share);
+            improved =
+                last_explained > (offered ? 0.1 : 1) * least_improvement * energy_of(weighed);
         }
         if (improved) {
             d_residual.resize(d_frame_len);

@@ -39,6 +39,15 @@ samples passband_response(const impairments& radio, fft& forward, fft& inverse)
     return { response, response + fft_len };
 }
 
+// Rapp's model of a solid-state amplifier, with a smoothness of 2.
+void compress(cfloat* signal, int64_t count, double saturation_power)
+{
+    for (int64_t i = 0; i < count; ++i) {
+        const double drive = std::norm(cdouble(signal[i])) / saturation_power;
+        signal[i] /= float(std::sqrt(std::sqrt(1 + drive * drive)));
+    }
+}
+
 } // namespace
 
 bool gap_schedule::contains(int64_t position) const
@@ -61,6 +70,7 @@ impaired_radio::impaired_radio(const frame& frame, scene echoes, const impairmen
       d_echoes(std::move(echoes)),
       d_air(frame),
       d_carrier_cycles(impairments.carrier_offset_hz / frame.sample_rate_hz()),
+      d_rate_hz(frame.sample_rate_hz()),
       d_forward(fft_len, direction::forward),
       d_inverse(fft_len, direction::inverse),
       d_response(passband_response(impairments, d_forward, d_inverse)),
@@ -72,6 +82,10 @@ impaired_radio::impaired_radio(const frame& frame, scene echoes, const impairmen
     within("carrier_offset_hz", impairments.carrier_offset_hz, -nyquist_hz, nyquist_hz);
     if (within("sample_clock_ppm", impairments.sample_clock_ppm, -1000, 1000) != 0)
         d_drift.emplace(impairments.sample_clock_ppm);
+    if (impairments.tone_db)
+        within("tone_hz", impairments.tone_hz, -nyquist_hz, nyquist_hz);
+    within("burst_s", impairments.burst_s, 1e-7, 10);
+    within("burst_duty", impairments.burst_duty, 1e-4, 1);
     within("adc_bits", impairments.adc_bits, 0, 24);
     within("gap_samples", impairments.gap_samples, 1, 1 << 30);
     for (const int64_t period : { impairments.overflow_period, impairments.underflow_period })
@@ -93,6 +107,8 @@ void impaired_radio::push(const cfloat* sent, int64_t count)
             d_sent.insert(d_sent.end(), step, 0);
         else
             d_sent.insert(d_sent.end(), sent, sent + step);
+        if (const auto& saturation_db = d_impairments.saturation_db)
+            compress(d_sent.data() + d_sent.size() - step, step, from_db(*saturation_db));
         sent += step;
         count -= step;
         d_pushed += step;
@@ -179,6 +195,10 @@ void impaired_radio::render_block()
         shift_carrier(block);
     if (d_impairments.phase_noise_deg > 0)
         add_phase_noise(block);
+    if (d_impairments.tone_db)
+        add_tone(block);
+    if (d_impairments.burst_db)
+        add_bursts(block);
     add_noise(block, block_len, d_impairments.noise_power, d_impairments.seed, d_rendered);
     convert(block);
     d_block = block;
@@ -204,6 +224,35 @@ void impaired_radio::add_phase_noise(cfloat* signal)
     for (int i = 0; i < block_len; ++i) {
         d_phase_rad = d_phase_memory * d_phase_rad + step_rad[i];
         signal[i] *= std::polar(1.0F, static_cast<float>(d_phase_rad));
+    }
+}
+
+void impaired_radio::add_tone(cfloat* signal) const
+{
+    const double cycles = d_impairments.tone_hz / d_rate_hz;
+    const cdouble step = turn(cycles);
+    cdouble tone = std::sqrt(from_db(*d_impairments.tone_db)) * turn(cycles * double(d_rendered));
+    for (int i = 0; i < block_len; ++i, tone *= step)
+        signal[i] += cfloat(tone);
+}
+
+// Each period has one burst, at a random place in it.
+void impaired_radio::add_bursts(cfloat* signal) const
+{
+    const impairments& radio = d_impairments;
+    const uint64_t seed = radio.seed ^ 0x5555555555555555;
+    const random_words places(seed, random_words::scene);
+    const int64_t len = std::max<int64_t>(std::llround(radio.burst_s * d_rate_hz), 1);
+    const int64_t period = std::llround(double(len) / radio.burst_duty),
+                  end = d_rendered + block_len;
+    for (int64_t index = d_rendered / period; index * period < end; ++index) {
+        const int64_t start =
+            index * period + int64_t(places.uniform(index) * double(period - len));
+        const int64_t first = std::max(start, d_rendered),
+                      count = std::min(start + len, end) - first;
+        if (count > 0)
+            add_noise(
+                signal + (first - d_rendered), int(count), from_db(*radio.burst_db), seed, first);
     }
 }
 

@@ -20,12 +20,18 @@ struct gap_schedule {
 //! Levels are powers relative to the transmitted signal's unit; samples are at the device rate.
 struct impairments {
     double latency_samples = 0;
-    double rolloff_db = 0;         //!< loss at the edge of the band, parabolic in dB
-    double ripple_db = 0;          //!< peak to peak, with three periods over the band
-    std::string filter;            //!< a kind of low_pass; empty for none
-    double filter_bandwidth = 0.8; //!< from edge to edge, over the sample rate
-    double sample_clock_ppm = 0;   //!< how fast the receiver's clock runs
-    double carrier_offset_hz = 0;  //!< added to every received frequency
+    double rolloff_db = 0;               //!< loss at the edge of the band, parabolic in dB
+    double ripple_db = 0;                //!< peak to peak, with three periods over the band
+    std::string filter;                  //!< a kind of low_pass; empty for none
+    double filter_bandwidth = 0.8;       //!< from edge to edge, over the sample rate
+    double sample_clock_ppm = 0;         //!< how fast the receiver's clock runs
+    double carrier_offset_hz = 0;        //!< added to every received frequency
+    std::optional<double> saturation_db; //!< the most that the amplifier puts out
+    std::optional<double> tone_db;
+    double tone_hz = 100e3;
+    std::optional<double> burst_db; //!< of white noise, while it is on
+    double burst_s = 200e-6;
+    double burst_duty = 0.1;
     double noise_power = 0;
     double dc_power = 0;
     double iq_gain_db = 0;
@@ -77,6 +83,8 @@ private:
     void render_block();
     void shift_carrier(cfloat* signal) const;
     void add_phase_noise(cfloat* signal);
+    void add_tone(cfloat* signal) const;
+    void add_bursts(cfloat* signal) const;
     void convert(cfloat* signal) const;
 
     impairments d_impairments;
@@ -84,6 +92,7 @@ private:
     air_channel d_air;
     std::optional<clock_drift> d_drift;
     double d_carrier_cycles; // a sample
+    double d_rate_hz;
     fft d_forward;
     fft d_inverse;
     samples d_response;

@@ -69,6 +69,12 @@ class Impairments:
     overflow_every_s: float = 0.0
     underflow_every_s: float = 0.0
     gap_samples: int = 1000
+    saturation_db: float | None = None
+    tone_db: float | None = None
+    tone_hz: float = 100e3
+    burst_db: float | None = None
+    burst_s: float = 200e-6
+    burst_duty: float = 0.1
 
     def __post_init__(self) -> None:
         ranges = {
@@ -89,6 +95,12 @@ class Impairments:
             "overflow_every_s": (0, 1e6),
             "underflow_every_s": (0, 1e6),
             "gap_samples": (1, 2**24),
+            "saturation_db": (-20, 100),
+            "tone_db": (-200, 200),
+            "tone_hz": (-1e10, 1e10),
+            "burst_db": (-200, 200),
+            "burst_s": (1e-7, 10),
+            "burst_duty": (1e-4, 1),
         }
         _check_ranges(self, "impairments", ranges)
         if self.shake_deg and self.leakage_db is None:

@@ -72,6 +72,7 @@ def _noise_power(config: Config) -> float:
 def _received_power(config: Config) -> float:
     scene, impairments = config.scene, config.impairments
     power = _noise_power(config) + _power(impairments.leakage_db) + _power(impairments.dc_db)
+    power += _power(impairments.tone_db) + _power(impairments.burst_db)
     for target in scene.targets:
         spread = target.rcs_m2 and target.rcs_m2 * (scene.reference_range_m / target.range_m) ** 4
         power += _power(target.gain_db) * (spread or 1)
