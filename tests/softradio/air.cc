@@ -29,6 +29,17 @@ kernel::impairments read_impairments(const uhd::device_addr_t& args, const setti
     radio.iq_phase_deg = args.cast("iq_phase_deg", 0.0);
     radio.phase_noise_deg = args.cast("phase_noise_deg", 0.0);
     radio.phase_noise_corner_hz = args.cast("phase_noise_corner_hz", 100e3);
+    const auto level = [&](const char* key) {
+        return args.has_key(key) ? std::optional(args.cast(key, 0.0)) : std::nullopt;
+    };
+    // The transmit gain drives the amplifier, though it is applied with the receive gain.
+    if (const auto saturation_dbfs = level("saturation_dbfs"))
+        radio.saturation_db = *saturation_dbfs - settings.tx_gain_db;
+    radio.tone_db = level("tone_dbfs");
+    radio.tone_hz = args.cast("tone_hz", radio.tone_hz);
+    radio.burst_db = level("burst_dbfs");
+    radio.burst_s = args.cast("burst_s", radio.burst_s);
+    radio.burst_duty = args.cast("burst_duty", radio.burst_duty);
     radio.gain_db = settings.tx_gain_db + settings.rx_gain_db;
     radio.adc_bits = args.cast("adc_bits", 12);
     radio.overflow_period = args.cast<int64_t>("overflow_period", 0);
