@@ -20,3 +20,4 @@ void bind_streams(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_reports(py::module_& module);
 void bind_radio(py::module_& module);
+void bind_link(py::module_& module);

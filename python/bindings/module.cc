@@ -13,4 +13,5 @@ PYBIND11_MODULE(_native, module)
     bind_kernels(module);
     bind_reports(module);
     bind_radio(module);
+    bind_link(module);
 }

@@ -1,0 +1,155 @@
+"""Samples to packets, from a sender that shares no clock with the receiver."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from .._native import Frame
+from ..radio.pulse import ReceiveFilter, Samples
+from ..sync.streams import FrameReader, SampleQueue
+from ..sync.timing import MAX_CARRIER_OFFSET_HZ, Timing
+from .clocks import LinkClocks
+from .decoder import MARGIN_SAMPLES, LinkDecoder, LinkFrame
+
+_SEARCH_INTERVAL_FRAMES = 4  # So that searching, too, takes less than a core.
+_SEARCH_FALSE_ALARMS = 0.05  # Of searches. A whole frame's pilot then has to confirm the find.
+_LOOK_BACK_FRAMES = 8  # On finding the pilot, these are decoded too.
+_HOLDOVER_FRAMES = 3  # Without a pilot, before the search begins again.
+_PIECE_SAMPLES = 1 << 16
+
+
+class LinkReceiver:
+    """Finds the link's frames in a stream, follows the sender's clocks, and decodes.
+
+    It needs only the frame's geometry. It joins at any sample, and locks again after a gap.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self._frame_len: int = frame.frame_len
+        self._decoder = LinkDecoder(frame)
+        self._search = _native.PilotSearch(frame, MAX_CARRIER_OFFSET_HZ)
+        self._runs = 0
+        self._start_stream()
+
+    def _start_stream(self) -> None:
+        self._queue = SampleQueue()
+        matched = ReceiveFilter(self._frame) if self._frame.oversampling > 1 else None
+        self._reader = FrameReader(self._frame, self._queue, matched)
+        self._clocks: LinkClocks | None = None
+        self._undecoded = -float(MARGIN_SAMPLES)  # No frame that starts before this is still due.
+        self._search_at = float(MARGIN_SAMPLES)
+        self._searches = self._missed = 0
+
+    @property
+    def locked(self) -> bool:
+        """Whether it knows where the frames lie."""
+        return self._clocks is not None
+
+    def process(self, samples: ArrayLike) -> list[LinkFrame]:
+        """Take the next samples, at `frame.device_rate_hz`, and return the frames that they end."""
+        stream = np.asarray(samples)
+        if stream.ndim != 1:
+            raise ValueError(f"samples must have one dimension, not shape {stream.shape}")
+        frames: list[LinkFrame] = []
+        for start in range(0, len(stream), _PIECE_SAMPLES):
+            keep_from = (self._undecoded - self._frame_len) * self._frame.oversampling
+            self._queue.append(stream[start : start + _PIECE_SAMPLES], keep_from=keep_from)
+            frames += self._frames()
+        return frames
+
+    def flush(self) -> list[LinkFrame]:
+        """End the stream, and return its last frames. Another stream may follow."""
+        self._queue.is_complete = True
+        frames = list(self._frames())
+        self._lose_lock()
+        self._start_stream()
+        return frames
+
+    def receive(self, samples: ArrayLike) -> list[bytes]:
+        """The packets in one whole stream."""
+        frames = self.process(samples) + self.flush()
+        return [packet for frame in frames for packet in frame.packets]
+
+    def _frames(self) -> Iterator[LinkFrame]:
+        while True:
+            if self._clocks is None:
+                if not self._can_search():
+                    return
+                self._clocks = self._acquire()
+            elif not self._has_frame(self._clocks.timing):
+                return
+            elif received := self._decode(self._clocks):
+                yield received
+
+    def _has_frame(self, timing: Timing) -> bool:
+        stop = timing.at + timing.offset + self._frame_len
+        if self._reader.is_complete:
+            return stop - MARGIN_SAMPLES <= self._reader.end
+        # The second margin allows for drift and for the resampler's reach.
+        return self._reader.is_ready(stop + 2 * MARGIN_SAMPLES + self._reader.correction_reach)
+
+    def _read_frame(self, timing: Timing) -> Samples:
+        count = self._frame_len + 2 * MARGIN_SAMPLES
+        return self._reader.read_at(timing, timing.at - MARGIN_SAMPLES, count)
+
+    def _can_search(self) -> bool:
+        if self._reader.is_complete:
+            return bool(self._search_at + self._search.window_len <= self._reader.end)
+        return self._has_frame(Timing(self._search_at, self._search.window_len))
+
+    def _acquire(self) -> LinkClocks | None:
+        """Search one window. If the pilot is there, go back to the first frame that has it."""
+        at, frame_len = self._search_at, self._frame_len
+        self._undecoded = max(self._undecoded, at - _LOOK_BACK_FRAMES * frame_len)
+        self._search_at += _SEARCH_INTERVAL_FRAMES * frame_len
+        # Every other search falls between the delays and carriers of the one before.
+        half = self._searches % 2 / 2
+        self._searches += 1
+        grid = Timing(at, half, carrier=half * self._search.carrier_step)
+        window = self._reader.read_at(grid, at, self._search.window_len)
+        lag, carrier, snr, cells = self._search.run(window)
+        if not snr > math.log(cells / _SEARCH_FALSE_ALARMS):
+            return None
+
+        kernel = self._decoder._kernel
+        kernel.forget()
+        start = self._undecoded + (at + half + lag - self._undecoded) % frame_len
+        while start < at + self._search.window_len:
+            timing = Timing(0, start, carrier=grid.carrier + carrier)
+            if kernel.sound(self._read_frame(timing)):
+                return LinkClocks(self._frame, timing, kernel.cells(), kernel.channel())
+            start += frame_len
+        return None
+
+    def _decode(self, clocks: LinkClocks) -> LinkFrame | None:
+        timing, run = clocks.timing, self._runs + clocks.steps
+        start = timing.at + timing.offset
+        received = self._decoder._estimate_and_decode(self._read_frame(timing))
+        if received is None:
+            clocks.coast()
+            self._missed += 1
+            if self._missed == _HOLDOVER_FRAMES:
+                self._lose_lock()
+                self._search_at = start
+            return None
+
+        self._missed = 0
+        self._undecoded = start + self._frame_len / 2  # A gap may bring the next frame forward.
+        kernel = self._decoder._kernel
+        if handover := clocks.advance(kernel.cells(), received.channel):
+            kernel.advance(handover)
+        estimate = clocks.estimate
+        received.position_samples = start * self._frame.oversampling
+        received.carrier_offset_hz = estimate.carrier * self._frame.sample_rate_hz
+        received.clock_offset_ppm = estimate.drift * 1e6
+        received._run = run
+        return received
+
+    def _lose_lock(self) -> None:
+        if self._clocks:
+            self._runs += self._clocks.steps + 1
+        self._clocks, self._missed = None, 0
