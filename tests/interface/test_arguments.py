@@ -45,6 +45,14 @@ RIGHT = {
     "tags": None,
     "radio": object.__new__(otfs.Radio),  # Not opened.
 }
+LINK_FRAME = otfs.Frame(delay_bins=64)
+RIGHT_FOR_LINK = {
+    "frame": LINK_FRAME,
+    "grid": otfs.make_grids(LINK_FRAME)[0],
+    "noise_power": 1.0,
+    "packet": b"x",
+    "packets": [b"x"],
+}
 # Right values would open a socket, a window or a file, or need a radio or a running flowgraph.
 WITH_EFFECTS = ("zmq_publisher", "qt_sink", "recorder", "start_together", "tag_frame", "estimate")
 WITH_EFFECTS += ("Radio", "set_gains", "transceiver")
@@ -71,7 +79,12 @@ def parameters(function):
 
 
 def right_arguments(function):
-    return {p.name: RIGHT[p.name] for p in parameters(function) if p.default is p.empty}
+    right = (
+        RIGHT | RIGHT_FOR_LINK
+        if getattr(function, "__qualname__", "").startswith("Link")
+        else RIGHT
+    )
+    return {p.name: right[p.name] for p in parameters(function) if p.default is p.empty}
 
 
 @pytest.fixture(params=list(public_calls()), ids=lambda call: call[0])
@@ -119,7 +132,7 @@ def test_numbers_are_taken_in_any_form(call):
         return
     for parameter in parameters(function):
         usual = right.get(parameter.name, parameter.default)
-        forms = {int: (float, np.float32, np.int16, np.array), float: (np.float64, np.array)}
+        forms = {int: (float, np.float32, np.int32, np.array), float: (np.float64, np.array)}
         for form in forms.get(parameter.annotation, ()):
             function(**right | {parameter.name: form(usual)})
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import Frame
 from ..config import Config, load
-from . import chains, commands, latency, peer, scenes
+from . import chains, commands, latency, link, peer, scenes
 from .chains import CHAINS, PAPER
 from .timing import Builder, Rate, median_rates
 
@@ -150,6 +150,10 @@ def _latency(effort: Effort) -> Table:
     return {"exact + CA + refined": latency.latency_ms(duration_s=duration_s)}
 
 
+def _link(effort: Effort) -> Table:
+    return link.link_speeds(run_s=effort.run_s, rounds=effort.rounds)
+
+
 def _memory(effort: Effort) -> Table:
     return {f"simulate for {effort.soak_s:g} s": commands.memory_mb(duration_s=effort.soak_s)}
 
@@ -164,4 +168,5 @@ PARTS: dict[str, Callable[[Effort], Table]] = {
     "targets": _targets,
     "latency": _latency,
     "memory": _memory,
+    "link": _link,
 }

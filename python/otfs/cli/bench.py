@@ -62,7 +62,7 @@ def command(
     """Measure speed, from samples in memory to reports, beside gr-radar if it is installed.
 
     The parts are chains, stages and latency, which run by default, and lab, scenes, process,
-    sizes, targets and memory; or all.
+    sizes, targets, memory and link; or all.
     """
     stdout, effort = Stdout(), Effort(seconds, rounds, memory_seconds)
     console, progress = Console(force_terminal=os.isatty(stdout.descriptor)), Console(stderr=True)

@@ -19,6 +19,8 @@ _COMMANDS = {
     "process": "Find targets in recorded samples.",
     "usrp": "Run the radar on a USRP or a SoapySDR device.",
     "calibrate": "Measure a radio's latency and frequency response.",
+    "send": "Send a file over the data link.",
+    "receive": "Decode the data link, and collect a file from it.",
     "dashboard": "Show a running radar in the browser.",
     "evaluate": "Measure accuracy by Monte Carlo, and reproduce the paper.",
     "bench": "Measure speed.",

@@ -34,7 +34,9 @@ def load(
         else:
             _assign(given, keys, value)
 
-    preset = read_value(Literal["paper", "lab", "road"], given.pop("preset", preset), name="preset")
+    preset = read_value(
+        Literal["paper", "lab", "road", "link"], given.pop("preset", preset), name="preset"
+    )
     tables = _merge(copy.deepcopy(PRESETS[preset]), recorded or {}, given)
     named = {f"{name}.{key}" for name, table in given.items() for key in table}
     if tables["scene"].get("channel") == "ideal":
@@ -60,6 +62,7 @@ def load(
         scene=scene,
         radio=read("radio"),
         impairments=read("impairments"),
+        link=read("link"),
         given=frozenset(named),
     )
 

@@ -6,6 +6,7 @@ from .. import Window
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
+    "link": {"frame": {"carrier_hz": 5.8e9, "oversampling": 2}},
     "lab": {
         "frame": {
             "delay_bins": 8192,

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from .. import Frame, Target, Window, _native
 from ..api.options import ReceiverOptions, keywords_of
+from .link import LinkTable
 from .radio import Impairments, Radio
 
 MAX_SCENE_TARGETS = 1024
@@ -125,11 +126,12 @@ class Config:
     scene: SceneTable
     radio: Radio
     impairments: Impairments
+    link: LinkTable
     given: frozenset[str]  # The keys that the user's file or --set named, as in "frame.prefix".
 
     def settings(self) -> dict[str, Any]:
         """Every key with its value, fit for JSON and for `load(recorded=...)`."""
-        tables = ("receiver", "scene", "radio", "impairments")
+        tables = ("receiver", "scene", "radio", "impairments", "link")
         return {
             "frame": {**frame_keys(self.frame), "constellation": self.constellation},
             **{name: dataclasses.asdict(getattr(self, name)) for name in tables},
@@ -148,4 +150,5 @@ TABLES: dict[str, type] = {
     "scene": SceneTable,
     "radio": Radio,
     "impairments": Impairments,
+    "link": LinkTable,
 }
