@@ -37,6 +37,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'part' if method == 'refined' else 'all' }
+-   id: min_range_m
+    label: Min Range (m)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if min_range_m == 0 else 'none' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -82,6 +87,7 @@ asserts:
 - ${ 1 <= max_targets <= 256 }
 - ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
+- ${ 0 <= min_range_m <= 1e9 }
 
 templates:
     imports: from gnuradio import otfs
@@ -93,6 +99,7 @@ templates:
             channel="${channel}",
             pulse_error_db=${pulse_error_db},
             detections_only=${detections_only},
+            min_range_m=${min_range_m},
         )
 
 documentation: |-

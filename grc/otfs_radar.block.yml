@@ -62,6 +62,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'part' if estimator == 'refined' else 'all' }
+-   id: min_range_m
+    label: Min Range (m)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if min_range_m == 0 else 'none' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -99,6 +104,7 @@ asserts:
 - ${ 1 <= max_targets <= 256 }
 - ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
+- ${ 0 <= min_range_m <= 1e9 }
 - ${ 0 <= clutter_bins <= 512 }
 
 templates:
@@ -116,6 +122,7 @@ templates:
             pulse_error_db=${pulse_error_db},
             clutter_bins=${clutter_bins},
             detections_only=${detections_only},
+            min_range_m=${min_range_m},
             report_stream=${report_stream},
         )
     callbacks:

@@ -13,7 +13,7 @@ receiver_block::receiver_block(const window& window, const kernel::receiver_opti
       report_block(window,
                    { window.frame().grid_len(), window.frame().frame_len() },
                    samples_port,
-                   chosen.estimator == "refined" ? std::optional(grids_port) : std::nullopt),
+                   grids_port),
       d_workers([=] { return std::make_unique<worker>(window, chosen); }),
       d_pfa(chosen.pfa)
 {

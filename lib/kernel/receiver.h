@@ -6,7 +6,7 @@
 
 namespace gr::otfs::kernel {
 
-class clutter_canceller;
+class cleaner;
 
 //! The whole chain from a frame to a report, with no state from frame to frame.
 class receiver
@@ -29,8 +29,8 @@ private:
     cfar d_cfar;
     estimator d_estimator;
     correlator d_correlator;
-    std::unique_ptr<clutter_canceller> d_canceller;
-    samples d_cleaned, d_map, d_next_map;
+    std::unique_ptr<cleaner> d_cleaner;
+    samples d_map, d_next_map;
 };
 
 } // namespace gr::otfs::kernel

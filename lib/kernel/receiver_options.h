@@ -22,7 +22,8 @@
     OPTION(estimator, std::string,           channel,         "auto",       among("auto", "air", "ideal"))            \
     OPTION(estimator, std::optional<double>, pulse_error_db,  std::nullopt, between(-200, 0))                         \
     OPTION(canceller, int,                   clutter_bins,    0,            between(0, 512))                          \
-    OPTION(estimator, bool,                  detections_only, false,        any())
+    OPTION(estimator, bool,                  detections_only, false,        any())                                    \
+    OPTION(estimator, double,                min_range_m,     0,            between(0, 1e9))
 // clang-format on
 
 namespace gr::otfs::kernel {

@@ -6,7 +6,7 @@
 #include "io/json.h"
 #include "io/messages.h"
 #include "kernel/check.h"
-#include "kernel/clean/clutter_canceller.h"
+#include "kernel/clean/cleaner.h"
 #include "kernel/emulator/air_channel.h"
 #include "kernel/emulator/ideal_channel.h"
 #include "kernel/waveform/grid_maker.h"
@@ -202,16 +202,18 @@ void bind_stages(py::module_& module)
                });
     module.def("cancel_clutter",
                [](const frame& frame, int clutter_bins, const array& tx, const array& rx) {
-                   kernel::clutter_canceller canceller(frame, clutter_bins);
+                   kernel::cleaner cleaner(frame, std::nullopt, clutter_bins);
                    const cfloat* sent = exactly("tx", tx, rx.size());
                    const int len = frame.frame_len();
                    return fill_frames(
                        array(rx.size()), count_whole("rx", rx, len), [&](auto index, cfloat* out) {
-                           canceller.cancel({ { sent + index * len, len },
-                                              {},
-                                              { { rx.data() + index * len, len } },
-                                              {} },
-                                            { out, len });
+                           const kernel::radar_frame given{ { sent + index * len, len },
+                                                            {},
+                                                            { { rx.data() + index * len, len } },
+                                                            {} };
+                           std::copy_n((given.finite() ? cleaner.clean(given) : given).rx[0].data(),
+                                       len,
+                                       out);
                        });
                });
 }

@@ -88,14 +88,17 @@ def test_at_the_target_limit_the_strongest_are_kept_and_the_report_says_so(estim
     assert (limited["limit_hit"], free["limit_hit"]) == (True, False)
 
 
-def test_a_pulse_that_is_not_the_models_gives_no_ghosts_once_declared():
-    rx = np.convolve(echo(Echo(20.4, 5.3), snr_db=20), [0.04, 1, 0.04], "same")
+def test_pulse_error_db_hides_what_is_that_much_weaker_than_a_neighbour():
+    rx = echo(Echo(20.4, 5.3), Echo(23.1, 5.6, 0.03j), snr_db=20)
     counts = [
-        len(quiet_receiver(WINDOW, pulse_error_db=level).process(GRIDS, rx)[1]["targets"])
+        len(
+            otfs.Receiver(WINDOW, pulse_error_db=level, pfa=QUIET_PFA).process(GRIDS, rx)[1][
+                "targets"
+            ]
+        )
         for level in (None, -20)
     ]
-    assert counts[0] > 1
-    assert counts[1] == 1
+    assert counts == [2, 1]
 
 
 @pytest.mark.parametrize("offset", [157.3, "auto"])

@@ -16,7 +16,7 @@ from support import flow
 from support.air import Echo, Link
 from support.chance import QUIET_PFA, seed
 from support.scoring import frame_of, targets_of
-from support.twins import assert_same_report, error_db
+from support.twins import SMALL_MAP_DEVIATIONS, assert_same_report, error_db
 
 FRAME = frame_of(Link(32, 16, "frame", 32))
 TARGETS = targets_of(FRAME, [Echo(4.3, 2.4, 1j), Echo(21.6, -5.2, 0.7)])
@@ -79,9 +79,9 @@ def assert_same_output(actual, expected):
     assert skipped == expected_skipped
     for report, expected_report in zip(reports, expected_reports, strict=True):
         assert len(report["targets"]) >= 2
-        assert_same_report(report, expected_report)
+        assert_same_report(report, expected_report, deviations=SMALL_MAP_DEVIATIONS)
     for (header, db), (expected_header, expected_db) in zip(maps, expected_maps, strict=True):
-        assert_same_report(header, expected_header)
+        assert_same_report(header, expected_header, deviations=SMALL_MAP_DEVIATIONS)
         assert error_db(10 ** (db / 20), 10 ** (expected_db / 20)) < -25
 
 

@@ -11,7 +11,7 @@ from gnuradio.otfs import _native, reference
 from support.air import Echo, Link, noise
 from support.chance import QUIET_PFA, seeded
 from support.scoring import Shot, frame_of, targets_of
-from support.twins import assert_same_report, error_db
+from support.twins import SMALL_MAP_DEVIATIONS, assert_same_report, error_db
 
 LINKS = [Link(32, 16, "frame", 32), Link(30, 21, "slot", 7), Link(24, 20, "frame", 0)]
 ECHOES = [Echo(0.3, 2.4, 1j), Echo(6.5, -5.2, 0.7), Echo(17.8, 0.0, -1)]
@@ -173,7 +173,9 @@ def test_refined(link, model, kind, snr_db, rng):
     found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
     report = kernel_report(window, shot, rx)
     assert len(report["targets"]) == 3
-    assert_same_report(reference.make_report(shot.frame, *found), report)
+    assert_same_report(
+        reference.make_report(shot.frame, *found), report, deviations=SMALL_MAP_DEVIATIONS
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,13 +196,30 @@ def test_refined_in_hard_scenes(echoes, snr_db, rng):
     assert_same_report(reference.make_report(shot.frame, *found), report, deviations=1)
 
 
+def test_on_a_full_frame_refined_is_the_fit_to_all_the_samples(rng):
+    shifts, ratios = [], []
+    for _ in range(12):
+        shot = Shot(Link(), Link().scatter(rng, 2), rng)
+        window, rx = otfs.Window(shot.frame), shot.rx(0)
+        found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
+        twin, report = reference.make_report(shot.frame, *found), kernel_report(window, shot, rx)
+        for ours, exact in zip(report["targets"], twin["targets"], strict=True):
+            for value, std in (("range_m", "range_std_m"), ("velocity_mps", "velocity_std_mps")):
+                shifts.append((ours[value] - exact[value]) / exact[std])
+                ratios.append(ours[std] / exact[std])
+    assert np.sqrt(np.mean(np.square(shifts))) < 0.25
+    assert np.mean(ratios) == pytest.approx(1, abs=0.02)
+
+
 def test_refined_says_when_it_stops_at_the_limit(rng):
     shot = Shot(LINKS[0], [Echo(3.3, 1.2), Echo(20.6, -4.4, 0.5)], rng)
     window, rx = otfs.Window(shot.frame), shot.rx(10)
     found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx, max_targets=1)
     report = kernel_report(window, shot, rx, max_targets=1)
     assert report["limit_hit"]
-    assert_same_report(reference.make_report(shot.frame, *found), report)
+    assert_same_report(
+        reference.make_report(shot.frame, *found), report, deviations=SMALL_MAP_DEVIATIONS
+    )
 
 
 def test_refined_behind_the_canceller(rng):
@@ -212,7 +231,9 @@ def test_refined_behind_the_canceller(rng):
     report = kernel_report(window, shot, rx, clutter_bins=6)
     assert len(report["targets"]) == 2
     del report["cancellation_db"]
-    assert_same_report(reference.make_report(shot.frame, *found), report)
+    assert_same_report(
+        reference.make_report(shot.frame, *found), report, deviations=SMALL_MAP_DEVIATIONS
+    )
 
 
 def test_silence_gives_no_targets():
@@ -228,7 +249,9 @@ def test_refined_beside_a_target_outside_the_window(rng):
     found = refine(window, shot.tx, rx, previous_tx=shot.previous_tx)
     report = kernel_report(window, shot, rx)
     assert len(report["targets"]) == 1
-    assert_same_report(reference.make_report(shot.frame, *found), report)
+    assert_same_report(
+        reference.make_report(shot.frame, *found), report, deviations=SMALL_MAP_DEVIATIONS
+    )
 
 
 def test_what_is_not_one_frame_is_refused():

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+# The kernel of `refined` fits a map, and its twin all the samples. A map of a few hundred cells
+# cuts off enough of each echo's sidelobes that the two differ by a third of a deviation, RMS.
+SMALL_MAP_DEVIATIONS = 1.5
+
 
 def error_db(actual, expected):
     actual, expected = np.ravel(actual), np.ravel(expected)

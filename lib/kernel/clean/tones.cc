@@ -111,8 +111,10 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
 
         volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
         add_scaled(turns.data(), spectrum.data(), 1, len);
-        volk_32fc_magnitude_32f(sizes.data(), spectrum.data(), len);
-        volk_32f_x2_add_32f(turn_sizes.data(), turn_sizes.data(), sizes.data(), len);
+        // VOLK's magnitude kernel would leave the caller's thread flushing subnormals to zero.
+        volk_32fc_magnitude_squared_32f(sizes.data(), spectrum.data(), len);
+        for (int bin = 0; bin < len; ++bin)
+            turn_sizes[bin] += std::sqrt(sizes[bin]);
         cross.swap(last_cross);
     }
 

@@ -29,6 +29,7 @@ class cfar
 public:
     cfar(const window& window, const receiver_options& options);
 
+    double pfa() const { return d_pfa; }
     void set_pfa(double pfa);
 
     //! The cells over their threshold that are also the highest of their eight neighbours.

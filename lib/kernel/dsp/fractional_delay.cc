@@ -67,46 +67,34 @@ OTFS_CLONES void add_alternating(cfloat* x, cfloat value, int count)
         x[i] += i % 2 ? -value : value;
 }
 
-using phase_pair = std::array<const float*, 2>;
-
-// Runs several filters over the same input. Unaligned loads are the cost, and they share them.
-template <int filters>
-[[gnu::always_inline]] inline void filter_bank(const std::array<float*, filters>& out,
-                                               const phase_pair& in,
-                                               const delay_filter::taps* taps,
-                                               int count)
+OTFS_WIDE_CLONES void add_filtered(planar_ptr sum,
+                                   planar_ptr even,
+                                   planar_ptr odd,
+                                   delay_filter::taps taps,
+                                   int count,
+                                   planar_ptr rotation,
+                                   cfloat gain,
+                                   cfloat steady_gain)
 {
-    constexpr int group = 4;
-    int i = 0;
-    for (; i + group * lane_count <= count; i += group * lane_count) {
-        std::array<std::array<lanes, group>, filters> sums{};
-#pragma GCC unroll 1
-        for (int tap = 0; tap < length; ++tap)
-            for (int part = 0; part < group; ++part) {
-                const lanes x = load(in[tap % 2] + i + tap / 2 + part * lane_count);
-                for (int f = 0; f < filters; ++f)
-                    sums[f][part] += taps[f][tap] * x;
-            }
-        for (int f = 0; f < filters; ++f)
-            for (int part = 0; part < group; ++part)
-                store(out[f] + i + part * lane_count, sums[f][part]);
-    }
-    for (; i < count; ++i)
-        for (int f = 0; f < filters; ++f) {
-            float sum = 0;
-            for (int tap = 0; tap < length; ++tap)
-                sum += taps[f][tap] * in[tap % 2][i + tap / 2];
-            out[f][i] = sum;
+    const float gain_re = gain.real(), gain_im = gain.imag();
+    const float steady_re = steady_gain.real(), steady_im = steady_gain.imag();
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        float re = 0, im = 0, odd_re = 0, odd_im = 0;
+#pragma GCC unroll 6
+        for (int tap = 0; tap < length / 2; ++tap) {
+            re += taps[2 * tap] * even.re[i + tap];
+            im += taps[2 * tap] * even.im[i + tap];
+            odd_re += taps[2 * tap + 1] * odd.re[i + tap];
+            odd_im += taps[2 * tap + 1] * odd.im[i + tap];
         }
-}
-
-OTFS_CLONES void
-filter(float* value, float* slope, phase_pair in, const delay_filter::taps* taps, int count)
-{
-    if (slope)
-        filter_bank<2>({ value, slope }, in, taps, count);
-    else
-        filter_bank<1>({ value }, in, taps, count);
+        re += odd_re;
+        im += odd_im;
+        const float x = steady_re + gain_re * rotation.re[i] - gain_im * rotation.im[i];
+        const float y = steady_im + gain_re * rotation.im[i] + gain_im * rotation.re[i];
+        sum.re[i] += re * x - im * y;
+        sum.im[i] += re * y + im * x;
+    }
 }
 
 } // namespace
@@ -181,14 +169,33 @@ delay_filter::delay_filter(double delay, double rolloff)
             solver.solve(wanted.col(i)).cast<float>();
 }
 
-void delay_filter::run(doubled_ptr signal, int count, planar_ptr value, planar_ptr slope) const
+delay_filter delay_filter::moved(double bins) const
+{
+    delay_filter later = *this;
+    for (int i = 0; i < length; ++i)
+        later.d_taps[0][i] += float(bins) * d_taps[1][i];
+    return later;
+}
+
+void delay_filter::run(doubled_ptr signal, int count, planar_ptr out) const
+{
+    std::fill_n(out.re, count, 0);
+    std::fill_n(out.im, count, 0);
+    add(out, signal, count, out, 0, 1);
+}
+
+void delay_filter::add(planar_ptr sum,
+                       doubled_ptr signal,
+                       int count,
+                       planar_ptr rotation,
+                       cfloat gain,
+                       cfloat steady_gain) const
 {
     // The taps alternate between the two arrays.
     const int odd = wrap(d_first_half_step, 2), start = (d_first_half_step - odd) / 2;
     const planar_ptr first = (odd ? signal.half : signal.whole) + start;
     const planar_ptr second = (odd ? signal.whole + 1 : signal.half) + start;
-    filter(value.re, slope.re, { first.re, second.re }, d_taps.data(), count);
-    filter(value.im, slope.im, { first.im, second.im }, d_taps.data(), count);
+    add_filtered(sum, first, second, d_taps[0], count, rotation, gain, steady_gain);
 }
 
 } // namespace gr::otfs::kernel

@@ -7,6 +7,8 @@
 #include "kernel/dsp/fft.h"
 #include "kernel/dsp/planar.h"
 
+#include <array>
+
 namespace gr::otfs::kernel {
 
 /*!
@@ -58,8 +60,17 @@ public:
     delay_filter() = default;
     delay_filter(double delay, double rolloff);
 
-    //! Writes the value, and its derivative with respect to the delay if `slope` is given.
-    void run(doubled_ptr signal, int count, planar_ptr value, planar_ptr slope = {}) const;
+    //! The filter for a delay a small part of a bin later, to first order.
+    delay_filter moved(double bins) const;
+
+    void run(doubled_ptr signal, int count, planar_ptr out) const;
+    //! sum[i] += s(i - delay) * (gain * rotation[i] + steady_gain)
+    void add(planar_ptr sum,
+             doubled_ptr signal,
+             int count,
+             planar_ptr rotation,
+             cfloat gain,
+             cfloat steady_gain = 0) const;
 
     static constexpr int length = 12;
     using taps = std::array<float, length>;

@@ -2,7 +2,7 @@
 #include "kernel/fit/air_model.h"
 #include "kernel/detect/phases.h"
 #include "kernel/dsp/matrix_ops.h"
-#include "kernel/dsp/vectorize.h"
+#include "kernel/fit/slot_alias.h"
 
 #include <algorithm>
 
@@ -10,89 +10,44 @@ namespace gr::otfs::kernel {
 namespace {
 
 constexpr int sinc_reach = 16384;
-constexpr int slack = window::margin + 2 + delay_filter::reach;
+// Reference samples that an echo at the map's edge reads beyond it, and its filter beyond those.
+constexpr int echo_slack = window::margin + 3 + delay_filter::reach;
+constexpr int slack = echo_slack + shared_filter::reach + 1;
+// A filter that is moved this far along its slope errs by -60 dB.
+constexpr double max_filter_move_bins = 0.02;
 
-struct rotation_terms {
-    planar_ptr table;
-    cfloat start;
-    cfloat notch, notch_slope;
-    float angle, angle_step; // derivative of the phase with respect to Doppler
-};
-
-// Multiplies the delayed signal in out[0], and its slope in out[1], by the Doppler rotation.
-template <bool derivatives>
-[[gnu::always_inline]] inline void
-rotate(const echo_model::columns& out, const rotation_terms& terms, int count)
+// The steps' own error repeats so often that it falls outside the map.
+int step_len(const window& window, int longest)
 {
-    const planar_ptr value = out[0], slope = out[1], turning = out[2], table = terms.table;
-    const float start_re = terms.start.real(), start_im = terms.start.imag();
-    const float notch_re = terms.notch.real(), notch_im = terms.notch.imag();
-    const float tilt_re = terms.notch_slope.real(), tilt_im = terms.notch_slope.imag();
-    const float first_angle = terms.angle, angle_step = terms.angle_step;
-#pragma omp simd
-    for (int i = 0; i < count; ++i) {
-        const float cos = table.re[i] * start_re - table.im[i] * start_im;
-        const float sin = table.re[i] * start_im + table.im[i] * start_re;
-        const float re = cos - notch_re, im = sin - notch_im;
-        const float x = value.re[i], y = value.im[i];
-        value.re[i] = x * re - y * im;
-        value.im[i] = x * im + y * re;
-        if constexpr (derivatives) {
-            const float dx = slope.re[i], dy = slope.im[i];
-            slope.re[i] = dx * re - dy * im;
-            slope.im[i] = dx * im + dy * re;
-            const float angle = first_angle + angle_step * static_cast<float>(i);
-            const float d_re = -angle * sin - tilt_re, d_im = angle * cos - tilt_im;
-            turning.re[i] = x * d_re - y * d_im;
-            turning.im[i] = x * d_im + y * d_re;
-        }
-    }
-}
-
-OTFS_CLONES void
-rotate(const echo_model::columns& out, const rotation_terms& terms, int count, bool derivatives)
-{
-    if (derivatives)
-        rotate<true>(out, terms, count);
-    else
-        rotate<false>(out, terms, count);
+    int len = longest;
+    while (len > 32 && len * window.frame().doppler_bin_cycles() * window.rows() > 1)
+        len /= 2;
+    return len;
 }
 
 } // namespace
 
 air_model::air_model(const window& window)
     : d_frame(window.frame()),
-      d_before(window.cols() + slack),
+      d_before(window.cols() + slack + (has_slot_prefixes(d_frame) ? d_frame.delay_bins() : 0)),
       d_reference_len(d_before + d_frame.frame_len() + slack),
+      d_step_len(step_len(window, run_len)),
       d_sampler(d_frame.rolloff(), std::min(sinc_reach, 2 * d_reference_len), d_reference_len),
       d_padded(d_reference_len + 2 * d_sampler.reach()),
       d_halves(d_reference_len),
-      d_whole(d_reference_len),
-      d_half(d_reference_len),
-      d_clutter(d_frame, 0)
+      d_reference{ planar(d_reference_len), planar(d_reference_len) },
+      d_sum(run_len)
 {
 }
 
-void air_model::load(const radar_frame& frames, const clutter_span& clutter)
+void air_model::load(const radar_frame& frame)
 {
-    d_frames = frames;
-    d_clutter = clutter;
+    d_tx = frame.tx;
+    d_previous_tx = frame.previous_tx;
     d_doubled = false;
-
-    d_runs.clear();
-    const bool slots_touch = d_frame.slot_len() == d_frame.delay_bins();
-    const int stretches = slots_touch ? 1 : d_frame.doppler_bins();
-    for (int slot = 0; slot < stretches; ++slot) {
-        const int start = d_frame.body_start(slot);
-        const int end = std::min(start + d_frame.grid_len() / stretches, clutter.end_sample);
-        for (int first = std::max(start, clutter.first_sample); first < end; first += max_run_len)
-            d_runs.push_back({ first, std::min(max_run_len, end - first) });
-    }
-}
-
-void air_model::observe(const run& part, planar_ptr out)
-{
-    split(out, d_frames.rx[0].data() + part.first, part.count);
+    d_last_cancelled_delay = -HUGE_VAL;
+    for (const static_path& cancelled : frame.info.cleaned.static_paths)
+        d_last_cancelled_delay = std::max(d_last_cancelled_delay, cancelled.delay);
 }
 
 // The frame that follows is not known yet. The best guess is zero, unless frames repeat, as a
@@ -102,72 +57,124 @@ void air_model::double_reference()
     const int frame_len = d_frame.frame_len();
     cfloat* reference = &d_padded[d_sampler.reach()];
     cfloat* start = reference + d_before;
-    const cfloat* previous = d_frames.previous_tx.data();
     const int past = std::min(d_sampler.reach() + d_before, frame_len);
-    if (previous)
-        std::copy_n(previous + (frame_len - past), past, start - past);
-    if (!previous || !std::isfinite(energy(start - past, past)))
+    if (!d_previous_tx.empty())
+        std::copy_n(d_previous_tx.end() - past, past, start - past);
+    if (d_previous_tx.empty() || !std::isfinite(energy(start - past, past)))
         std::fill_n(start - past, past, 0);
-    cfloat* next = std::copy_n(d_frames.tx.data(), frame_len, start);
+    cfloat* next = std::copy(d_tx.begin(), d_tx.end(), start);
     const int future = std::min(d_sampler.reach() + slack, frame_len);
-    if (previous && std::equal(start, next, previous))
-        std::copy_n(d_frames.tx.data(), future, next);
+    if (!d_previous_tx.empty() && std::equal(start, next, d_previous_tx.begin()))
+        std::copy_n(d_tx.begin(), future, next);
     else
         std::fill_n(next, future, 0);
 
     d_sampler.run(reference, d_reference_len, d_halves.data());
-    split(d_whole.at(), reference, d_reference_len);
-    split(d_half.at(), d_halves.data(), d_reference_len);
+    split(d_reference[0].at(), reference, d_reference_len);
+    split(d_reference[1].at(), d_halves.data(), d_reference_len);
     d_doubled = true;
 }
 
-cdouble air_model::mean_rotation(double doppler) const
+void air_model::filter_reference(const shared_filter& filter, int first, int count)
 {
-    const double cycles = doppler * d_frame.doppler_bin_cycles();
-    const double middle = (d_clutter.first_sample + d_clutter.end_sample - 1) / 2.0;
-    return turn(cycles * (middle - middle_sample(d_frame))) *
-           sinc(cycles * (d_clutter.end_sample - d_clutter.first_sample));
+    for (int half = 0; half < 2; ++half)
+        for (const auto& [half_bins, gain] : filter.taps) {
+            const int from = wrap(half - half_bins, 2), shift = (half - half_bins - from) / 2;
+            add_scaled(d_filtered[half].at(first),
+                       d_reference[from].at(first + shift),
+                       cfloat(gain),
+                       count);
+        }
 }
 
-void air_model::set_echoes(const std::vector<echo>& echoes)
+// The canceller has taken the mean of an echo's rotation, if it lies among the static paths.
+cdouble air_model::static_part(const echo& echo, const std::vector<sample_range>& kept) const
 {
-    if (!d_doubled && !echoes.empty())
+    if (echo.delay > d_last_cancelled_delay + 0.5)
+        return 0;
+    const double rate = d_frame.doppler_bin_cycles();
+    const int step = echo.chirp == 0 ? d_frame.frame_len() : std::max(d_frame.frame_len() / 32, 1);
+    cdouble sum = 0;
+    double total = 0;
+    for (const auto& [first, count] : kept)
+        for (int done = 0; done < count; done += step) {
+            const double len = std::min(step, count - done);
+            const double t = (first + done + (len - 1) / 2 - middle_sample(d_frame)) * rate;
+            sum += len * sinc((echo.doppler + echo.chirp * t) * len * rate) *
+                   turn((echo.doppler + echo.chirp * t / 2) * t);
+            total += len;
+        }
+    return echo.gain * sum / total;
+}
+
+void air_model::synthesise(const std::vector<echo>& echoes,
+                           const shared_filter& filter,
+                           const std::vector<sample_range>& kept,
+                           span<cfloat> out)
+{
+    if (!d_doubled)
         double_reference();
-    d_shapes.resize(std::max(d_shapes.size(), echoes.size()));
-    for (size_t i = 0; i < echoes.size(); ++i) {
-        const double doppler = echoes[i].doppler;
-        shape& shape = d_shapes[i];
-        shape.filter = delay_filter(echoes[i].delay, d_frame.rolloff());
-        shape.cycles_per_sample = doppler * d_frame.doppler_bin_cycles();
-        fill_rotation(shape.rotation.at(), shape.cycles_per_sample, max_run_len);
-        shape.notch = shape.notch_slope = 0;
-        if (echoes[i].notched) {
-            constexpr double step = 1e-4;
-            shape.notch = mean_rotation(doppler);
-            shape.notch_slope =
-                (mean_rotation(doppler + step) - mean_rotation(doppler - step)) / (2 * step);
+    if (!filter.taps.empty()) {
+        d_filtered = { planar(d_reference_len), planar(d_reference_len) };
+        const int edge = shared_filter::reach + 1;
+        for (int first = edge; first < d_reference_len - edge; first += run_len)
+            filter_reference(filter, first, std::min(run_len, d_reference_len - edge - first));
+    }
+    auto& reference = filter.taps.empty() ? d_reference : d_filtered;
+
+    std::vector<path> paths;
+    for (const echo& echo : echoes) {
+        paths.push_back({ echo,
+                          delay_filter(echo.delay, d_frame.rolloff()),
+                          echo.delay,
+                          planar(run_len),
+                          cfloat(static_part(echo, kept)) });
+        fill_rotation(
+            paths.back().rotation.at(), echo.doppler * d_frame.doppler_bin_cycles(), run_len);
+    }
+    cfloat* written = out.begin();
+    for (const auto& [start, len] : kept) {
+        std::fill(written, out.begin() + start, 0);
+        written = out.begin() + start + len;
+        for (int first = start; first < start + len; first += run_len) {
+            const int count = std::min(run_len, start + len - first);
+            std::fill_n(d_sum.re.begin(), count, 0);
+            std::fill_n(d_sum.im.begin(), count, 0);
+            for (path& each : paths)
+                add_path(each,
+                         { reference[0].at(d_before + first), reference[1].at(d_before + first) },
+                         first,
+                         count);
+            join(&out[first], d_sum.at(), count);
         }
     }
+    std::fill(written, out.end(), 0);
 }
 
-void air_model::render(size_t echo, const run& part, const columns& out, bool derivatives)
+void air_model::add_path(path& path, doubled_ptr reference, int first, int count)
 {
-    shape& shape = d_shapes[echo];
-    const doubled_ptr reference{ d_whole.at(d_before + part.first),
-                                 d_half.at(d_before + part.first) };
-    shape.filter.run(reference, part.count, out[0], derivatives ? out[1] : planar_ptr{});
-
-    const double time = part.first - middle_sample(d_frame);
-    const double angle_step = 2 * pi * d_frame.doppler_bin_cycles();
-    rotate(out,
-           { shape.rotation.at(),
-             cfloat(turn(shape.cycles_per_sample * time)),
-             shape.notch,
-             shape.notch_slope,
-             static_cast<float>(angle_step * time),
-             static_cast<float>(angle_step) },
-           part.count,
-           derivatives);
+    const echo& echo = path.shape;
+    const double rate = d_frame.doppler_bin_cycles();
+    const int step = echo.chirp == 0 && echo.slide == 0 ? run_len : d_step_len;
+    for (int done = 0; done < count; done += step) {
+        const int len = std::min(step, count - done);
+        const double start = (first + done - middle_sample(d_frame)) * rate;
+        const double middle = start + (len - 1) / 2.0 * rate;
+        const double delay = echo.delay + echo.slide * middle;
+        if (std::abs(delay - path.filter_delay) > max_filter_move_bins) {
+            path.filter_delay = delay + std::copysign(0.9 * max_filter_move_bins, echo.slide);
+            path.filter = delay_filter(path.filter_delay, d_frame.rolloff());
+        }
+        const cfloat gain(echo.gain *
+                          turn(echo.doppler * start + echo.chirp * middle * middle / 2));
+        path.filter.moved(delay - path.filter_delay)
+            .add(d_sum.at(done),
+                 { reference.whole + done, reference.half + done },
+                 len,
+                 path.rotation.at(),
+                 gain,
+                 -path.cancelled);
+    }
 }
 
 } // namespace gr::otfs::kernel

@@ -11,38 +11,44 @@ namespace gr::otfs::kernel {
 class air_model : public echo_model
 {
 public:
-    //! Echoes may lie up to one bin outside the window's margin.
+    //! Echoes may lie up to one bin outside the delays of the window's map, and with slot
+    //! prefixes a grid beyond that.
     explicit air_model(const window& window);
 
-    void load(const radar_frame& frame, const clutter_span& clutter) override;
-    const std::vector<run>& runs() const override { return d_runs; }
-    void observe(const run& part, planar_ptr out) override;
-    void set_echoes(const std::vector<echo>& echoes) override;
-    void render(size_t echo, const run& part, const columns& out, bool derivatives) override;
-    void to_samples(cfloat*) override {}
+    parameter_set optional_parameters() const override { return ~point_parameters; }
+    void load(const radar_frame& frame) override;
+    void synthesise(const std::vector<echo>& echoes,
+                    const shared_filter& filter,
+                    const std::vector<sample_range>& kept,
+                    span<cfloat> out) override;
 
 private:
-    struct shape {
+    static constexpr int run_len = 512; // what all echoes add to while it is in the cache
+
+    struct path {
+        echo shape;
         delay_filter filter;
-        double cycles_per_sample = 0;
-        planar rotation{ max_run_len };
-        cfloat notch, notch_slope; // the rotation's mean, and its derivative
+        double filter_delay;
+        planar rotation;
+        cfloat cancelled; // its static part
     };
 
     void double_reference();
-    cdouble mean_rotation(double doppler) const;
+    void filter_reference(const shared_filter& filter, int first, int count);
+    cdouble static_part(const echo& echo, const std::vector<sample_range>& kept) const;
+    void add_path(path& path, doubled_ptr reference, int first, int count);
 
     frame d_frame;
     int d_before; // reference samples kept ahead of the frame
     int d_reference_len;
+    int d_step_len; // over which a sliding or chirping echo is taken as steady
     half_sampler d_sampler;
     samples d_padded, d_halves;
-    planar d_whole, d_half;
-    radar_frame d_frames;
+    std::array<planar, 2> d_reference, d_filtered; // on the samples, and half-way to the next
+    planar d_sum;
+    span<const cfloat> d_tx, d_previous_tx;
+    double d_last_cancelled_delay = 0;
     bool d_doubled = false;
-    clutter_span d_clutter;
-    std::vector<run> d_runs;
-    std::vector<shape> d_shapes;
 };
 
 } // namespace gr::otfs::kernel

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/fit/echo_model.h"
+#include "kernel/clean/cleaning.h"
+#include <gnuradio/otfs/frame.h>
 
 namespace gr::otfs::kernel {
 
@@ -12,14 +13,13 @@ namespace gr::otfs::kernel {
  * tone at the band's edge, which each echo shifts by its Doppler. Fitting that tone and its slope
  * costs two unknowns an echo, and stands for all the frames that the model does not have.
  *
- * \param residual frame_len samples, zero outside the runs
+ * \param residual frame_len samples; only those `kept` change
  * \param tone frame_len samples of working space
- * \returns the energy removed
  */
-double remove_band_edge(const frame& frame,
-                        const std::vector<echo_model::run>& runs,
-                        double doppler,
-                        cfloat* residual,
-                        cfloat* tone);
+void remove_band_edge(const frame& frame,
+                      const std::vector<sample_range>& kept,
+                      double doppler,
+                      cfloat* residual,
+                      cfloat* tone);
 
 } // namespace gr::otfs::kernel

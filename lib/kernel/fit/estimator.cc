@@ -49,6 +49,11 @@ estimator::estimator(const window& window, const receiver_options& options)
       d_options(options),
       d_wider_window(widened(window))
 {
+    if (options.min_range_m >= window.max_range_m())
+        refuse("min_range_m must be under max_range_m, which is ",
+               window.max_range_m(),
+               ", not ",
+               options.min_range_m);
     enum model { either, air, ideal };
     const auto wanted = one_of<model>("channel", options.channel, { "auto", "air", "ideal" });
     if (wanted == ideal && !window.circular())
@@ -61,17 +66,27 @@ estimator::estimator(const window& window, const receiver_options& options)
 
 estimator::~estimator() = default;
 
-std::optional<report>
-estimator::estimate(const radar_frame& frame, span<const cfloat> cells, const detections& found)
+std::optional<report> estimator::estimate(const radar_frame& frame,
+                                          span<const cfloat> cells,
+                                          const detections& found,
+                                          correlator* mapper)
 {
     const cfloat* map = cells.data();
     const frame_info& info = frame.info;
     if (!std::isfinite(energy(map, d_window.map_len())))
         return std::nullopt;
 
-    report result = needs_frames() ? refine(frame, map, found) : read_cells(map, found, info);
+    report result =
+        needs_frames() ? refine(frame, map, found, mapper) : read_cells(map, found, info);
     for (auto& target : result.targets)
         target.delay -= info.offset_bins;
+    // At 0, a target at range zero stays on whichever side of it the noise puts it.
+    const double nearest = d_options.min_range_m / d_window.frame().range_bin_m();
+    const auto too_near = [nearest](const auto& target) {
+        return nearest > 0 && target.delay < nearest;
+    };
+    auto& targets = result.targets;
+    targets.erase(std::remove_if(targets.begin(), targets.end(), too_near), targets.end());
     std::sort(result.targets.begin(), result.targets.end(), [](const auto& a, const auto& b) {
         return std::tie(a.delay, a.doppler) < std::tie(b.delay, b.doppler);
     });
@@ -121,22 +136,28 @@ estimator::read_cells(const cfloat* map, const detections& found, const frame_in
     return result;
 }
 
-report estimator::refine(const radar_frame& frame, const cfloat* map, const detections& found)
+report estimator::refine(const radar_frame& frame,
+                         const cfloat* map,
+                         const detections& found,
+                         correlator* mapper)
 {
     // A circular map says little about the air's echoes, so that refiner makes its own.
-    if (d_air)
-        d_air->begin(frame, d_window.circular() ? nullptr : map, found);
-    if (d_ideal)
-        d_ideal->begin(frame, map, found);
-    const bool air = !d_ideal || (d_air && d_air->misfit() < d_ideal->misfit());
-    if (const auto result = (air ? d_air : d_ideal)->finish(air && d_wider_window))
-        return *result;
+    if (d_air && d_window.circular())
+        d_air->begin(frame, nullptr, nullptr, found);
+    else if (d_air)
+        d_air->begin(frame, mapper, map, found);
+    if (d_ideal) {
+        d_ideal->begin(frame, mapper, map, found);
+        if (!d_air || d_ideal->misfit() <= d_air->misfit())
+            return d_ideal->finish();
+    }
+    if (!d_wider_window || !d_air->needs_wider_map())
+        return d_air->finish();
 
-    // Unless a target outside is fitted where it is, its skirt is built from ghosts inside.
     if (!d_wider)
         d_wider = std::make_unique<refiner>(*d_wider_window, exact_twin(d_window), d_options);
-    d_wider->begin(frame, nullptr, found);
-    return *d_wider->finish(false);
+    d_wider->begin(frame, nullptr, nullptr, found);
+    return d_wider->finish();
 }
 
 } // namespace gr::otfs::kernel

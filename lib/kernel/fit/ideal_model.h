@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/dsp/fft.h"
+#include "kernel/dsp/planar.h"
 #include "kernel/fit/echo_model.h"
 
 namespace gr::otfs::kernel {
@@ -12,22 +13,17 @@ class ideal_model : public echo_model
 public:
     explicit ideal_model(const frame& frame);
 
-    void load(const radar_frame& frame, const clutter_span& clutter) override;
-    const std::vector<run>& runs() const override { return d_runs; }
-    void observe(const run& part, planar_ptr out) override;
-    void set_echoes(const std::vector<echo>& echoes) override;
-    void render(size_t echo, const run& part, const columns& out, bool derivatives) override;
-    void to_samples(cfloat* signal) override;
+    parameter_set optional_parameters() const override { return {}; }
+    void load(const radar_frame& frame) override { d_tx = frame.tx; }
+    void synthesise(const std::vector<echo>& echoes,
+                    const shared_filter& filter,
+                    const std::vector<sample_range>& kept,
+                    span<cfloat> out) override;
 
 private:
-    cfloat* transform(fft& transform, const cfloat* slot);
-
     frame d_frame;
     fft d_to_subcarriers, d_to_samples;
-    planar d_tx, d_rx;
-    std::vector<run> d_runs;
-    std::vector<echo> d_echoes;
-    std::vector<planar> d_delay_ramps;
+    span<const cfloat> d_tx;
 };
 
 } // namespace gr::otfs::kernel

@@ -1,64 +1,55 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/fit/echo_model.h"
-#include <gnuradio/otfs/window.h>
-
-#include <Eigen/Core>
+#include "kernel/dsp/outer_products.h"
+#include "kernel/fit/hypothesis.h"
 
 namespace gr::otfs::kernel {
 
-//! The least-squares fit of all echoes together, by Levenberg-Marquardt on the samples.
+/*!
+ * Fits echoes to a map by least squares, and keeps a hypothesis's residual in step with them.
+ * Echoes that lie near each other take Levenberg-Marquardt steps together.
+ */
 class joint_fit
 {
 public:
-    //! Per unit of noise power.
-    struct variances {
-        double delay;
-        double doppler;
-    };
+    joint_fit(map_model& model, const clutter_space& clutter);
 
-    joint_fit(const window& window, echo_model& model);
+    //! Bounds the work until the next call: each step takes one from it for each echo in it.
+    void set_budget(int echo_steps) { d_budget = echo_steps; }
+    bool spent() const { return d_budget <= 0; }
 
-    //! Moves the echoes to the fit. Of two that become the same signal, the later is dropped.
-    void optimise(std::vector<echo>& echoes);
+    //! Subtracts more echoes, from where they are given.
+    void add(hypothesis& fit, std::vector<fitted_echo> echoes);
+    //! Takes echoes out of the hypothesis, and returns them. There is one flag for each echo.
+    std::vector<fitted_echo> remove(hypothesis& fit, const std::vector<bool>& chosen);
+    void set_filter(hypothesis& fit, const shared_filter& filter);
+    //! Adds outer products to the residual, and projects the clutter out of it.
+    void update(hypothesis& fit, const std::vector<outer_product>& terms) const;
 
-    //! The noise power that the last fit left, per sample.
-    double noise_power() const { return d_noise_power; }
-    //! The samples that the noise power was measured on, less those that the fit used up.
-    double degrees_of_freedom() const { return d_freedom; }
-    //! For each echo, the energy that only it can explain.
-    std::vector<double> own_energies(const std::vector<echo>& echoes) const;
-    //! The Cramér-Rao bound at the last fit.
-    std::vector<variances> bounds(const std::vector<echo>& echoes) const;
+    //! Moves the echoes that have not converged to their best fit.
+    //! Of two that become the same signal, the weaker is dropped.
+    //! \param noise in the direction of one echo
+    void optimise(hypothesis& fit, double noise, double cell_noise);
 
     //! Whether two echoes are near enough for one's fit to depend on the other's.
     bool coupled(const echo& a, const echo& b) const;
 
-    //! Writes what the echoes leave of the frame, as frame_len samples.
-    void subtract(const std::vector<echo>& echoes, cfloat* residual);
+    //! Appends the outer products that make `sign` times an echo.
+    static void
+    append_terms(std::vector<outer_product>& terms, const fitted_echo& echo, float sign);
+    //! Moves an echo by the fit's last step. Its response is then out of date.
+    static void take_last_step(fitted_echo& echo);
 
 private:
-    struct linearisation {
-        Eigen::MatrixXcd gram; // of the columns, three an echo
-        Eigen::VectorXcd matches;
-        double energy = 0;
-    };
+    std::vector<size_t> cluster_round(const hypothesis& fit, size_t echo) const;
+    void optimise_cluster(hypothesis& fit, std::vector<fitted_echo>& cluster, double tolerance);
+    bool try_step(hypothesis& fit, std::vector<fitted_echo>& cluster);
 
-    echo_model::columns columns(size_t echo);
-    void
-    subtract_run(const std::vector<echo>& echoes, const echo_model::run& part, bool derivatives);
-    void prepare(const std::vector<echo>& echoes);
-    linearisation linearise(const std::vector<echo>& echoes);
-    double apply(const Eigen::VectorXd& step, std::vector<echo>& echoes) const;
-    void set_noise(double residual_energy, size_t echo_count);
-
-    window d_window;
-    echo_model& d_model;
-    planar d_columns, d_residual;
-    linearisation d_last;
-    double d_noise_power = 0;
-    double d_freedom = 1;
+    map_model& d_model;
+    const clutter_space& d_clutter;
+    hypothesis d_trial;
+    int d_budget = 0;
 };
 
 } // namespace gr::otfs::kernel

@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/peak_search.h"
-#include "kernel/detect/phases.h"
-#include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 
 namespace gr::otfs::kernel {
 namespace {
 
+// A peak is at least this share of its power in a sum of neighbouring cells, which loses up to
+// 2.6 dB, and at the nearest half bin, which loses 1.8 dB. Both leave room for noise.
+constexpr double neighbours_share = 0.42, lattice_share = 0.52;
 constexpr int patch_reach = 5;
 constexpr int patch_len = 2 * patch_reach + 1;
 using line = std::array<cfloat, patch_len>;
@@ -88,72 +87,74 @@ OTFS_CLONES void lattice_powers(float* out, const cfloat* map, int cols, int cou
     }
 }
 
-double mean_from_median(std::vector<float>& powers)
+// The power that an echo at a whole or half bin would explain of the patch round it.
+float lattice_match(const cfloat* map, const window& window, const echo& place)
 {
-    const auto middle = powers.begin() + std::ptrdiff_t(powers.size() / 2);
-    std::nth_element(powers.begin(), middle, powers.end());
-    return *middle / std::log(2.0);
+    const axis delays(place.delay - window.first_delay_bin(), window.cols());
+    const axis dopplers(place.doppler - window.first_doppler_bin(), window.rows());
+    const auto across = delays.weights(delays.place, false),
+               down = dopplers.weights(dopplers.place, false);
+    cfloat sum = 0;
+    for (int j = 0; j < dopplers.count; ++j) {
+        if (std::abs(down[j]) < 1e-3F)
+            continue;
+        cfloat row = 0;
+        for (int i = 0; i < delays.count; ++i)
+            row += across[i] * map[(dopplers.first + j) * window.cols() + delays.first + i];
+        sum += down[j] * row;
+    }
+    return std::norm(sum);
+}
+
+OTFS_CLONES int next_over(const float* powers, int first, int count, float level)
+{
+    constexpr int group = 32;
+    for (; first + group <= count; first += group) {
+        int over = 0;
+#pragma omp simd reduction(+ : over)
+        for (int i = 0; i < group; ++i)
+            over += powers[first + i] > level;
+        if (over > 0)
+            break;
+    }
+    while (first < count && powers[first] <= level)
+        ++first;
+    return first;
 }
 
 bool stronger(const echo& a, const echo& b) { return std::norm(a.gain) > std::norm(b.gain); }
 
 } // namespace
 
-peak_search::peak_search(const window& window) : d_window(window), d_map(window.map_len())
+double peak_search::floor(const cfloat* map, double expected, double noise_gain)
 {
-    for (int row = 0; row < window.rows(); ++row)
-        for (int col = 0; col < window.cols(); ++col)
-            d_centring.emplace_back(
-                centring(window, window.first_delay_bin() + col, window.first_doppler_bin() + row));
-}
-
-void peak_search::load(const cfloat* map, const clutter_span& clutter)
-{
-    volk_32fc_x2_multiply_32fc(d_map.data(), map, d_centring.data(), d_map.size());
-    // The canceller emptied these cells, so anything in them comes from subtracting echoes.
-    const int static_row = -d_window.first_doppler_bin(), cols = d_window.cols();
-    for (int col = 0; col < cols && clutter.covers(d_window.first_delay_bin() + col); ++col)
-        d_map[static_row * cols + col] = 0;
-}
-
-double peak_search::least_floor()
-{
+    constexpr int wanted_cells = 600;
+    const int step = d_window.map_len() / wanted_cells + 1;
     d_powers.clear();
-    for (size_t cell = 0, step = d_map.size() / 600 + 1; cell < d_map.size(); cell += step)
-        d_powers.push_back(std::norm(d_map[cell]));
-    // Three standard errors of a median down.
-    return mean_from_median(d_powers) * std::exp(-4.3 / std::sqrt(d_powers.size()));
+    for (int cell = 0; cell < d_window.map_len(); cell += step)
+        d_powers.push_back(std::norm(map[cell]));
+    const double independent = d_window.map_len() / std::fmax(step, noise_gain);
+    // The median of an exponential variable, raised by three of its standard errors.
+    const auto limit = float(expected * (std::log(2.0) + 3 / std::sqrt(independent)));
+    const auto half = std::ptrdiff_t(d_powers.size() / 2);
+    if (std::count_if(d_powers.begin(), d_powers.end(), [limit](float x) { return x <= limit; }) >
+        half)
+        return expected;
+    std::nth_element(d_powers.begin(), d_powers.begin() + half, d_powers.end());
+    return d_powers[half] / std::log(2.0);
 }
 
-double peak_search::ridge_floor(const echo& near)
-{
-    constexpr int reach = 16;
-    const int cols = d_window.cols(), rows = d_window.rows();
-    const auto centre = static_cast<int>(std::lround(near.doppler)) - d_window.first_doppler_bin();
-    const int first = std::clamp(centre - reach, 0, std::max(rows - 2 * reach - 1, 0));
-    const axis delays(near.delay - d_window.first_delay_bin(), cols);
-    const auto taps = delays.weights(delays.place, true);
-    d_powers.clear();
-    for (int row = first; row < std::min(first + 2 * reach + 1, rows); ++row) {
-        cfloat value = 0;
-        for (int i = 0; i < delays.count; ++i)
-            value += taps[i] * d_map[row * cols + delays.first + i];
-        d_powers.push_back(std::norm(value));
-    }
-    return mean_from_median(d_powers);
-}
-
-std::vector<echo> peak_search::coarse_peaks(double power, size_t max_count)
+std::vector<echo> peak_search::coarse_peaks(const cfloat* map, double power, size_t max_count)
 {
     const int cols = d_window.cols(), count = d_window.map_len() - cols - 1;
     d_powers.resize(count);
-    lattice_powers(d_powers.data(), d_map.data(), cols, count);
+    lattice_powers(d_powers.data(), map, cols, count);
 
     std::vector<echo> peaks;
-    const auto level = static_cast<float>(power);
-    for (int cell = 0; cell < count; ++cell) {
+    const auto level = static_cast<float>(neighbours_share * power);
+    for (int cell = 0; (cell = next_over(d_powers.data(), cell, count, level)) < count; ++cell) {
         const float here = d_powers[cell];
-        if (here <= level || cell % cols == cols - 1)
+        if (cell % cols == cols - 1)
             continue;
         // Neighbouring cells see the same peak, and it needs polishing only once.
         const auto beaten = [&](int other) {
@@ -162,7 +163,7 @@ std::vector<echo> peak_search::coarse_peaks(double power, size_t max_count)
         };
         if (beaten(cell - 1) || beaten(cell + 1) || beaten(cell - cols) || beaten(cell + cols))
             continue;
-        const cfloat* at = &d_map[cell];
+        const cfloat* at = &map[cell];
         const auto [row, col] = std::div(cell, cols);
         const double delay = d_window.first_delay_bin() + col;
         const double doppler = d_window.first_doppler_bin() + row;
@@ -174,6 +175,8 @@ std::vector<echo> peak_search::coarse_peaks(double power, size_t max_count)
                                          doppler + 0.5,
                                          (at[0] + at[1] + at[cols] + at[cols + 1]) / 2.0F } },
                                  stronger));
+        if (lattice_match(map, d_window, peaks.back()) < lattice_share * power)
+            peaks.pop_back();
     }
     const auto kept = peaks.begin() + std::ptrdiff_t(std::min(max_count, peaks.size()));
     std::partial_sort(peaks.begin(), kept, peaks.end(), stronger);
@@ -181,12 +184,12 @@ std::vector<echo> peak_search::coarse_peaks(double power, size_t max_count)
     return peaks;
 }
 
-echo peak_search::polish(const echo& start) const
+echo peak_search::polish(const cfloat* map, const echo& start) const
 {
     const int cols = d_window.cols();
     axis delays(start.delay - d_window.first_delay_bin(), cols);
     axis dopplers(start.doppler - d_window.first_doppler_bin(), d_window.rows());
-    const cfloat* patch = &d_map[dopplers.first * cols + delays.first];
+    const cfloat* patch = &map[dopplers.first * cols + delays.first];
     const auto collapse =
         [&](const axis& kept, int kept_step, const axis& summed, int summed_step) {
             const auto taps = summed.weights(summed.place, true);
@@ -206,28 +209,6 @@ echo peak_search::polish(const echo& start) const
     return { d_window.first_delay_bin() + delays.place,
              d_window.first_doppler_bin() + dopplers.place,
              dopplers.match(values, dopplers.place, true) };
-}
-
-std::pair<cdouble, double> peak_search::read_widely(const echo& at) const
-{
-    double seen = 1;
-    const auto taps = [&seen](double place, int cells) {
-        constexpr int reach = 48;
-        const int first = std::max(static_cast<int>(place) - reach, 0);
-        samples weights(std::min(2 * reach + 2, cells - first));
-        for (size_t i = 0; i < weights.size(); ++i)
-            weights[i] = static_cast<float>(sinc(first + double(i) - place));
-        seen *= energy(weights.data(), int(weights.size()));
-        return std::pair(first, weights);
-    };
-    const int cols = d_window.cols();
-    const auto [col, across] = taps(at.delay - d_window.first_delay_bin(), cols);
-    const auto [row, down] = taps(at.doppler - d_window.first_doppler_bin(), d_window.rows());
-    cdouble sum = 0;
-    for (size_t i = 0; i < down.size(); ++i)
-        sum += cdouble(down[i]) *
-               inner(&d_map[(row + i) * cols + col], across.data(), int(across.size()));
-    return { sum / seen, std::max(1 - seen, 0.0) };
 }
 
 } // namespace gr::otfs::kernel

@@ -1,28 +1,29 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/refiner.h"
+#include "kernel/clean/clutter_span.h"
 #include "kernel/detect/phases.h"
 #include "kernel/fit/air_model.h"
 #include "kernel/fit/band_edge.h"
 #include "kernel/fit/ideal_model.h"
+#include "kernel/fit/slot_alias.h"
 #include "kernel/waveform/modem.h"
 
+#include <volk/volk.h>
+
 #include <algorithm>
-#include <utility>
 
 namespace gr::otfs::kernel {
 namespace {
 
-constexpr int max_rounds = 8;
-// Shares of the threshold that a peak must reach on the half-bin lattice, which loses up to
-// 2.6 dB, and on the patch round it. Only the fit to the samples decides.
-constexpr double lattice_share = 0.42;
-constexpr double patch_share = 0.85;
+constexpr int max_passes = 8;
 // Single precision leaves less than this share of the received power as noise.
 constexpr double rounding_power = 1e-9;
-// The canceller leaves less than this share of a static echo one bin beyond its span.
-constexpr double clipped_share = 0.3;
 // Under this SNR a sample, the noise hides what other frames add to an echo.
 constexpr double loud_snr = 3;
+// What is not subtracted from the samples may raise the floor by this share,
+constexpr double floor_share = 0.02;
+// and the map's model of it is right to about this share of its energy.
+constexpr double model_error = 5e-4;
 
 std::unique_ptr<echo_model> model_for(const window& window)
 {
@@ -40,14 +41,17 @@ double off_grid_threshold(double pfa)
     return level;
 }
 
-double squared(double x) { return x * x; }
-
-// Generously, the power that an echo not yet subtracted puts elsewhere in the map.
-double sidelobe_power(const echo& source, const echo& at)
+double kept_energy(const cfloat* signal, const std::vector<sample_range>& kept)
 {
-    const auto fall = [](double bins) { return 1 / std::max(1.0, squared(bins / 2)); };
-    return std::norm(source.gain) * fall(at.delay - source.delay) *
-           fall(at.doppler - source.doppler);
+    double total = 0;
+    for (const auto& [first, count] : kept)
+        total += energy(signal + first, count);
+    return total;
+}
+
+bool inside(double cell, int cells, double spare)
+{
+    return cell >= -spare && cell <= cells - 1 + spare;
 }
 
 } // namespace
@@ -55,296 +59,313 @@ double sidelobe_power(const echo& source, const echo& at)
 refiner::refiner(const window& window, const otfs::window& shown, const receiver_options& options)
     : d_window(window),
       d_shown(shown),
-      d_max_targets(options.max_targets),
-      d_pulse_error(from_db(options.pulse_error_db.value_or(-70))),
-      d_detections_only(options.detections_only),
+      d_options(options),
       d_model(model_for(window)),
-      d_fit(window, *d_model),
-      d_correlator(window),
-      d_search(window),
-      d_residual(window.frame().frame_len()),
-      d_map(window.map_len()),
-      d_clutter(window.frame(), 0)
+      d_map_model(window),
+      d_clutter(d_map_model),
+      d_fit(d_map_model, d_clutter),
+      d_search(d_map_model, d_clutter, d_fit, d_model->optional_parameters(), options),
+      d_residual(window.frame().frame_len())
 {
+    for (int row = 0; row < window.rows(); ++row)
+        for (int col = 0; col < window.cols(); ++col)
+            d_centring.emplace_back(
+                centring(window, window.first_delay_bin() + col, window.first_doppler_bin() + row));
 }
 
-void refiner::begin(const radar_frame& frames, const cfloat* map, const detections& seeds)
+void refiner::begin(const radar_frame& frame,
+                    correlator* mapper,
+                    const cfloat* map,
+                    const detections& found)
 {
-    const frame& frame = d_window.frame();
-    d_frames = frames;
-    const frame_info& info = frames.info;
-    d_clutter = clutter_span(frame, info.clutter_bins);
-    d_log_threshold = off_grid_threshold(seeds.pfa);
-    d_tx_energy = body_energy(frame, frames.tx.data());
-    d_colour = 1;
-    d_reference_set = d_band_edge_tried = d_limit_hit = false;
-    d_echoes.clear();
-    d_model->load(frames, d_clutter);
-    d_fit.optimise(d_echoes); // With no echoes, all that was received counts as noise.
-    const double rx_power = d_fit.noise_power();
-    d_least_noise = rounding_power * rx_power;
-    d_searching = d_tx_energy > 0 && rx_power > 0;
+    d_frame = &frame;
+    d_mapper = mapper;
+    d_kept = kept_samples(d_window.frame(), frame.info.cleaned);
+    d_log_threshold = off_grid_threshold(found.pfa);
+    d_tx_energy = body_energy(d_window.frame(), frame.tx.data());
+    d_rx_energy = d_residual_energy = kept_energy(frame.rx[0].data(), d_kept);
+    d_passes = 0;
+    d_one_at_a_time = false;
+    d_scene.echoes.clear();
+    d_subtracted.echoes.clear();
+    d_scene.filter = {};
+    d_scene.limit_hit = false;
+    d_searching = d_tx_energy > 0 && d_rx_energy > 0;
     if (!d_searching)
         return;
 
-    d_clutter_power =
-        rx_power * frame.grid_len() / d_tx_energy * (from_db(info.cancellation_db) - 1);
-    std::vector<echo> places;
+    d_detected.clear();
+    for (const int cell : found.cells) {
+        const auto [row, col] = std::div(cell, d_shown.cols());
+        d_detected.push_back(
+            { double(d_shown.first_delay_bin() + col), double(d_shown.first_doppler_bin() + row) });
+    }
+    d_model->load(frame);
+    d_map_model.load(frame, d_kept);
+
+    d_scene.residual.resize(d_window.map_len());
     if (map)
-        d_search.load(map, d_clutter);
+        volk_32fc_x2_multiply_32fc(
+            d_scene.residual.data(), map, d_centring.data(), d_centring.size());
     else
-        look_at_residual();
-    for (size_t i = 0; (map || d_detections_only) && i < seeds.cells.size(); ++i) {
-        const auto [row, col] = std::div(seeds.cells[i], d_shown.cols());
-        places.push_back({ double(d_shown.first_delay_bin() + col),
-                           double(d_shown.first_doppler_bin() + row),
-                           0 });
-    }
-    d_detected = places;
-    if (!admit(places)) {
-        measure_colour();
-        d_searching = admit(search());
-    }
-    if (d_searching)
-        fit_and_prune();
+        make_map(frame.rx[0].data(), d_scene.residual.data());
+    d_clutter.load(frame.info.cleaned.static_paths, d_scene.residual, cell_noise());
+    d_scene.sidebands = d_clutter.all_patterns();
+    d_fit.update(d_scene, {});
+    d_subtracted = d_scene;
+    search();
 }
 
 double refiner::misfit() const
 {
-    const double freedom = d_fit.degrees_of_freedom();
-    return d_window.frame().grid_len() * std::log(noise_power() * freedom) +
-           d_log_threshold * double(d_echoes.size());
+    // Energy on the map is that of the samples over that of the frame sent.
+    const double explained = d_searching || !d_scene.echoes.empty()
+                                 ? (d_subtracted.misfit - d_scene.misfit) * d_tx_energy
+                                 : 0;
+    const double left = std::max(d_residual_energy - explained, 1e-3 * d_residual_energy);
+    return d_window.frame().grid_len() * std::log(left) +
+           d_log_threshold * double(d_scene.echoes.size());
 }
 
-std::optional<report> refiner::finish(bool may_give_up)
+bool refiner::needs_wider_map() const
 {
-    const auto gives_up = [&] { return may_give_up && reaches_outside(); };
-    for (int round = 1; d_searching && !d_echoes.empty() && !gives_up(); ++round) {
-        look_at_residual();
-        measure_colour();
-        const size_t known = d_echoes.size();
-        if (admit(search())) {
-            fit_and_prune();
-            d_searching = d_echoes.size() > known;
-        } else {
-            d_searching = false;
-            if (prune())
-                fit_and_prune();
-        }
-        if (d_searching && round == max_rounds) {
-            d_limit_hit = true;
+    return std::any_of(
+        d_scene.echoes.begin(), d_scene.echoes.end(), [this](const fitted_echo& echo) {
+            const bool within =
+                echo.delay < d_window.first_delay_bin() + d_window.cols() - 2 &&
+                inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows(), -1);
+            return !within && !echo.beyond_rows &&
+                   std::norm(echo.gain) >
+                       2 * floor_share * d_window.frame().grid_len() * cell_noise();
+        });
+}
+
+report refiner::finish()
+{
+    while (d_searching) {
+        if (d_passes == max_passes) {
+            d_scene.limit_hit = true;
             break;
         }
+        if (!subtract())
+            break;
+        search();
     }
-    return gives_up() ? std::nullopt : std::optional(make_report());
+    if (d_tx_energy > 0 && d_rx_energy > 0 && d_search.drop_sidebands(d_scene))
+        d_search.explain(d_scene, conditions());
+    return make_report();
 }
 
-report refiner::make_report() const
+double refiner::degrees_of_freedom() const
 {
-    report found{ d_frames.info, {}, d_limit_hit };
-    if (d_echoes.empty())
-        return found;
-    const auto bounds = d_fit.bounds(d_echoes);
-    const auto deviation = [noise = d_colour * noise_power()](double variance) {
-        return variance > 0 ? std::fmin(std::sqrt(variance * noise), 1) : 1;
-    };
-    for (size_t i = 0; i < d_echoes.size(); ++i) {
-        echo echo = d_echoes[i];
-        const cdouble gain = uncentre(d_window, echo.gain, echo.delay, echo.doppler);
-        if (reported(echo, 0.5) && !d_clutter.hides(echo.delay, echo.doppler))
-            found.targets.push_back({ echo.delay,
-                                      echo.doppler,
-                                      gain,
-                                      std::norm(gain) / cell_noise(),
-                                      deviation(bounds[i].delay),
-                                      deviation(bounds[i].doppler) });
+    double count = 0;
+    for (const sample_range& range : d_kept)
+        count += range.count;
+    return std::max(count - 2 * double(d_subtracted.echoes.size()), 1.0);
+}
+
+double refiner::cell_noise() const
+{
+    const double fitted = 2 * double(d_subtracted.echoes.size());
+    return std::max(d_residual_energy, rounding_power * d_rx_energy) *
+           (1 + fitted / degrees_of_freedom()) / (d_tx_energy * d_window.frame().grid_len());
+}
+
+scene_search::conditions refiner::conditions() const
+{
+    // The level is raised for the noise power being an estimate, which matters in small frames.
+    const double freedom = degrees_of_freedom();
+    return { cell_noise(),
+             freedom * std::expm1(d_log_threshold / freedom),
+             d_frame->info.offset_bins,
+             d_options.detections_only ? &d_detected : nullptr,
+             d_one_at_a_time };
+}
+
+// The energy on the map that need not be subtracted from the samples.
+double refiner::tolerance() const
+{
+    return std::min(floor_share * d_window.frame().grid_len(), 1 / model_error) * d_search.noise();
+}
+
+// Sidelobes alone do not say where an echo outside the map is, well enough to subtract it.
+bool refiner::on_map(const fitted_echo& echo) const
+{
+    if (echo.is_alias)
+        return false;
+    return d_window.circular() ||
+           (inside(echo.delay - d_window.first_delay_bin(), d_window.cols(), 1) &&
+            (echo.beyond_rows ||
+             inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows(), 1)));
+}
+
+void refiner::make_map(const cfloat* signal, cfloat* centred)
+{
+    if (!d_mapper) {
+        if (!d_own_mapper)
+            d_own_mapper = std::make_unique<correlator>(d_window);
+        d_mapper = d_own_mapper.get();
+        d_mapper->set_reference(d_frame->tx.data());
     }
-    return found;
+    d_mapper->correlate(signal, centred);
+    volk_32fc_x2_multiply_32fc(centred, centred, d_centring.data(), d_centring.size());
 }
 
-// The level is raised for the noise power being an estimate, which matters in small frames.
-double refiner::threshold() const
+// Explains the map, and finds out whether that changed enough to go over the samples again.
+void refiner::search()
 {
-    const double freedom = d_fit.degrees_of_freedom();
-    return freedom * std::expm1(d_log_threshold / freedom);
+    d_search.explain(d_scene, conditions());
+    resolve_aliases();
+    const double change = d_subtracted.misfit - d_scene.misfit;
+    d_searching = (change > tolerance() || d_search.waiting()) && !d_scene.echoes.empty();
 }
 
-// How much power the model's own errors could put at a place.
-double refiner::error_power(const echo& at) const
+void refiner::resolve_aliases()
 {
-    double trails = 0, total = 0, clipped = 0;
-    for (const echo& other : d_echoes) {
-        if (&other == &at)
-            continue;
-        if (!other.notched)
-            clipped += std::norm(other.gain) / squared(d_clutter.bins_beyond(other.delay)) /
-                       (1 + squared(pi * other.doppler));
-        if (d_clutter.hides(other.delay, other.doppler))
-            continue;
-        total += std::norm(other.gain);
-        // A pulse that is not the model's leaves a trail along delay at its echo's Doppler.
-        trails += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
-                  (1 + squared(at.doppler - other.doppler));
+    const frame& frame = d_window.frame();
+    if (d_window.circular() || !has_slot_prefixes(frame))
+        return;
+    // The prefixes tell delays apart best, but nothing has been subtracted from them.
+    const std::vector<sample_range> all{ { 0, frame.frame_len() } };
+    const cfloat* left = d_passes == 0 ? d_frame->rx[0].data() : d_residual.data();
+    const double margin = conditions().threshold * cell_noise() * d_tx_energy * d_tx_energy;
+    d_scratch.resize(d_residual.size());
+    std::vector<bool> moved;
+    std::vector<echo> sources;
+    for (fitted_echo& found : d_scene.echoes) {
+        std::optional<echo> source;
+        if (found.subtracted.gain == 0.0 && on_map(found))
+            source = source_of_slot_alias(
+                frame, *d_model, found, left, d_passes == 0 ? all : d_kept, margin, d_scratch);
+        if (source && !inside(source->delay - d_window.first_delay_bin(), d_window.cols(), 0)) {
+            found.is_alias = true;
+            source.reset();
+        }
+        moved.push_back(source.has_value());
+        if (source)
+            sources.push_back(*source);
     }
-    // The canceller's static fit also took a little of every moving echo, and the near tail of
-    // every slow one.
-    const double spilt =
-        threshold() * total / d_window.frame().grid_len() + clipped_share * clipped;
-    return d_pulse_error * trails +
-           d_clutter.leftover(at.delay, at.doppler, d_clutter_power, spilt);
-}
-
-// A circular window's last cell also owns the rest of the bin, up to where the axis folds.
-bool refiner::reported(const echo& echo, double spare_bins) const
-{
-    const double spare = spare_bins + (d_window.circular() ? 0.5 : 0);
-    const auto inside = [spare](double cell, int cells) {
-        return cell >= window::margin - spare && cell <= cells - 1 - window::margin + spare;
-    };
-    return inside(echo.delay - d_frames.info.offset_bins - d_shown.first_delay_bin(),
-                  d_shown.cols()) &&
-           inside(echo.doppler - d_shown.first_doppler_bin(), d_shown.rows());
-}
-
-// A target beyond the map shows only its skirt, whose highest part lies in the outer margin.
-bool refiner::reaches_outside() const
-{
-    return std::any_of(d_echoes.begin(), d_echoes.end(), [this](const echo& echo) {
-        return echo.delay > -1 && !reported(echo, 1.5);
-    });
-}
-
-void refiner::look_at_residual()
-{
-    if (!std::exchange(d_reference_set, true))
-        d_correlator.set_reference(d_frames.tx.data());
-    d_fit.subtract(d_echoes, d_residual.data());
-    if (!d_echoes.empty() && !std::exchange(d_band_edge_tried, true) && clean_band_edge()) {
-        fit_and_prune();
-        d_fit.subtract(d_echoes, d_residual.data());
+    if (sources.empty())
+        return;
+    std::vector<fitted_echo> echoes = d_fit.remove(d_scene, moved);
+    for (size_t i = 0; i < echoes.size(); ++i) {
+        static_cast<echo&>(echoes[i]) = sources[i];
+        echoes[i].beyond_rows =
+            !inside(sources[i].doppler - d_window.first_doppler_bin(), d_window.rows(), -1);
     }
-    d_correlator.correlate(d_residual.data(), d_map.data());
-    d_search.load(d_map.data(), d_clutter);
+    d_fit.add(d_scene, std::move(echoes));
+    d_search.explain(d_scene, conditions());
 }
 
-// Returns whether there was enough at the band's edge to fit again without it.
-bool refiner::clean_band_edge()
+// One pass over the samples. Returns false if nothing more can be gained.
+bool refiner::subtract()
+{
+    ++d_passes;
+    const double least_power = d_search.waiting() ? 0 : tolerance() / 10;
+    shared_filter sending = d_scene.filter;
+    sending.receive_share = 0;
+    std::vector<echo> echoes;
+    std::vector<fitted_echo> as_sent;
+    as_sent.reserve(d_scene.echoes.size());
+    // The new residual is the map of what the samples leave, less what only the map's model has.
+    std::vector<outer_product> terms;
+    for (fitted_echo& echo : d_scene.echoes) {
+        if (echo.last_step != decltype(echo.last_step){}) {
+            joint_fit::take_last_step(echo);
+            d_map_model.respond(echo, d_scene.filter, echo.response);
+        }
+        echo.subtracted = echo;
+        echo.converged = false;
+        const bool rendered = on_map(echo) && std::norm(echo.gain) > least_power;
+        if (rendered)
+            echoes.push_back(echo);
+        if (!rendered || !sending.taps.empty())
+            joint_fit::append_terms(terms, echo, -1);
+        if (rendered && !sending.taps.empty()) {
+            fitted_echo& copy = as_sent.emplace_back(echo);
+            d_map_model.respond(copy, sending, copy.response);
+            joint_fit::append_terms(terms, copy, 1);
+        }
+    }
+
+    d_model->synthesise(echoes, sending, d_kept, d_residual);
+    d_frame->info.cleaned.weigh(d_residual);
+    volk_32f_x2_subtract_32f(reinterpret_cast<float*>(d_residual.data()),
+                             reinterpret_cast<const float*>(d_frame->rx[0].data()),
+                             reinterpret_cast<const float*>(d_residual.data()),
+                             2 * d_residual.size());
+    double left = kept_energy(d_residual.data(), d_kept);
+    if (remove_ringing(echoes, left / degrees_of_freedom()))
+        left = kept_energy(d_residual.data(), d_kept);
+
+    // High sidelobes, which the map's model lacks, were taken for echoes: go back.
+    if (left > d_residual_energy * (1 + 5 * floor_share)) {
+        d_scene = d_subtracted;
+        const bool again = !std::exchange(d_one_at_a_time, true);
+        d_scene.limit_hit = !again;
+        if (!again)
+            d_fit.optimise(d_scene, HUGE_VAL, 0);
+        return again;
+    }
+    d_residual_energy = left;
+    make_map(d_residual.data(), d_scene.residual.data());
+    d_scene.sidebands = d_clutter.all_patterns();
+    d_fit.update(d_scene, terms);
+    d_subtracted = d_scene;
+    return true;
+}
+
+// Returns whether any echo was loud enough for other frames to ring into this one.
+bool refiner::remove_ringing(const std::vector<echo>& echoes, double noise_power)
 {
     const frame& frame = d_window.frame();
     if (d_window.circular() || frame.rolloff() > 0)
         return false;
-    const double loud_power = loud_snr * noise_power() * frame.grid_len() / d_tx_energy;
-    double removed = 0;
-    int loud = 0;
-    for (const echo& echo : d_echoes) {
-        if (std::norm(echo.gain) < loud_power)
-            continue;
-        if (loud++ == 0) {
-            d_cleaned = d_residual;
-            d_tone.resize(d_residual.size());
+    bool any = false;
+    for (const echo& echo : echoes)
+        if (std::norm(echo.gain) * d_tx_energy > loud_snr * noise_power * frame.grid_len()) {
+            d_scratch.resize(d_residual.size());
+            remove_band_edge(frame, d_kept, echo.doppler, d_residual.data(), d_scratch.data());
+            any = true;
         }
-        removed +=
-            remove_band_edge(frame, d_model->runs(), echo.doppler, d_cleaned.data(), d_tone.data());
-    }
-    // Noise alone gives two of its powers an echo.
-    if (removed <= (4 * loud + 8) * noise_power())
-        return false;
-
-    add_scaled(d_cleaned.data(), d_residual.data(), -1, frame.frame_len());
-    add_scaled(d_cleaned.data(), d_frames.rx[0].data(), 1, frame.frame_len());
-    d_frames.rx[0] = d_cleaned;
-    d_model->load(d_frames, d_clutter);
-    return true;
+    return any;
 }
 
-void refiner::measure_colour()
+// A circular window's last cell also owns the rest of the bin, up to where the axis folds.
+bool refiner::reported(const echo& echo) const
 {
-    d_colour = std::max(1.0, d_search.least_floor() * d_tx_energy / noise_power());
+    const double spare = (d_window.circular() ? 1 : 0.5) - window::margin;
+    const frame_info& info = d_frame->info;
+    return inside(
+               echo.delay - info.offset_bins - d_shown.first_delay_bin(), d_shown.cols(), spare) &&
+           inside(echo.doppler - d_shown.first_doppler_bin(), d_shown.rows(), spare) &&
+           !clutter_span(d_window.frame(), info.clutter_bins).hides(echo.delay, echo.doppler);
 }
 
-std::vector<echo> refiner::search()
+report refiner::make_report()
 {
-    if (d_detections_only)
-        return d_detected;
-    return d_search.coarse_peaks(lattice_share * threshold() * cell_noise(),
-                                 64 + 8 * d_max_targets);
-}
-
-// A large map has many peaks of noise just under the threshold, and each would cost passes over
-// all the samples. A wider look at the map rules most of them out.
-bool refiner::falls_short(const echo& peak) const
-{
-    const double level = std::sqrt(threshold() * cell_noise());
-    if (d_window.frame().rolloff() > 0 || std::abs(peak.gain) > 1.1 * level)
-        return false;
-    const auto [gain, unseen_share] = d_search.read_widely(peak);
-    // The noise in what was not seen, with room for the map's own error: two deviations of it.
-    return std::abs(gain) + 2 * std::sqrt((unseen_share + 0.002) * cell_noise() / 2) < level;
-}
-
-// Adds an echo for each place that holds one, strongest first. Returns whether any did.
-bool refiner::admit(const std::vector<echo>& places)
-{
-    std::vector<echo> peaks;
-    for (const echo& place : places) {
-        echo peak = d_search.polish(place);
-        peak.notched = !d_window.circular() && d_clutter.covers(peak.delay);
-        const double power = std::norm(peak.gain) - error_power(peak);
-        if (power > patch_share * threshold() * cell_noise() && !falls_short(peak) &&
-            !(d_clutter.covers(peak.delay) && power < threshold() * d_search.ridge_floor(peak)))
-            peaks.push_back(peak);
-    }
-    // A pilot's alias in the margin is as strong as the target in the window, which goes first.
-    const auto priority = [this](const echo& peak) {
-        return std::norm(peak.gain) * (reported(peak, 0.1) ? 1 : 0.5);
+    report found{ d_frame->info, {}, d_scene.limit_hit };
+    if (d_scene.echoes.empty())
+        return found;
+    const double noise = d_search.noise(), unit_energy = d_map_model.echo_energy(d_scene.filter);
+    const auto deviation = [noise](double variance) {
+        return variance > 0 ? std::fmin(std::sqrt(variance * noise), 1) : 1;
     };
-    std::stable_sort(peaks.begin(), peaks.end(), [&](const echo& a, const echo& b) {
-        return priority(a) > priority(b);
-    });
-
-    const auto known = std::ptrdiff_t(d_echoes.size());
-    for (const echo& peak : peaks) {
-        // What may be a sidelobe waits for the next round, when its source is gone.
-        if (std::any_of(d_echoes.begin() + known, d_echoes.end(), [&](const echo& source) {
-                return std::norm(peak.gain) < 1.2 * sidelobe_power(source, peak);
-            }))
-            continue;
-        if (d_echoes.size() == d_max_targets) {
-            d_limit_hit |= std::norm(peak.gain) > threshold() * cell_noise();
-            break;
-        }
-        d_echoes.push_back(peak);
+    // A filter and its echoes could trade delay and gain. The peak of its response settles both.
+    const auto [filter_delay, filter_gain] = d_map_model.filter_peak(d_scene.filter);
+    for (fitted_echo& echo : d_scene.echoes) {
+        joint_fit::take_last_step(echo);
+        echo.delay += filter_delay;
+        const cdouble gain = uncentre(d_window, echo.gain * filter_gain, echo.delay, echo.doppler);
+        if (reported(echo) && !echo.is_alias)
+            found.targets.push_back({ echo.delay,
+                                      echo.doppler,
+                                      gain,
+                                      std::norm(echo.gain) * unit_energy / noise,
+                                      deviation(echo.variance[delay_bins]),
+                                      deviation(echo.variance[doppler_bins]) });
     }
-    return std::ptrdiff_t(d_echoes.size()) > known;
-}
-
-void refiner::fit_and_prune()
-{
-    do
-        d_fit.optimise(d_echoes);
-    while (prune());
-}
-
-// Drops the echoes that fail the test, and returns whether any did. Of neighbours only the worst
-// goes, because two that share a target both fail until one is gone.
-bool refiner::prune()
-{
-    const auto energies = d_fit.own_energies(d_echoes);
-    std::vector<double> scores;
-    for (const echo& echo : d_echoes) {
-        const double needed = threshold() * cell_noise() + error_power(echo);
-        scores.push_back(std::fmax(energies[scores.size()] / d_tx_energy / needed, 0));
-    }
-    std::vector<echo> kept;
-    for (size_t i = 0; i < d_echoes.size(); ++i) {
-        bool stays = scores[i] >= 1;
-        for (size_t j = 0; j < d_echoes.size() && !stays; ++j)
-            stays = std::pair(scores[j], j) < std::pair(scores[i], i) &&
-                    d_fit.coupled(d_echoes[i], d_echoes[j]);
-        if (stays)
-            kept.push_back(d_echoes[i]);
-    }
-    return std::exchange(d_echoes, kept).size() > kept.size();
+    return found;
 }
 
 } // namespace gr::otfs::kernel

@@ -3,9 +3,8 @@
 
 #include "kernel/detect/cfar.h"
 #include "kernel/detect/correlator.h"
-#include "kernel/fit/joint_fit.h"
-#include "kernel/fit/peak_search.h"
-#include "kernel/receiver_options.h"
+#include "kernel/fit/echo_model.h"
+#include "kernel/fit/scene_search.h"
 
 #include <memory>
 
@@ -13,8 +12,11 @@ namespace gr::otfs::kernel {
 
 /*!
  * The refined estimator for one channel model: the air's with an exact window, the ideal one with
- * a circular window. It fits all echoes together, subtracts them, looks for more in what is left,
- * and keeps those that pass the likelihood ratio test off the grid.
+ * a circular window.
+ *
+ * It works in two loops, as Cotton-Schwab CLEAN does. The inner one explains the map, which is
+ * small. The outer one subtracts the echoes from the samples and maps what is left: that takes
+ * away the floor that their data put on the map, and corrects the map's model.
  */
 class refiner
 {
@@ -22,55 +24,55 @@ public:
     //! Echoes are fitted anywhere in `window`, and reported if they lie in `shown`.
     refiner(const window& window, const otfs::window& shown, const receiver_options& options);
 
-    //! Fits the first echoes. `map` is the frame's in this window, or null to have it made.
-    void begin(const radar_frame& frames, const cfloat* map, const detections& seeds);
+    /*!
+     * Fits the first echoes. The frame must stay valid until finish() returns.
+     * \param mapper a correlator for this window that holds the frame's reference, or null
+     * \param map the frame's in this window, or null to have it made
+     */
+    void
+    begin(const radar_frame& frame, correlator* mapper, const cfloat* map, const detections& found);
     //! After begin(), the lower for the model that explains the frame better.
     double misfit() const;
-    //! With `may_give_up`, returns nothing once the echoes suggest a target beyond the margin.
-    std::optional<report> finish(bool may_give_up);
+    //! After begin(), whether a target outside the map is strong enough to raise its floor.
+    bool needs_wider_map() const;
+    report finish();
 
 private:
-    double threshold() const;
-    double error_power(const echo& at) const;
-    double cell_noise() const { return d_colour * noise_power() / d_tx_energy; }
-    double noise_power() const { return std::max(d_fit.noise_power(), d_least_noise); }
-    bool reported(const echo& echo, double spare_bins) const;
+    scene_search::conditions conditions() const;
+    double cell_noise() const;
+    double degrees_of_freedom() const;
+    double tolerance() const;
+    bool on_map(const fitted_echo& echo) const;
+    bool reported(const echo& echo) const;
 
-    bool reaches_outside() const;
-    report make_report() const;
-
-    void look_at_residual();
-    bool clean_band_edge();
-    void measure_colour();
-    std::vector<echo> search();
-    bool falls_short(const echo& peak) const;
-    bool admit(const std::vector<echo>& places);
-    void fit_and_prune();
-    bool prune();
+    void make_map(const cfloat* signal, cfloat* centred);
+    void search();
+    bool subtract();
+    void resolve_aliases();
+    bool remove_ringing(const std::vector<echo>& echoes, double noise_power);
+    report make_report();
 
     window d_window, d_shown;
-    size_t d_max_targets;
-    double d_pulse_error;
-    bool d_detections_only;
+    receiver_options d_options;
     std::unique_ptr<echo_model> d_model;
+    map_model d_map_model;
+    clutter_space d_clutter;
     joint_fit d_fit;
-    correlator d_correlator;
-    peak_search d_search;
-    samples d_residual, d_map, d_cleaned, d_tone;
+    scene_search d_search;
+    std::unique_ptr<correlator> d_own_mapper; // made when it is first needed
+    samples d_centring, d_residual, d_scratch;
 
     // Of the frame in hand.
-    radar_frame d_frames;
-    clutter_span d_clutter;
+    const radar_frame* d_frame = nullptr;
+    correlator* d_mapper = nullptr;
+    std::vector<sample_range> d_kept;
+    std::vector<echo> d_detected;
     double d_log_threshold = 0;
-    double d_tx_energy = 0;
-    double d_least_noise = 0;
-    double d_clutter_power = 0; // that was cancelled, on the map's scale
-    double d_colour = 1;        // how far the map's floor is over what white noise would give
-    bool d_reference_set = false;
-    bool d_band_edge_tried = false;
-    bool d_searching = false;
-    bool d_limit_hit = false;
-    std::vector<echo> d_detected, d_echoes;
+    double d_tx_energy = 0, d_rx_energy = 0, d_residual_energy = 0;
+    hypothesis d_scene;
+    hypothesis d_subtracted; // d_scene just after the last pass over the samples
+    int d_passes = 0;
+    bool d_searching = false, d_one_at_a_time = false;
 };
 
 } // namespace gr::otfs::kernel

@@ -20,7 +20,6 @@ PRESETS: dict[str, dict[str, Any]] = {
             "max_speed_mps": 10,
             "clutter_bins": 32,
             "offset_samples": "auto",
-            "pulse_error_db": -20,
         },
         "scene": {
             "snr_db": -5,

@@ -32,6 +32,7 @@ class estimator(StreamBlock):
         method = options.pop("method", DEFAULTS.estimator)
         max_targets = options.pop("max_targets", DEFAULTS.max_targets)
         self._detections_only = options.pop("detections_only", DEFAULTS.detections_only)
+        self._min_range_m = options.pop("min_range_m", DEFAULTS.min_range_m)
         self._options = options_for(reference.refine, options)
         inputs = gr.py_io_signature(3 if method == "refined" else 1, 3, [np.complex64] * 3)
         self._input_lens = [window.rows * window.cols, *[window.frame.grid_len] * 2]
@@ -80,6 +81,8 @@ class estimator(StreamBlock):
         report = reference.make_report(
             frame, *found, index=tags.index, offset_bins=tags.offset_bins
         )
+        if self._min_range_m > 0:
+            report["targets"] = [t for t in report["targets"] if t["range_m"] >= self._min_range_m]
         return report | ({"cancellation_db": tags.depth_db} if tags.clutter_bins else {})
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

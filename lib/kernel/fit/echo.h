@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/dsp/numbers.h"
+
+#include <array>
+#include <bitset>
+#include <vector>
+
+namespace gr::otfs::kernel {
+
+/*!
+ * One scatterer's echo, in bins. With t the time from the frame's middle, in Doppler periods:
+ *
+ *     gain * s(t - delay - slide * t) * e^(j2 pi (doppler * t + chirp * t^2 / 2))
+ */
+struct echo {
+    double delay = 0;
+    double doppler = 0;
+    cdouble gain = 0;
+    double chirp = 0; //!< from acceleration
+    double slide = 0; //!< from range migration, or a sample clock that is off
+};
+
+//! A real unknown of an echo. The echo's derivative by it is factor * t^time_power times the
+//! echo, or times its derivative by delay.
+struct echo_parameter {
+    double echo::*value; //!< null for the parts of the gain, whose derivatives leave the gain out
+    int time_power;
+    int delay_order;
+    cdouble factor;
+    double max_step; //!< over which the echo is still nearly linear in it
+    double max_size; //!< 0 for no limit
+};
+
+enum echo_parameter_index { gain_re, gain_im, delay_bins, doppler_bins, chirp_bins, slide_bins };
+
+constexpr std::array<echo_parameter, 6> echo_parameters{ {
+    { nullptr, 0, 0, { 1, 0 }, 0, 0 },
+    { nullptr, 0, 0, { 0, 1 }, 0, 0 },
+    { &echo::delay, 0, 1, { 1, 0 }, 0.3, 0 },
+    { &echo::doppler, 1, 0, { 0, 2 * pi }, 0.3, 0 },
+    { &echo::chirp, 2, 0, { 0, pi }, 2, 8 },
+    { &echo::slide, 1, 1, { 1, 0 }, 0.5, 1.5 },
+} };
+
+using parameter_set = std::bitset<echo_parameters.size()>;
+//! Gain, delay and Doppler, which every echo has.
+constexpr parameter_set point_parameters(0b1111);
+
+//! The response of the radio's own filters, which all echoes share.
+struct shared_filter {
+    //! How far a tap can lie from an echo's peak, in bins.
+    static constexpr int reach = 112;
+
+    struct tap {
+        int half_bins; //!< its delay
+        cdouble gain;
+    };
+
+    std::vector<tap> taps; //!< none for a flat response
+    //! The share of it that lies in the receiver, where each echo meets it shifted by its Doppler.
+    double receive_share = 1;
+    double parameter_count = 0; //!< that it is priced at
+};
+
+} // namespace gr::otfs::kernel

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/fit/map_axis.h"
+#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
+
+#include <algorithm>
+
+namespace gr::otfs::kernel {
+namespace {
+
+void multiply(cfloat* out, const cfloat* a, const cfloat* conjugate_of_b, int count)
+{
+    multiply_conjugate({ out, 0 }, { a, 0 }, { conjugate_of_b, 0 }, 1, count);
+}
+
+// out[i] = start * step^i. Each pass doubles what is filled, so rounding grows only slowly.
+void fill_powers(cfloat* out, cdouble start, cdouble step, int count)
+{
+    constexpr int first_count = 16;
+    cdouble stride = 1;
+    for (int i = 0; i < std::min(first_count, count); ++i, stride *= step)
+        out[i] = cfloat(start * stride);
+    for (int filled = first_count, row = 0; filled < count; filled *= 2, stride *= stride) {
+        const cfloat weight(stride);
+        weigh_rows({ out + filled, 0 },
+                   { out, 0 },
+                   &row,
+                   &weight,
+                   false,
+                   1,
+                   std::min(filled, count - filled));
+    }
+}
+
+OTFS_CLONES void multiply_by_ramp(cfloat* values, const float* ramp, cfloat factor, int count)
+{
+    auto* parts = reinterpret_cast<float*>(values);
+    const float re = factor.real(), im = factor.imag();
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        const float x = parts[2 * i] * ramp[i], y = parts[2 * i + 1] * ramp[i];
+        parts[2 * i] = x * re - y * im;
+        parts[2 * i + 1] = x * im + y * re;
+    }
+}
+
+} // namespace
+
+map_axis::map_axis(int first_cell, int cells, int len, double width, int padding)
+    : d_first_cell(first_cell),
+      d_cells(cells),
+      d_padding(padding),
+      d_x(len + 2 * std::lround((width - 1) * len / 2)),
+      d_fft(len, direction::forward),
+      d_taps_fft(2 * len, direction::inverse),
+      d_placed(d_x.size()),
+      d_spectrum(d_x.size())
+{
+    const double middle = (points() - 1) / 2.0;
+    for (int i = 0; i < points(); ++i)
+        d_x[i] = float((i - middle) / len);
+    weights.assign(points(), 1.0F / float(len));
+    for (int cell = first_cell - padding; cell < first_cell + cells + padding; ++cell)
+        d_centring.emplace_back(turn(-cell * middle / len));
+}
+
+const samples& map_axis::spectrum(const std::vector<shared_filter::tap>& taps)
+{
+    const int period = d_taps_fft.len();
+    std::fill_n(d_taps_fft.in(), period, 0);
+    for (const auto& [half_bins, gain] : taps)
+        d_taps_fft.in()[wrap(half_bins, period)] +=
+            cfloat(gain * turn(-half_bins * (points() - 1) / 2.0 / period));
+    std::copy_n(d_taps_fft.run(), points(), d_spectrum.data());
+    return d_spectrum;
+}
+
+void map_axis::place(double position, double chirp, const cfloat* shape)
+{
+    // This makes the phasor's conjugate, which multiply() takes.
+    const double step = 1.0 / len(), first = -(points() - 1) / 2.0 * step;
+    cdouble phasor = turn(-position * first - chirp * first * first / 2);
+    cdouble advance = turn(-position * step - chirp * step * (first + step / 2));
+    if (chirp == 0) {
+        fill_powers(d_placed.data(), phasor, advance, points());
+    } else {
+        const cdouble bend = turn(-chirp * step * step);
+        for (int i = 0; i < points(); ++i, phasor *= advance, advance *= bend)
+            d_placed[i] = cfloat(phasor);
+    }
+    if (shape)
+        multiply(d_placed.data(), d_placed.data(), shape, points());
+    multiply(d_placed.data(), weights.data(), d_placed.data(), points());
+}
+
+void map_axis::multiply_by_x(cfloat factor)
+{
+    multiply_by_ramp(d_placed.data(), d_x.data(), factor, points());
+}
+
+samples map_axis::padded()
+{
+    samples out(d_centring.size());
+    transform(out.data(), d_padding);
+    return out;
+}
+
+void map_axis::transform(cfloat* out, int padding)
+{
+    std::copy_n(d_placed.data(), len(), d_fft.in());
+    add_scaled(d_fft.in(), d_placed.data() + len(), 1, points() - len());
+    const cfloat* bins = d_fft.run();
+    const cfloat* centring = &d_centring[d_padding - padding];
+    const int count = d_cells + 2 * padding;
+    for (int done = 0, bin = wrap(d_first_cell - padding, len()); done < count; bin = 0) {
+        const int step = std::min(count - done, len() - bin);
+        multiply(out + done, bins + bin, centring + done, step);
+        done += step;
+    }
+}
+
+} // namespace gr::otfs::kernel

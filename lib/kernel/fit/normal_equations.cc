@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/fit/normal_equations.h"
+#include "kernel/dsp/outer_products.h"
+
+namespace gr::otfs::kernel {
+namespace {
+
+constexpr int count = echo_parameters.size();
+using scales = std::array<cdouble, count>;
+
+scales scales_of(const echo& echo)
+{
+    scales out;
+    for (int p = 0; p < count; ++p)
+        out[p] = echo_parameters[p].factor * (echo_parameters[p].value ? echo.gain : 1);
+    return out;
+}
+
+template <size_t n>
+using products = std::array<std::array<cdouble, n>, n>;
+
+template <size_t n>
+products<n> all_dots(const std::array<std::vector<cfloat>, n>& a,
+                     const std::array<std::vector<cfloat>, n>& b,
+                     int len)
+{
+    products<n> out;
+    for (size_t i = 0; i < n; ++i)
+        for (size_t j = 0; j < n; ++j)
+            out[i][j] = dot(a[i].data(), b[j].data(), len);
+    return out;
+}
+
+using block = Eigen::Matrix<double, count, count>;
+
+// Calls entry(p, q, parameter p, parameter q) for every place in a block.
+template <class Entry>
+block make_block(Entry entry)
+{
+    block out;
+    for (int q = 0; q < count; ++q)
+        for (int p = 0; p < count; ++p)
+            out(p, q) = entry(p, q, echo_parameters[p], echo_parameters[q]);
+    return out;
+}
+
+// Every derivative is an outer product, so the product of two is that of two short dot products.
+block plain_block(const map_model& model, const fitted_echo& a, const fitted_echo& b)
+{
+    const auto down = all_dots(a.response.down, b.response.down, model.distinct_rows());
+    const auto across = all_dots(a.response.across, b.response.across, model.distinct_cols());
+    const scales left = scales_of(a), right = scales_of(b);
+    return make_block([&](int p, int q, const auto& x, const auto& y) {
+        return std::real(std::conj(left[p]) * right[q] * down[x.time_power][y.time_power] *
+                         across[x.delay_order][y.delay_order]);
+    });
+}
+
+struct reduced_echo {
+    const fitted_echo& echo;
+    clutter_space::reduced parts;
+};
+
+block projected_block(const map_model& model,
+                      const clutter_space::sidebands& sidebands,
+                      const reduced_echo& a,
+                      const reduced_echo& b)
+{
+    const int rows = model.distinct_rows(), cols = model.distinct_cols();
+    const auto moving = all_dots(a.parts.moving, b.parts.moving, rows);
+    const auto mirrored = all_dots(a.parts.moving, b.parts.mirrored, rows);
+    const auto across = all_dots(a.echo.response.across, b.echo.response.across, cols);
+    const auto beyond = all_dots(a.parts.beyond, b.parts.beyond, cols);
+
+    // What the phase patterns take of a pair, for one sideband and for the other.
+    products<2> same{}, opposite{};
+    for (size_t pattern = 0; pattern < sidebands.size(); ++pattern)
+        for (int i = 0; i < 2 && !sidebands[pattern].empty(); ++i)
+            for (int j = 0; j < 2; ++j) {
+                const cdouble left = std::conj(a.parts.on_pattern[pattern][i]);
+                const cdouble right = b.parts.on_pattern[pattern][j];
+                same[i][j] += left * right / 2.0;
+                opposite[i][j] += left * std::conj(right) / 2.0;
+            }
+
+    const scales left = scales_of(a.echo), right = scales_of(b.echo);
+    return make_block([&](int p, int q, const auto& x, const auto& y) {
+        const int i = x.time_power, j = y.time_power, k = x.delay_order, l = y.delay_order;
+        const cdouble still(std::conj(a.parts.static_part[i]) * b.parts.static_part[j]);
+        const cdouble kept = moving[i][j] * (across[k][l] - same[k][l]) + still * beyond[k][l];
+        return std::real(std::conj(left[p]) *
+                         (right[q] * kept + std::conj(right[q]) * mirrored[i][j] * opposite[k][l]));
+    });
+}
+
+} // namespace
+
+normal_equations::normal_equations(const map_model& model,
+                                   const clutter_space& clutter,
+                                   const hypothesis& fit,
+                                   const std::vector<fitted_echo>& echoes)
+    : matrix(count * echoes.size(), count * echoes.size()), gradient(matrix.rows())
+{
+    const int cols = model.window().cols();
+    std::vector<cfloat> collapsed(3 * size_t(cols));
+    const std::array<cfloat*, 3> sums{ &collapsed[0],
+                                       &collapsed[cols],
+                                       &collapsed[2 * size_t(cols)] };
+    std::vector<reduced_echo> reduced;
+    for (Eigen::Index i = 0; i < Eigen::Index(echoes.size()); ++i) {
+        const auto& [down, across] = echoes[i].response;
+        collapse_rows(sums,
+                      fit.residual.data(),
+                      model.distinct_rows(),
+                      cols,
+                      { down[0].data(), down[1].data(), down[2].data() });
+        const scales scale = scales_of(echoes[i]);
+        for (int p = 0; p < count; ++p) {
+            const echo_parameter& parameter = echo_parameters[p];
+            const cdouble match = dot(across[parameter.delay_order].data(),
+                                      sums[parameter.time_power],
+                                      model.distinct_cols());
+            gradient(count * i + p) = std::real(std::conj(scale[p]) * match);
+        }
+
+        if (!clutter.empty())
+            reduced.push_back({ echoes[i], clutter.reduce(echoes[i].response) });
+        for (Eigen::Index j = 0; j <= i; ++j) {
+            const block pair = clutter.empty()
+                                   ? plain_block(model, echoes[i], echoes[j])
+                                   : projected_block(model, fit.sidebands, reduced[i], reduced[j]);
+            matrix.block<count, count>(count * j, count * i) = pair.transpose();
+            matrix.block<count, count>(count * i, count * j) = pair;
+        }
+    }
+}
+
+double normal_equations::shared_energy(int first, int second) const
+{
+    const auto gains = [this](Eigen::Index i, Eigen::Index j) {
+        return matrix.block<2, 2>(count * i, count * j);
+    };
+    return gains(first, second).squaredNorm() /
+           (gains(first, first).norm() * gains(second, second).norm());
+}
+
+} // namespace gr::otfs::kernel
