@@ -129,6 +129,11 @@ def test_the_radars_own_echoes_are_spared(signal, scene, clutter_bins):
         assert not {key: report[key] for key in FIELDS & report.keys()}
 
 
+def test_the_callers_thread_keeps_its_subnormals():
+    receive(LAB_WINDOW, *on_lab(**nuisances.cases(SHORT_LAB)["all, cubic"]), clutter_bins=32)
+    assert (np.finfo(float).smallest_normal / 4).view(np.int64) == 2**50
+
+
 def test_a_window_of_another_frame_is_refused():
     with pytest.raises(ValueError, match="another frame"):
         otfs.clutter_canceller(WINDOW.frame, clutter_bins=0, window=LAB_WINDOW)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/outside_echoes.h"
 #include "kernel/clean/levels.h"
+#include "kernel/clean/taper.h"
 
 #include <volk/volk.h>
 
@@ -101,7 +102,7 @@ samples outside_echoes::correlate_chunks(const radar_frame& frame,
 std::optional<double> outside_echoes::strongest_outside(const samples& chunks, rough_echo echo)
 {
     const int len = d_across_chunks.len();
-    volk_32fc_32f_multiply_32fc(d_across_chunks.in(), chunks.data(), d_taper.data(), chunks.size());
+    apply_taper(d_across_chunks.in(), chunks.data(), d_taper);
     profile powers(len);
     volk_32fc_magnitude_squared_32f(powers.data(), d_across_chunks.run(), len);
     // Over the floor, which phase noise raises, and over the sidelobes of an echo on the map.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/tones.h"
+#include "kernel/clean/taper.h"
 #include "kernel/dsp/matrix_ops.h"
 
 #include <volk/volk.h>
@@ -67,8 +68,7 @@ const cfloat* tone_finder::analyser::spectrum(span<const cfloat> signal, int seg
 {
     const int len = transform.len();
     const auto hop = (signal.size() - len) / segments;
-    volk_32fc_32f_multiply_32fc(
-        transform.in(), &signal[segment * hop + hop / 2], window.data(), len);
+    apply_taper(transform.in(), &signal[segment * hop + hop / 2], window);
     return transform.run();
 }
 
@@ -111,7 +111,6 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
 
         volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
         add_scaled(turns.data(), spectrum.data(), 1, len);
-        // VOLK's magnitude kernel would leave the caller's thread flushing subnormals to zero.
         volk_32fc_magnitude_squared_32f(sizes.data(), spectrum.data(), len);
         for (int bin = 0; bin < len; ++bin)
             turn_sizes[bin] += std::sqrt(sizes[bin]);
