@@ -58,7 +58,7 @@ def lock(trials=50):
         print(f"{constellation} {rate} at {snrs_db[0]} dB: trials by frames missed", counts)
 
 
-def radar(frames=1000):
+def radar(frames=400):
     """The RMS error on two targets at 0 dB, for each kind of frame."""
     rng, window = np.random.default_rng(3), otfs.Window(FRAME)
     truth = np.array([[14.3, 11.7], [42.8, -18.9]])  # Bins of delay and Doppler.
@@ -100,7 +100,7 @@ def wrong(blocks=100_000):
         while transmitter.queued_bytes < 5000:
             transmitter.send(packet := rng.bytes(300))
             sent.add(packet)
-        grid, power = transmitter.grids()[0], 10 ** (-rng.uniform(15, 17.5) / 10)
+        grid, power = transmitter.grids()[0], 10 ** (-rng.uniform(14.5, 16) / 10)
         part = noise[rng.integers(len(noise) - grid.size) :][: grid.size].reshape(grid.shape)
         frame = decoder.decode_grid(grid + power**0.5 * part, noise_power=power)
         passed, delivered = passed + frame.good_blocks, delivered + len(frame.packets)

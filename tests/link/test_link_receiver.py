@@ -65,6 +65,11 @@ def test_it_locks_again_after_a_gap(rng, fault):
     assert set(sent[20:]) <= set(packets_of(frames))
 
 
+def test_slow_fading_is_not_taken_for_a_clock(rng):
+    frames = frames_in(air(rng, busy(rng, 60)[0], snr_db=16, doppler_hz=300, ppm=0))
+    assert np.median([abs(each.clock_offset_ppm) for each in frames[30:]]) < 15
+
+
 def test_pieces_of_any_size_give_the_same_frames(rng):
     rx = air(rng, busy(rng, 8)[0], snr_db=10)
     receiver = otfs.LinkReceiver(FRAME)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._native import Frame
 from ..radio.pulse import Samples, raised_cosine
-from ..sync.timing import Timing
+from ..sync.timing import MAX_DRIFT, Timing
 from ..sync.tracking import ClockTracker, Estimate, Residual
 from .decoder import KNOT_SPACING_SAMPLES, TAP_DELAYS
 
@@ -15,11 +15,15 @@ _ZERO = -int(TAP_DELAYS[0])  # The tap at delay 0.
 _NEAR = 5  # Taps on each side of a path that show its fractional delay.
 _FRACTIONS = np.linspace(-1.125, 1.125, 37)
 _MAX_SLEW_SAMPLES = 0.5  # In a frame. A larger correction is made as a step.
+_RMS_BANDWIDTH = 0.33  # In cycles a sample, rounded up.
+_SETTLING_FRAMES = 3
+_MOST_DRIFT = 2 * MAX_DRIFT
 _PROFILE_FRAMES = 8
 _HANDOVER_RATIO = 2.0  # Another path takes over as delay zero when it is this much stronger.
 
 # The deviations of one frame's measurements: on a still channel, and as fading adds to them.
 _STILL_DELAY_STD, _FADING_DELAY_STD = 0.01, 0.5  # Samples.
+_SLOWEST_FADING_BINS = 0.04  # The Doppler spread from which fading counts in full.
 _STILL_DOPPLER_STD, _DOPPLER_STD_OF_SPREAD = 0.005, 0.3  # Cycles in a frame.
 # The channel estimate takes care of the phase. The variance is finite to keep the filter's finite.
 _ANY_PHASE = Estimate(0.0, 1e6)
@@ -84,14 +88,20 @@ class LinkClocks:
         doppler, spread = _doppler(channel)
         spread_bins = spread * self._frame_len
         share = max(float(powers[_ZERO - 1 : _ZERO + 2].sum()), 1e-3)
-        delay_std = math.hypot(_STILL_DELAY_STD, _FADING_DELAY_STD * min(spread_bins, 1)) / share
+        early, late = self._fractions(cells, _ZERO)
+        slide = 2 * (late - early)
+        # The peak wanders as paths fade against each other, which looks like a clock if it is slow.
+        # Until the clock is known, its slide spreads the Doppler too, by the signal's bandwidth.
+        of_clock = _RMS_BANDWIDTH * min(abs(slide), MAX_DRIFT * self._frame_len)
+        of_clock *= self.timing.at < _SETTLING_FRAMES * self._frame_len
+        fading = min(max(spread_bins - of_clock, 0) * (1 - share) / _SLOWEST_FADING_BINS, 1)
+        delay_std = math.hypot(_STILL_DELAY_STD, _FADING_DELAY_STD * fading) / share
         doppler_std = math.hypot(_STILL_DOPPLER_STD, _DOPPLER_STD_OF_SPREAD * spread_bins)
 
         middle = self.timing.at + self._frame_len / 2
         used, believed = self.timing.moved_to(middle), self.estimate.moved_to(middle)
-        early, late = self._fractions(cells, _ZERO)
         offset = used.offset + (early + late) / 2 - believed.offset
-        drift = used.drift + 2 * (late - early) / self._frame_len - believed.drift
+        drift = used.drift + slide / self._frame_len - believed.drift
         carrier = used.carrier + doppler - believed.carrier
         residual = Residual(
             offset=Estimate(offset, delay_std**2),
@@ -101,7 +111,10 @@ class LinkClocks:
         )
         self._tracker.update(middle, residual)
         handover = self._handover(powers)
-        self._tracker.timing = self.estimate._replace(offset=self.estimate.offset + handover)
+        self._tracker.timing = self.estimate._replace(
+            offset=self.estimate.offset + handover,
+            drift=min(max(self.estimate.drift, -_MOST_DRIFT), _MOST_DRIFT),
+        )
         self.coast()
         return handover
 
