@@ -23,6 +23,8 @@ def describe(topic: bytes, text: bytes, *payload: bytes) -> str:
         range_m = message["range_start_m"] + col * message["range_step_m"]
         velocity_mps = message["velocity_start_mps"] + row * message["velocity_step_mps"]
         summary = f"peak of {levels_db.max():.1f} dB at {range_m:.1f} m, {velocity_mps:+.2f} m/s"
+    elif topic == b"spectrogram":
+        summary = f"{message['cols']} columns of track {message['id']}"
     elif topic in (b"report", b"tracks"):
         found = message["targets" if topic == b"report" else "tracks"]
         summary = "; ".join(f"{t['range_m']:.1f} m, {t['velocity_mps']:+.2f} m/s" for t in found)

@@ -95,6 +95,9 @@ outputs:
 -   id: maps
     domain: message
     optional: true
+-   id: slow_time
+    domain: message
+    optional: true
 
 asserts:
 - ${ isinstance(window, otfs.Window) }
@@ -139,6 +142,7 @@ documentation: |-
     Output:
         reports: a dict for every frame, with range_m, velocity_mps, snr_db and more for each target.
         maps: the map's power with its axes, about 20 times a second, for a display.
+        slow_time: each frame's echo against time at the targets' ranges, for the tracker's spectrograms.
         stream: one byte a report, which carries it as the tag "report". Unlike messages, it makes the radar wait for a slow sink.
 
     Parameters:

@@ -31,10 +31,16 @@ parameters:
 inputs:
 -   domain: message
     id: reports
+-   domain: message
+    id: slow_time
+    optional: true
 
 outputs:
 -   domain: message
     id: tracks
+    optional: true
+-   domain: message
+    id: spectrograms
     optional: true
 
 asserts:
@@ -55,13 +61,15 @@ templates:
             interval_s=${interval_s})
 
 documentation: |-
-    Follows targets from report to report with Kalman filters on range and velocity, and gives each a lasting id.
+    Groups each report's targets into objects, follows those with Kalman filters on range and velocity, and gives each a lasting id. What sways and goes nowhere is clutter, and gets none.
 
     Input:
         reports: from the estimator or the radar block.
+        slow_time: from the radar block, for spectrograms.
 
     Output:
-        tracks: the confirmed tracks, for the Qt sink or the ZMQ publisher.
+        tracks: the confirmed tracks and the frame's objects, for the Qt sink or the ZMQ publisher.
+        spectrograms: the micro-Doppler of the eight strongest tracks, for the ZMQ publisher.
 
     Parameters:
         Hits to Confirm: detections that a new track needs before it is reported.

@@ -22,6 +22,9 @@ inputs:
 -   domain: message
     id: status
     optional: true
+-   domain: message
+    id: spectrograms
+    optional: true
 
 asserts:
 - ${ '://' in address }
@@ -37,7 +40,7 @@ documentation: |-
 
     Input:
         reports, maps: from the estimator or the radar block. At most 25 maps a second are sent.
-        tracks: from the tracker.
+        tracks, spectrograms: from the tracker.
         status: from the aligner.
 
     Parameters:

@@ -17,6 +17,8 @@ public:
     receiver_block(const window& window, const kernel::receiver_options& chosen);
 
     void set_pfa(double pfa);
+    //! Makes slow-time samples for the stream's tags, though nothing takes the messages.
+    void tag_slow_time(bool wanted) { d_tags_slow_time = wanted; }
 
 private:
     struct worker {
@@ -34,6 +36,7 @@ private:
 
     parallel_kernels<worker> d_workers;
     std::atomic<double> d_pfa;
+    std::atomic<bool> d_tags_slow_time = false;
 };
 
 } // namespace gr::otfs

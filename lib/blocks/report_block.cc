@@ -147,6 +147,8 @@ void report_block::send(const report_job& job, uint8_t* out, int place)
         if (out)
             add_item_tag(0, nitems_written(0) + place, key, message);
     };
+    if (job.slow_time)
+        publish(d_slow_time_port, d_slow_time_port, job.slow_time);
     publish(d_reports_port, d_report_key, job.report);
     if (job.map) {
         d_last_map_index = job.info.index;

@@ -22,6 +22,7 @@ struct report_job {
     bool wants_map = false;
 
     pmt::pmt_t report, map; //!< null for a frame that is skipped
+    pmt::pmt_t slow_time;   //!< null unless it is wanted
     size_t target_count = 0;
 
     void finish(const window& window,
@@ -67,6 +68,8 @@ protected:
                  std::vector<int> input_lens,
                  int tag_port,
                  std::optional<int> grid_port);
+
+    const pmt::pmt_t d_slow_time_port = pmt::mp("slow_time"); //!< and the key of its tags
 
     //! Finishes the first jobs, all of them if the deadline allows, and returns how many.
     virtual int process(std::vector<report_job>& jobs,

@@ -31,6 +31,7 @@ std::optional<report> receiver::process(radar_frame frame)
     auto found = d_estimator.estimate(frame, d_next_map, detected, &d_correlator);
     if (found)
         d_map.swap(d_next_map);
+    d_frame = std::move(frame);
     return found;
 }
 

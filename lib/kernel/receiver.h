@@ -23,9 +23,12 @@ public:
     std::optional<report> process(radar_frame frame);
     //! Of the last frame that gave a report.
     const cfloat* map() const { return d_map.data(); }
+    //! The last frame as it was correlated; valid while the samples that were given are.
+    const radar_frame& cleaned() const { return d_frame; }
 
 private:
     otfs::window d_window;
+    radar_frame d_frame;
     cfar d_cfar;
     estimator d_estimator;
     correlator d_correlator;

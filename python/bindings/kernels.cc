@@ -5,6 +5,7 @@
 #include "blocks/receiver_block.h"
 #include "io/json.h"
 #include "io/messages.h"
+#include "io/slow_time_message.h"
 #include "kernel/check.h"
 #include "kernel/clean/cleaner.h"
 #include "kernel/emulator/air_channel.h"
@@ -126,6 +127,15 @@ py::tuple unpack_map(const pmt::pmt_t& message)
     return py::make_tuple(header, db.attr("reshape")(header["rows"], header["cols"]));
 }
 
+py::tuple unpack_slow_time(const pmt::pmt_t& message)
+{
+    if (!message || !pmt::is_pair(message) || !pmt::is_c32vector(pmt::cdr(message)))
+        kernel::refuse("slow time must be a pair of a header and a c32vector");
+    size_t len = 0;
+    const cfloat* gains = pmt::c32vector_elements(pmt::cdr(message), len);
+    return py::make_tuple(to_json(pmt::car(message)), array(py::ssize_t(len), gains));
+}
+
 // The benchmark's floor, on GNU Radio's own measured plan.
 double time_fft_us(int len, int repeats)
 {
@@ -229,7 +239,8 @@ struct batch_receiver {
                                                 const array& rx,
                                                 uint64_t first_frame,
                                                 double offset_bins,
-                                                const std::optional<array>& previous_tx)
+                                                const std::optional<array>& previous_tx,
+                                                bool wants_slow_time)
     {
         const frame& frame = receiver.window().frame();
         const int len = frame.frame_len();
@@ -239,6 +250,7 @@ struct batch_receiver {
         kernel::span<const cfloat> previous;
         if (previous_tx)
             previous = { exactly("previous_tx", *previous_tx, len), len };
+        slow_times.clear();
         const py::gil_scoped_release released;
         for (auto& line : lines) {
             if (auto report = receiver.process({ { sent, len },
@@ -246,6 +258,11 @@ struct batch_receiver {
                                                  { { received, len } },
                                                  { first_frame++, offset_bins } })) {
                 line = report_json(frame, *report);
+                if (wants_slow_time)
+                    slow_times.push_back(messages::slow_time_to_pmt(
+                        frame,
+                        report->info,
+                        sample_slow_time(receiver.window(), receiver.cleaned(), *report)));
                 last = std::move(*report);
             }
             previous = { sent, len };
@@ -257,6 +274,7 @@ struct batch_receiver {
 
     kernel::receiver receiver;
     kernel::report last;
+    std::vector<pmt::pmt_t> slow_times; // one for each report of the last run, if wanted
 };
 
 void bind_receiver(py::module_& module)
@@ -267,6 +285,7 @@ void bind_receiver(py::module_& module)
              }),
              "window"_a)
         .def("set_pfa", &receiver_block::set_pfa, "pfa"_a)
+        .def("tag_slow_time", &receiver_block::tag_slow_time, "wanted"_a)
         .def("frames_skipped", &receiver_block::skipped);
 
     py::class_<batch_receiver>(module, "Receiver")
@@ -281,7 +300,9 @@ void bind_receiver(py::module_& module)
              py::kw_only(),
              "first_frame"_a = 0,
              "offset_bins"_a = 0.0,
-             "previous_tx"_a = py::none())
+             "previous_tx"_a = py::none(),
+             "slow_time"_a = false)
+        .def_readonly("slow_times", &batch_receiver::slow_times)
         .def("last_map", [](const batch_receiver& self) {
             return unpack_map(
                 messages::map_to_pmt(self.receiver.window(), self.last, self.receiver.map()));
@@ -306,6 +327,7 @@ void bind_kernels(py::module_& module)
     module.def("ideal_channel", &ideal_channel);
     module.def("to_json", &to_json, py::arg("message").none(false));
     module.def("unpack_map", &unpack_map);
+    module.def("unpack_slow_time", &unpack_slow_time);
     module.def("time_fft_us", &time_fft_us);
     bind_options(module);
     bind_stages(module);

@@ -198,7 +198,7 @@ def test_the_dashboard_run_publishes_every_topic_and_serves_its_page():
         subscriber.connect(process.stderr.readline().split()[-1])
         url = process.stdout.readline().split()[-1]
         latest = {}
-        while len(latest) < 4:
+        while len(latest) < 5:
             topic, text, *_ = subscriber.recv_multipart()
             latest[topic.decode()] = json.loads(text)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -206,7 +206,7 @@ def test_the_dashboard_run_publishes_every_topic_and_serves_its_page():
         process.terminate()
         assert process.wait(TIMEOUT_S) == 0
         assert "frames processed" in process.stdout.read()
-    assert set(latest) == {"report", "map", "tracks", "status"}
+    assert set(latest) == {"report", "map", "tracks", "spectrogram", "status"}
     assert len(latest["report"]["targets"]) >= 5
 
 

@@ -142,6 +142,31 @@ def test_micro_doppler_shows_only_the_chosen_span(page, radar):
     live.until(lambda: bright_bands() == [False, True])
 
 
+def test_follows_an_objects_own_spectrogram_and_shows_its_extent(page, radar):
+    def brighter_half():
+        """+1 if the upper half of the micro-Doppler view is the brighter, and -1 if the lower."""
+        return page.evaluate("""Math.sign([1, -1].reduce((sum, sign, half) => sum + sign * doppler
+            .getContext('2d')
+            .getImageData(70, half * (doppler.height - 36) / 2, doppler.width - 142, 80)
+            .data.filter((value, i) => i % 4 == 1 && value > 200).length, 0))""")
+
+    extent = {"range_extent_m": 4.2, "velocity_extent_mps": 30.0}
+    tracks = [live.target(100 * n, id=n, age_s=1, coasting=False, **extent) for n in (1, 2)]
+    radar.send_multipart(live.encode("tracks", live.report() | {"tracks": tracks}))
+    radar.send_multipart(live.encode("report", live.report()))
+    for number, peak_row, weak_row in ((1, 50, 12), (2, 12, 50)):
+        levels = np.full((64, 100), -60, "<f4")
+        levels[weak_row], levels[peak_row] = -25, 0
+        axes = {"time_start_s": 0, "time_step_s": 0.01, "velocity_start_mps": -32}
+        header = live.report() | axes | {"id": number, "rows": 64, "cols": 100}
+        radar.send_multipart(live.encode("spectrogram", header | {"velocity_step_mps": 1}, levels))
+    live.until(lambda: brighter_half() == 1)
+    page.wait_for("document.querySelector('tbody').innerText.includes('4.2 m')")
+    page.click("tbody tr:nth-child(2)")
+    live.until(lambda: brighter_half() == -1)
+    assert page.text("#following") == "Following track 2"
+
+
 def test_pause_export_and_text_that_stays_text(page, radar, tmp_path):
     radar.send_multipart([b"news", b"<b>"])
     radar.send_multipart(live.encode("status", live.status(message=HOSTILE)))

@@ -20,6 +20,7 @@ import support.process
 
 OTFS = [sys.executable, "-m", "gnuradio.otfs"]
 TIMEOUT_S = 90
+GRIDS = (b"map", b"spectrogram")
 ANY_PORT = "tcp://127.0.0.1:*"
 
 
@@ -82,7 +83,7 @@ def receive(subscriber):
     topic, text, *payload = subscriber.recv_multipart()
     document = json.loads(text)
     validate(topic.decode(), document)
-    sizes = [4 * document["rows"] * document["cols"]] if topic == b"map" else []
+    sizes = [4 * document["rows"] * document["cols"]] if topic in GRIDS else []
     assert [len(part) for part in payload] == sizes
     return topic.decode(), document, b"".join(payload)
 

@@ -66,12 +66,12 @@ def document_of(topic: str, message: Any) -> Json:
     return document
 
 
-def map_of(message: Any) -> tuple[Json, Levels]:
-    """The header and the levels in dB of a `maps` message; ValueError if it is not one."""
+def map_of(message: Any, topic: str = "map") -> tuple[Json, Levels]:
+    """The header and the levels in dB of a map or a spectrogram; ValueError if it is not one."""
     try:
         header, levels_db = _native.unpack_map(message)
     except (TypeError, RuntimeError, KeyError) as error:
         raise ValueError(str(error)) from error
     # A radar's own map may be past the wire's limit on cells; it is shrunk before it is sent.
-    messages.check("map", {**header, "rows": 1, "cols": 1})
+    messages.check(topic, {**header, "rows": 1, "cols": 1})
     return header, levels_db

@@ -13,7 +13,7 @@ from .inbox import Inbox, document_of, map_of, text_of
 class zmq_publisher(Inbox):
     """Publishes the radar's messages on a ZMQ PUB socket; no subscriber can stall it.
 
-    Message inputs: reports, maps, tracks, status.
+    Message inputs: reports, maps, tracks, spectrograms, status.
     address: where to bind. With the port `*` a free one is chosen; see address().
     The address is bound at once, freed when the flowgraph stops, and bound again if it restarts.
     """
@@ -25,6 +25,7 @@ class zmq_publisher(Inbox):
         self._listen("reports", self._on_report)
         self._listen("maps", lambda message: self._publisher.map(*map_of(message)))
         self._listen("tracks", lambda m: self._publisher.tracks(document_of("tracks", m)))
+        self._listen("spectrograms", self._on_spectrogram)
         self._listen("status", lambda m: self._publisher.status(document_of("status", m)))
 
     def address(self) -> str:
@@ -47,6 +48,9 @@ class zmq_publisher(Inbox):
         self._publisher.close()
         self._stopped = True
         return True
+
+    def _on_spectrogram(self, message: Any) -> None:
+        self._publisher.spectrogram(*map_of(message, "spectrogram"))
 
     def _on_report(self, message: Any) -> None:
         text = text_of(message)

@@ -12,7 +12,7 @@ class radar(gr.hier_block2):
     """Finds targets: the whole receiver, from clutter canceller to estimator, in one block.
 
     Inputs: the grids that were sent, and the received frames, aligned with them.
-    Message ports: `reports` and `maps` out, and the CFAR's `command` in.
+    Message ports: `reports`, `maps` and `slow_time` out, and the CFAR's `command` in.
     With `report_stream`, the estimator's tagged bytes are the block's output.
     `cfar` and `estimator` name those blocks' methods; the other keywords are theirs.
     Tags: it checks `otfs_stream` on both inputs, reads `otfs_frame`, `otfs_offset` and
@@ -38,7 +38,7 @@ class radar(gr.hier_block2):
 
         self.message_port_register_hier_in("command")
         self.msg_connect(self, "command", self._receiver, "command")
-        for name in ("reports", "maps"):
+        for name in ("reports", "maps", "slow_time"):
             self.message_port_register_hier_out(name)
             self.msg_connect(self._receiver, name, self, name)
 

@@ -2,6 +2,7 @@
 
 import queue
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
+from ..tracking.micro_doppler import SlowTime
 
 _REPORT = pmt.intern("report")
 _MAP = pmt.intern("map")
+_SLOW_TIME = pmt.intern("slow_time")
 _MAX_REPORTS = 64
 _MAX_DELIVERIES = 8
 # A call into Python costs several times what a report does, so let a few of them gather. The
@@ -21,10 +24,11 @@ _GATHER_S = 0.004
 
 
 class Delivery(NamedTuple):
-    """Consecutive reports as JSON, and the newest map among them as its header and dB."""
+    """Consecutive reports as JSON, their slow-time samples if wanted, and the newest map."""
 
     reports: list[str]
     map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None
+    slow_times: Sequence[SlowTime] = ()
 
 
 class report_sink(gr.sync_block):
@@ -42,9 +46,9 @@ class report_sink(gr.sync_block):
         count = min(len(input_items[0]), _MAX_REPORTS)
         reports = [_native.to_json(tag.value) for tag in self._tags(count, _REPORT)]
         maps = self._tags(count, _MAP) if self._wants_maps else []
-        self._deliveries.put(
-            Delivery(reports, _native.unpack_map(maps[-1].value) if maps else None)
-        )
+        newest_map = _native.unpack_map(maps[-1].value) if maps else None
+        slow = [SlowTime.from_pmt(tag.value) for tag in self._tags(count, _SLOW_TIME)]
+        self._deliveries.put(Delivery(reports, newest_map, slow))
         if count < _MAX_REPORTS:
             time.sleep(_GATHER_S)
         return count

@@ -21,6 +21,7 @@ class OutputOptions:
     dashboard: bool = False
     dashboard_port: int | None = None
     tracks: bool = False
+    spectrogram: Path | None = None
 
     @property
     def publishes(self) -> bool:
@@ -58,12 +59,18 @@ record_options = _stacked(
 
 _output_flags = _stacked(
     click.option("--json", is_flag=True, help="Print one JSON report a line, and nothing else."),
-    click.option("--tracks", is_flag=True, help="Follow targets over frames, and print tracks."),
+    click.option("--tracks", is_flag=True, help="Follow objects over frames, and print tracks."),
     click.option(
         "--plot",
         type=click.Path(path_type=Path),
         metavar="FILE.png",
         help="Draw the last range-velocity map (.png, .svg or .pdf).",
+    ),
+    click.option(
+        "--spectrogram",
+        type=click.Path(path_type=Path),
+        metavar="FILE.png",
+        help="Draw the micro-Doppler of the tracked objects (.png, .svg or .pdf).",
     ),
     click.option("--zmq", metavar="ADDRESS", help="Publish on ZMQ, as in tcp://127.0.0.1:5555."),
     click.option("--dashboard", is_flag=True, help="Serve the live dashboard, and print its URL."),

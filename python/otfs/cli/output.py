@@ -1,6 +1,7 @@
 """The one place where a run's reports, maps and status go: screen, plot, ZMQ and dashboard."""
 
 import contextlib
+import itertools
 import json
 import time
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,10 @@ import numpy.typing as npt
 
 from ..config import Config
 from ..display import plotting
+from ..display.spectrogram_plot import SpectrogramPlot
 from ..radio.nuisances import Nuisances, advice
 from ..system import stopping
+from ..tracking.micro_doppler import MicroDoppler, SlowTime, Spectrogram
 from .options import OutputOptions
 from .stdout import Stdout
 from .truth import Truth
@@ -55,9 +58,12 @@ class Output:
     def __init__(
         self, options: OutputOptions, config: Config, *, live: bool = False, truth: bool = False
     ) -> None:
-        if options.plot:
-            plotting.check_path(options.plot)
-        self.wants_maps = options.publishes or options.plot is not None
+        pictures = [path for path in (options.plot, options.spectrogram) if path]
+        if len({path.resolve() for path in pictures}) < len(pictures):
+            raise ValueError("--plot and --spectrogram need a file each")
+        for path in pictures:
+            plotting.check_path(path)
+        self.wants_maps = options.publishes or bool(pictures)  # And slow-time samples.
         self.frames_processed = 0
         self._options = options
         self._config = config
@@ -65,6 +71,8 @@ class Output:
         self._truth = Truth(config) if truth else None
         self._publisher: Publisher | None = None
         self._tracker: Tracker | None = None
+        self._micro_doppler = MicroDoppler()
+        self._spectrogram_plot = SpectrogramPlot()
         self._last_report = "{}"
         self._nuisances = Nuisances()
         self._advice: list[str] = []
@@ -77,7 +85,7 @@ class Output:
             stdout = Stdout()
             if options.publishes:
                 self._start_publishing(stack, stdout)
-            if options.publishes or options.tracks:
+            if options.publishes or options.tracks or options.spectrogram:
                 from ..tracking.tracker import Tracker
 
                 self._tracker = Tracker()
@@ -94,9 +102,11 @@ class Output:
                 for line in advice(self._nuisances.fields()):
                     if line not in self._advice:
                         note(f"Earlier in the run, {line}")
+                self._pass_on(self._micro_doppler.finish())
                 self._draw()
+                self._draw_spectrogram()
 
-    def reports(self, lines: Sequence[str]) -> None:
+    def reports(self, lines: Sequence[str], slow_times: Sequence[SlowTime] = ()) -> None:
         """Take consecutive reports as JSON text, which is parsed only if something needs that."""
         if not lines:
             return
@@ -105,7 +115,8 @@ class Output:
         for line in filter(Nuisances.are_in, lines):
             self._nuisances.take(json.loads(line))
         if self._tracker:
-            lines = [self._track_and_publish(self._tracker, line) for line in lines]
+            pairs = itertools.zip_longest(lines, slow_times)
+            lines = [self._track_and_publish(self._tracker, *pair) for pair in pairs]
         self._view.reports(lines)
 
     def map(self, header: dict[str, Any], levels_db: npt.NDArray[np.float32]) -> None:
@@ -154,14 +165,32 @@ class Output:
                 stdout.write([f"Dashboard: {url}"])
         time.sleep(_JOIN_S)
 
-    def _track_and_publish(self, tracker: "Tracker", line: str) -> str:
+    def _track_and_publish(self, tracker: "Tracker", line: str, slow: SlowTime | None) -> str:
         tracks = tracker.update(json.loads(line))
         if self._publisher:
             self._publisher.report(line)
             self._publisher.tracks(tracks)
+        if slow:
+            self._pass_on(self._micro_doppler.update(tracks["tracks"], slow))
         if not self._options.tracks:
             return line
-        return f'{line[:-1]},"tracks":{json.dumps(tracks["tracks"], separators=(",", ":"))}}}'
+        added = {key: tracks[key] for key in ("objects", "tracks")}
+        return f"{line[:-1]},{json.dumps(added, separators=(',', ':'))[1:]}"
+
+    def _pass_on(self, parts: list[Spectrogram]) -> None:
+        for part in parts:
+            if self._publisher:
+                self._publisher.spectrogram(*part)
+            if self._options.spectrogram:
+                self._spectrogram_plot.add(part)
+
+    def _draw_spectrogram(self) -> None:
+        if not (path := self._options.spectrogram):
+            return
+        if self._spectrogram_plot:
+            self._spectrogram_plot.draw(path)
+        else:
+            note(f"Nothing was tracked for long enough, so {path} was not drawn.")
 
     def _draw(self) -> None:
         if not (path := self._options.plot):

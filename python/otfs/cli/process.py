@@ -136,7 +136,7 @@ def _process(replay: Replay, pairing: Pairing, output: Output, *, pace_s: float)
             skipped += batch.frames - len(batch.reports)
             lost += max(batch.first_frame - next_frame, 0)
             next_frame = batch.first_frame + batch.frames
-            output.reports(batch.reports)
+            output.reports(batch.reports, batch.slow_times)
             if batch.map:
                 output.map(*batch.map)
             if time.monotonic() >= status_due_s:

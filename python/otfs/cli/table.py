@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..config import Config
-from .truth import Pair, Truth
+from ..tracking.objects import Object, find_objects
+from ..tracking.scatterers import read_report
+from .truth import Estimate, Pair, Truth
 
 
 def describe(config: Config) -> list[str]:
@@ -38,9 +40,10 @@ def status_line(status: Mapping[str, Any]) -> str:
 
 
 class Table:
-    """One row an estimate, with its truth and error or else its standard deviation."""
+    """One row an object, with its truth and error or else its standard deviation."""
 
-    def __init__(self, config: Config, truth: Truth | None) -> None:
+    def __init__(self, config: Config, truth: Truth | None, *, lists_parts: bool = True) -> None:
+        self._lists_parts = lists_parts
         self._truth = truth
         # Show a three-thousandth of a bin, whatever its size.
         self._range_digits, self._velocity_digits = (
@@ -52,20 +55,32 @@ class Table:
         self.header = self._row("frame", ("range m", *beside), ("vel. m/s", *beside), "SNR dB")
 
     def rows(self, report: dict[str, Any]) -> list[str]:
-        """The rows of one report, and of its tracks if it has any."""
+        """The rows of one report: its objects, each followed by its scatterers, then its tracks."""
+        frame, targets = str(report["frame"]), report["targets"]
+        objects = find_objects(read_report(report)[2])
         if self._truth:
-            pairs = self._truth.compare(report)
+            rows = [self._pair_row(frame, pair) for pair in self._truth.compare(report, objects)]
         else:
-            pairs = [Pair(estimate, None) for estimate in report["targets"]]
-        rows = [self._pair_row(str(report["frame"]), pair) for pair in pairs]
-        rows = rows or [f"{report['frame']:>7}  no targets"]
+            rows = [row for each in objects for row in self._object_rows(frame, each, targets)]
+        rows = rows or [f"{frame:>7}  no targets"]
         if report.get("limit_hit"):
-            rows.append(f"{report['frame']:>7}  there may be more: raise receiver.max_targets")
+            rows.append(f"{frame:>7}  there may be more: raise receiver.max_targets")
         for track in report.get("tracks", ()):
             range_m = f"{track['range_m']:.{self._range_digits}f}"
             velocity_mps = f"{track['velocity_mps']:.{self._velocity_digits}f}"
             rows.append(self._row("", (range_m,), (velocity_mps,), "", f"track {track['id']}"))
         return rows
+
+    def _object_rows(self, frame: str, found: Object, targets: list[Estimate]) -> list[str]:
+        if len(found.parts) == 1:
+            return [self._pair_row(frame, Pair(targets[found.main.index], None))]
+        remark = (
+            f"{len(found.parts)} scatterers over {found.range_extent_m:.1f} m "
+            f"and {found.velocity_extent_mps:.1f} m/s"
+        )
+        rows = [self._pair_row(frame, Pair(found.describe(), None, remark))]
+        parts = sorted(part.index for part in found.parts) if self._lists_parts else []
+        return rows + [self._pair_row("", Pair(targets[i], None, "  scatterer")) for i in parts]
 
     def _pair_row(self, frame: str, pair: Pair) -> str:
         return self._row(

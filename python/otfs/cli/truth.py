@@ -1,10 +1,12 @@
 """Compares reports with the simulated scene."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .. import Target, _native
 from ..config import Config
+from ..tracking.objects import Object
 
 Estimate = dict[str, Any]
 
@@ -43,11 +45,11 @@ class Truth:
         """Those of them that are in the window, and not cancelled as clutter."""
         return [target for target in self.at(time_s) if self._why_absent(target) == "missed"]
 
-    def compare(self, report: dict[str, Any]) -> list[Pair]:
+    def compare(self, report: dict[str, Any], objects: Sequence[Object] = ()) -> list[Pair]:
         """Pair a report's estimates with targets, and count the outcome.
 
         A point takes the nearest estimate. A body takes all that lie on it, and is scored by the
-        strongest.
+        one of `objects` that holds the strongest, or else by that scatterer.
         """
         targets = dict(enumerate(self.at(report["time_s"])))
         estimates = dict(enumerate(report["targets"]))
@@ -64,6 +66,9 @@ class Truth:
         ]
         for t, parts in self._take_parts(estimates, targets).items():
             strongest = max(parts, key=lambda part: part["snr_db"])
+            for each in objects:
+                if any(report["targets"][part.index] is strongest for part in each.parts):
+                    strongest = each.describe()
             target = targets.pop(t)
             remark = target.body + (f", {len(parts)} scatterers" if len(parts) > 1 else "")
             pairs.append(self._hit(strongest, target)._replace(remark=remark))

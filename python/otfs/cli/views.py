@@ -24,7 +24,7 @@ class View:
         self._stdout = stdout
         self._truth = truth
         self._live = live
-        self._table = Table(config, truth)
+        self._table = Table(config, truth, lists_parts=not live)
         self._heading = [*describe(config), ""]
         self._status: Mapping[str, Any] = {}
         self._logged_s = -math.inf

@@ -11,11 +11,13 @@ from zmq.utils.monitor import recv_monitor_message
 
 from ..display.map_view import ColourScale, shrink
 from ..wire import messages
-from ..wire.messages import Json, Message
+from ..wire.messages import Json, Levels, Message
 from ..wire.publishing import address_error, check_port
 
 MAX_PART_BYTES = 32 << 20
 KEPT_MAPS = 20  # A page that is busy for a second still gets a micro-Doppler view with no gap.
+KEPT_SPECTROGRAMS = 80  # A second of eight tracks.
+MAX_SPECTROGRAM_CELLS = 1 << 17
 _QUEUE_MESSAGES = 64
 _POLL_BUDGET_S = 0.03
 _RETRY_TIMEOUT_S = 0.5
@@ -33,6 +35,7 @@ class Feed:
         self.serial = 0
         self._latest: dict[str, tuple[int, Json]] = {}
         self._maps: deque[tuple[int, Json, bytes]] = deque(maxlen=KEPT_MAPS)
+        self._spectrograms: deque[tuple[int, Json, bytes]] = deque(maxlen=KEPT_SPECTROGRAMS)
         self._frames: dict[str, int] = {}
         self._scale = ColourScale()
         self._reports = 0
@@ -64,10 +67,14 @@ class Feed:
     def update(self, *, after: int) -> bytes:
         """What has come since `serial` was `after`.
 
-        The layout is a uint32 length, that much JSON, then each new map's levels as int16.
+        The layout is a uint32 length, that much JSON, then the levels of each new map and
+        spectrogram as int16.
         """
         fresh = {topic: body for topic, (serial, body) in self._latest.items() if serial > after}
-        maps = [(header, levels) for serial, header, levels in self._maps if serial > after]
+        grids = {
+            name: [(header, levels) for serial, header, levels in held if serial > after]
+            for name, held in (("maps", self._maps), ("spectrograms", self._spectrograms))
+        }
         seen_s = self._frame_seen_s
         link = {
             "address": self.address,
@@ -76,20 +83,24 @@ class Feed:
             "dropped": self.dropped,
             "silent_s": None if seen_s is None else time.monotonic() - seen_s,
         }
-        text = messages.to_text({"link": link, "maps": [header for header, _ in maps], **fresh})
-        head = text.encode()
-        return b"".join([struct.pack("<I", len(head)), head, *(levels for _, levels in maps)])
+        headers = {name: [header for header, _ in each] for name, each in grids.items()}
+        head = messages.to_text({"link": link, **headers, **fresh}).encode()
+        levels = (levels for each in grids.values() for _, levels in each)
+        return b"".join([struct.pack("<I", len(head)), head, *levels])
 
     def _store(self, message: Message) -> None:
         topic, body = message.topic, message.body
         self.serial += 1
+        if topic == "spectrogram" and message.levels_db is not None:
+            self._store_spectrogram(body, message.levels_db)
+            return
         self._reports += topic == "report"
         if topic != "status":
             self._frame_seen_s = time.monotonic()
             if body["frame"] < self._frames.get(topic, 0):
                 # The radar has restarted, and what is held belongs to its last run.
                 self._run += 1
-                for held in (self._latest, self._maps, self._frames):
+                for held in (self._latest, self._maps, self._spectrograms, self._frames):
                     held.clear()
             self._frames[topic] = body["frame"]
         if message.levels_db is None:
@@ -98,8 +109,18 @@ class Feed:
         header, levels_db = shrink(body, message.levels_db)
         levels_db = levels_db.clip(-1000, 1000)
         header |= {"level_step_db": _LEVEL_STEP_DB, "limits_db": self._scale.update(levels_db)}
-        levels = np.rint(levels_db / _LEVEL_STEP_DB).astype("<i2").tobytes()
-        self._maps.append((self.serial, header, levels))
+        self._maps.append((self.serial, header, _packed(levels_db)))
+
+    def _store_spectrogram(self, header: Json, levels_db: Levels) -> None:
+        if levels_db.size > MAX_SPECTROGRAM_CELLS:
+            raise messages.OversizedError(f"a spectrogram of {levels_db.size} cells")
+        levels_db = levels_db.clip(-1000, 1000)
+        header |= {
+            "level_step_db": _LEVEL_STEP_DB,
+            "floor_db": float(np.median(levels_db)),
+            "peak_db": float(levels_db.max()),
+        }
+        self._spectrograms.append((self.serial, header, _packed(levels_db)))
 
     def _connect(self) -> None:
         self._socket = self._context.socket(zmq.SUB)
@@ -128,3 +149,7 @@ class Feed:
             self._events.close(linger=0)
             self._socket.close(linger=0)
             self._connect()
+
+
+def _packed(levels_db: Levels) -> bytes:
+    return np.rint(levels_db / _LEVEL_STEP_DB).astype("<i2").tobytes()

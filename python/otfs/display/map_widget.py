@@ -15,6 +15,7 @@ from .map_view import ColourScale
 _THEME = json.loads((Path(__file__).parents[1] / "dashboard/static/theme.json").read_text())
 _ERROR_BAR_SIGMAS = 2
 _TRAIL_STEP_S = 0.08
+_DETECTION_PX, _SCATTERER_PX = 12, 4
 _HOLLOW = pg.mkBrush(None)
 
 
@@ -57,10 +58,10 @@ class MapWidget(pg.GraphicsLayoutWidget):
         self._bar.getAxis("right").setWidth(None)  # Fit the labels, whatever the font.
 
         self._error_bars = pg.ErrorBarItem(x=np.empty(0), y=np.empty(0), pen=_THEME["detection"])
-        self._detections = pg.ScatterPlotItem(size=12, pen=_THEME["detection"], brush=_HOLLOW)
+        self._detections = pg.ScatterPlotItem(pen=_THEME["detection"], brush=_HOLLOW)
         # A dark casing keeps the white ring visible on a bright cell.
         casing = pg.mkPen(_THEME["levels"][0], width=3)
-        self._casings = pg.ScatterPlotItem(size=12, pen=casing, brush=_HOLLOW)
+        self._casings = pg.ScatterPlotItem(pen=casing, brush=_HOLLOW)
         for item in (self._casings, self._error_bars, self._detections):
             item.setZValue(2)
             self._plot.addItem(item, ignoreBounds=True)
@@ -86,8 +87,10 @@ class MapWidget(pg.GraphicsLayoutWidget):
             np.array([target.get(key) or 0.0 for target in header.get("targets", [])])
             for key in ("range_m", "velocity_mps", "range_std_m", "velocity_std_mps")
         )
-        self._casings.setData(x=x, y=y)
-        self._detections.setData(x=x, y=y)
+        # Objects come first: beside their tracks, scatterers are only dots.
+        has_bodies = any(mark.is_body for mark in self._tracks.values())
+        for item in (self._casings, self._detections):
+            item.setData(x=x, y=y, size=_SCATTERER_PX if has_bodies else _DETECTION_PX)
         across = 2 * _ERROR_BAR_SIGMAS
         self._error_bars.setData(x=x, y=y, width=across * x_std, height=across * y_std)
 
@@ -120,7 +123,7 @@ class MapWidget(pg.GraphicsLayoutWidget):
 
 
 class _TrackMark:
-    """One track's trail, ring and number."""
+    """One track's trail, ring and number, and a bar as long as its object."""
 
     def __init__(self, number: int, trail_s: float) -> None:
         colour = _THEME["tracks"][(number - 1) % len(_THEME["tracks"])]
@@ -131,7 +134,11 @@ class _TrackMark:
         self._trail = pg.PlotCurveItem(pen=self._solid, antialias=True)
         self._ring = pg.ScatterPlotItem(size=22, brush=_HOLLOW)
         self._label = pg.TextItem(str(number), color=colour, anchor=(-0.4, 1.2))
-        self.items = (self._trail, self._ring, self._label)
+        self._length = pg.PlotCurveItem(pen=pg.mkPen(colour, width=4))
+        self.items = (self._trail, self._length, self._ring, self._label)
+        for item in self.items:
+            item.setZValue(3)
+        self.is_body = False
 
     def move(self, track: Json, time_s: float) -> None:
         now = (time_s, track["range_m"], track["velocity_mps"])
@@ -143,6 +150,10 @@ class _TrackMark:
         self._trail.setData(x=x, y=y)
         pen = self._dashed if track.get("coasting") else self._solid
         self._ring.setData(x=x[-1:], y=y[-1:], pen=pen)
+        length_m = track.get("range_extent_m", 0.0)
+        self.is_body = bool(length_m or track.get("velocity_extent_mps"))
+        self._length.setVisible(self.is_body)
+        self._length.setData(x=x[-1] + length_m * np.array([-0.5, 0.5]), y=y[[-1, -1]])
         self._label.setPos(x[-1], y[-1])
 
 

@@ -89,7 +89,11 @@ def draw_map(
         markerscale=0.6,
         borderaxespad=0.2,
     )
+    save(figure, path)
 
+
+def save(figure: Any, path: Path) -> None:
+    """Write a Matplotlib figure in the format that the path's extension names."""
     picture = io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower())
     try:

@@ -11,6 +11,7 @@ from gnuradio import gr
 
 from ..blocks.report_sink import report_sink
 from ..system import stopping
+from ..tracking.micro_doppler import SlowTime
 
 _WAKE_S = 0.1
 _STATUS_INTERVAL_S = 0.25
@@ -19,7 +20,7 @@ _STATUS_INTERVAL_S = 0.25
 class Listener(Protocol):
     """Takes a radar's results."""
 
-    def reports(self, lines: Sequence[str]) -> None: ...
+    def reports(self, lines: Sequence[str], slow_times: Sequence[SlowTime] = ()) -> None: ...
     def map(self, header: dict[str, Any], levels_db: npt.NDArray[np.float32]) -> None: ...
     def status(self, status: Mapping[str, Any]) -> None: ...
 
@@ -50,7 +51,7 @@ def run(
         status_due_s = time.monotonic()
         try:
             while (delivery := sink.take(timeout_s=_WAKE_S)) is not None:
-                listener.reports(delivery.reports)
+                listener.reports(delivery.reports, delivery.slow_times)
                 if delivery.map:
                     listener.map(*delivery.map)
                 if time.monotonic() >= status_due_s:

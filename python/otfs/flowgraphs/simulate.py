@@ -44,6 +44,7 @@ class Simulation(gr.top_block):
         self._rehearsal: Any = None
         self._recorder: Any = None
         self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self._radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
         self.connect(self._radar, self.sink)
 

@@ -33,6 +33,7 @@ class RadioRadar(gr.top_block):
         self._aligner = self._transceiver._aligner
         self._aligner.set_log_level("error")  # The status line says it.
         self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self._radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
         consumers = [self._radar]
         self._recorder: Any = None

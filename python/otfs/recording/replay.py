@@ -12,6 +12,7 @@ import numpy.typing as npt
 from .. import Window, _native
 from ..sync.alignment import Stretch
 from ..system.host import usable_cores
+from ..tracking.micro_doppler import SlowTime
 from .pairing import Pairing
 
 # Enough work to hide Python's share, and little enough to stay in the cache.
@@ -27,6 +28,7 @@ class Batch(NamedTuple):
     frames: int
     reports: list[str]  # One for each frame with no NaN or Inf.
     map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None
+    slow_times: list[SlowTime]
 
 
 class _Worker:
@@ -49,10 +51,12 @@ class _Worker:
             first_frame=part.first_frame,
             offset_bins=part.offset_bins,
             previous_tx=tx[:before] if before else None,
+            slow_time=maps,
         )
         reports = [report for report in results if report is not None]
         last_map = self._receiver.last_map() if maps and reports else None
-        return Batch(part.first_frame, part.frames, reports, last_map)
+        slow_times = [SlowTime.from_pmt(each) for each in self._receiver.slow_times]
+        return Batch(part.first_frame, part.frames, reports, last_map, slow_times)
 
 
 class Replay:
@@ -66,7 +70,7 @@ class Replay:
         self._idle.put(self._new_worker())
 
     def batches(self, pairing: Pairing, *, maps: bool) -> Generator[Batch, None, None]:
-        """The results for every frame of `pairing`, with each batch's last map if wanted."""
+        """The results for every frame of `pairing`, with maps and slow time if wanted."""
         threads = min(usable_cores(), _MAX_WORKERS)
         pending: collections.deque[Future[Batch]] = collections.deque()
         pool = ThreadPoolExecutor(threads)

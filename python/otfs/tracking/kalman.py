@@ -66,6 +66,15 @@ class FilterBank:
         self._state = moved.reshape(self._state.shape)
         self._state[_VALUE, :, RANGE] -= travel_m  # A positive velocity approaches.
 
+    def limit_rates(self, tracks: list[int], *, slip_mps: float, acceleration_mps2: float) -> None:
+        """Use the knowledge that these tracks' rates are about this small."""
+        state = self._state[..., tracks]
+        limits = np.array([[slip_mps], [acceleration_mps2]])
+        scale = limits / np.maximum(np.sqrt(state[_RATE] ** 2 + state[_RATE_VARIANCE]), limits)
+        state[[_RATE, _COVARIANCE]] *= scale
+        state[_RATE_VARIANCE] *= scale**2
+        self._state[..., tracks] = state
+
     def correct(self, *, values: Array, variances: Array, missed: list[int]) -> None:
         """Take in one measurement a track, but for the tracks in `missed`."""
         untouched = self._state[..., missed] if missed else None

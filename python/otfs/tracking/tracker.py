@@ -1,40 +1,32 @@
-"""Turns each frame's detections into tracks with lasting ids."""
+"""Turns each frame's scatterers into objects, and objects into tracks with lasting ids."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..wire.messages import MAX_MAGNITUDE, SCHEMA, Json
+from .clutter import ClutterMap, are_sidebands, has_doppler
 from .kalman import Array, FilterBank
+from .life import Life
+from .objects import MAX_GAIT_MPS, Body, Object, crowds, gather, may_belong, measure
+from .scatterers import DopplerLines, Scatterer, read_report
 
 MAX_TRACKS = 512
 _TENTATIVE_MISSES = 3
 _TENTATIVE_COST = 25.0  # Confirmed tracks get first choice of the detections.
 _FORBIDDEN_COST = 1e9
-_MIN_VARIANCE = 1e-12
-# For reports from elsewhere that state no uncertainty.
-_DEFAULT_RANGE_STD_M = 3.0
-_DEFAULT_VELOCITY_STD_MPS = 0.5
-
-
-@dataclass(slots=True)
-class _Life:
-    """What is known of a track besides its motion. Its id is 0 until it is confirmed."""
-
-    born_s: float
-    seen_s: float
-    snr_db: float
-    hits: int = 1
-    misses: int = 0
-    id: int = 0
+_WALK_SLIP_MPS, _WALK_MPS2 = 0.2, 0.1
+_STEADY_S = 0.5  # No leaf holds its velocity for this long.
+_SIDEBANDS_S = 0.7  # Two points that cross have parted by then.
 
 
 class Tracker:
-    """A multi-target tracker: Kalman filters, and gated assignment that is best over all tracks.
+    """Groups scatterers into objects, and follows those that are no clutter.
+
+    It uses Kalman filters, and gated assignment that is best over all tracks.
 
     confirm_hits: detections that a new track needs before it gets an id and is reported.
     coast_s: how long a track is predicted without a detection before it ends.
@@ -63,34 +55,42 @@ class Tracker:
         self._gate_sigma = gate_sigma
         self._max_acceleration_mps2 = max_acceleration_mps2
         self._filters = FilterBank()
-        self._lives: list[_Life] = []
+        self._lives: list[Life] = []
+        self._lines, self._clutter = DopplerLines(), ClutterMap()
         self._frame, self._time_s = 0, -math.inf
         self._period_s = math.inf  # The shortest time from frame to frame since the last restart.
         self._last_id = 0
 
     def update(self, report: Mapping[str, Any]) -> Json:
-        """Take the next report and return that frame's `tracks` message.
+        """Take the next report and return that frame's `tracks` message, with its objects.
 
         Time that does not advance means that the radar has restarted: all tracks end, and their
         ids are not used again. Frames missing from the reports count towards `coast_s` as misses
         do. A bad report raises ValueError and changes nothing.
         """
-        frame, time_s, detections = _unpack(report)
-        values, variances = detections[:2], np.maximum(detections[2:4] ** 2, _MIN_VARIANCE)
-        snrs_db = detections[4].tolist()
+        frame, time_s, scatterers = read_report(report)
         step_s = self._advance_to(frame, time_s)
-        pairs: dict[int, int] = {}
+        if walkers := [track for track, life in enumerate(self._lives) if life.is_slow_body]:
+            self._filters.limit_rates(
+                walkers, slip_mps=_WALK_SLIP_MPS, acceleration_mps2=_WALK_MPS2
+            )
         if self._lives:
             self._filters.predict(step_s)
-            if snrs_db:
-                pairs = self._assign(values, variances)
-                self._correct(pairs, values, variances)
-            self._age(pairs, snrs_db)
-        if len(pairs) < len(snrs_db):
-            unclaimed = sorted(set(range(len(snrs_db))) - set(pairs.values()))
-            self._start(unclaimed[: MAX_TRACKS - len(self._lives)], values, variances, snrs_db)
-        self._confirm()
-        return {"schema": SCHEMA, "frame": frame, "time_s": time_s, "tracks": self._describe()}
+        followed, new = self._find_objects(scatterers)
+        objects = [(self._lives[track], each) for track, each in followed.items()]
+        if self._lives:
+            self._correct(followed)
+            self._end_the_lost()
+        objects += self._start(new)
+        self._judge(objects)
+        objects.sort(key=lambda pair: pair[1].range_m)
+        return {
+            "schema": SCHEMA,
+            "frame": frame,
+            "time_s": time_s,
+            "tracks": self._describe(),
+            "objects": [each.describe() | life.verdict() for life, each in objects],
+        }
 
     def _advance_to(self, frame: int, time_s: float) -> float:
         """End the tracks that do not last until this report, and return the time step."""
@@ -98,6 +98,7 @@ class Tracker:
         self._frame, self._time_s = frame, time_s
         if step_s <= 0:
             self._period_s = math.inf
+            self._clutter = ClutterMap()
             alive = [False] * len(self._lives)
         else:
             # A track must have lasted through the frame before this one. Counting to this one
@@ -105,54 +106,113 @@ class Tracker:
             self._period_s = min(self._period_s, step_s / frames)
             oldest_s = time_s - self._period_s - self._coast_s
             alive = [life.seen_s >= oldest_s for life in self._lives]
+        if not 0 < step_s <= self._period_s + self._coast_s:
+            self._lines = DopplerLines()
         if not all(alive):
             self._keep(alive)
         return step_s
 
-    def _assign(self, values: Array, variances: Array) -> dict[int, int]:
-        """The likeliest pairing inside the gates, as {track: detection}."""
+    def _find_objects(self, scatterers: list[Scatterer]) -> tuple[dict[int, Object], list[Object]]:
+        """The object of each track that has one, and the objects that are left."""
+        places = list(crowds(scatterers))
+        in_doubt = [
+            each
+            for crowd in places
+            for each in crowd
+            if len(crowd) > 1 or abs(each.velocity_mps) <= MAX_GAIT_MPS
+        ]
+        self._lines.update(in_doubt, self._time_s)
+        picks = self._assign(scatterers) if scatterers and self._lives else {}
+
+        # A point's track keeps its pick. A body's track competes for the scatterers around it.
+        known = self._expected_bodies()
+        points = {}
+        for track, pick in picks.items():
+            is_slow = self._lives[track].is_slow_body
+            if track in known and not is_slow and not may_belong(pick, known[track]):
+                del known[track]  # It has manoeuvred.
+            if track not in known:
+                if self._lives[track].is_shown:
+                    points[pick.index] = track
+            elif pick.is_steady and pick.snr_db > known[track].snr_db - 3:
+                known[track].parts.append(pick)
+        wide = list(known.values())
+        new: list[Body] = []
+        for crowd in places:
+            own = {points[each.index]: Body.around(each) for each in crowd if each.index in points}
+            known |= own
+            if wide or len(own) < len(crowd):
+                new += gather(crowd, [*wide, *own.values()])
+
+        followed = {track: measure(body) for track, body in known.items() if body.parts}
+        owners = {part.index: number for number, body in enumerate(new) for part in body.parts}
+        left = dict(enumerate(map(measure, new)))
+        for track, pick in sorted(picks.items()):  # The oldest track first.
+            if track not in followed and owners.get(pick.index) in left:
+                followed[track] = left.pop(owners[pick.index])
+        return followed, list(left.values())
+
+    def _expected_bodies(self) -> dict[int, Body]:
+        """Where each confirmed track of more than a point expects its object."""
+        tracks = [t for t, life in enumerate(self._lives) if life.is_shown and life.is_body]
+        if not tracks:
+            return {}
+        values, variances = self._filters.estimate()
+        rows = np.vstack((values, np.sqrt(variances))).T.tolist()
+        return {t: self._lives[t].expected_body(*rows[t]) for t in tracks}
+
+    def _assign(self, scatterers: list[Scatterer]) -> dict[int, Scatterer]:
+        """The likeliest pairing inside the gates, as {track: scatterer}."""
+        values, variances = _columns(scatterers)
         predicted, uncertainty = self._filters.estimate()
         # Widen the gate for a manoeuvre since the last detection, which the filters have not seen.
         acceleration_std_mps2 = self._max_acceleration_mps2 / self._gate_sigma
-        unseen_s = [self._time_s - life.seen_s for life in self._lives]
+        unseen = [(self._time_s - life.seen_s, life) for life in self._lives]
         uncertainty += (
-            [(acceleration_std_mps2 * each**2 / 2) ** 2 for each in unseen_s],
-            [(acceleration_std_mps2 * each) ** 2 for each in unseen_s],
+            [(acceleration_std_mps2 * s**2 / 2) ** 2 + life.scatter_m2 for s, life in unseen],
+            [(acceleration_std_mps2 * s) ** 2 + life.scatter_mps2 for s, life in unseen],
         )
         # Axes: range and velocity, detection, track.
         spread = variances[:, :, None] + uncertainty[:, None]
         squares = np.square(values[:, :, None] - predicted[:, None]) / spread
         distance = squares[0] + squares[1]
         cost = distance + np.log(spread[0] * spread[1])
-        if not all(life.id for life in self._lives):
-            cost += [0.0 if life.id else _TENTATIVE_COST for life in self._lives]
+        if not all(life.is_shown for life in self._lives):
+            cost += [0.0 if life.is_shown else _TENTATIVE_COST for life in self._lives]
         outside = distance > self._gate_sigma**2
         cost[outside] = _FORBIDDEN_COST
         detections, tracks = linear_sum_assignment(cost)
         paired = zip(tracks.tolist(), detections.tolist(), strict=True)
-        return {track: detection for track, detection in paired if not outside[detection, track]}
+        ranges_m = predicted[0].tolist()
+        return {
+            track: scatterers[found]
+            for track, found in paired
+            if not outside[found, track]
+            and self._lives[track].could_reach(scatterers[found], ranges_m[track])
+        }
 
-    def _correct(self, pairs: dict[int, int], values: Array, variances: Array) -> None:
-        tracks = range(len(self._lives))
-        chosen = np.array([pairs.get(track, 0) for track in tracks])
-        self._filters.correct(
-            values=values.take(chosen, axis=1),
-            variances=variances.take(chosen, axis=1),
-            missed=[track for track in tracks if track not in pairs],
-        )
-
-    def _age(self, pairs: dict[int, int], snrs_db: list[float]) -> None:
-        alive = []
-        for track, life in enumerate(self._lives):
-            if track in pairs:
-                life.hits += 1
-                life.misses = 0
-                life.seen_s = self._time_s
-                life.snr_db = snrs_db[pairs[track]]
+    def _correct(self, followed: dict[int, Object]) -> None:
+        rows, missed = [], []
+        for track, (life, *expected) in enumerate(
+            zip(self._lives, *self._filters.estimate()[0].tolist(), strict=True)
+        ):
+            if seen := followed.get(track):
+                variances = life.hit(seen, self._time_s, *expected)
+                rows.append((seen.range_m, seen.velocity_mps, *variances))
             else:
                 life.misses += 1
-            is_kept = life.id > 0 or life.misses < _TENTATIVE_MISSES
-            alive.append(is_kept and self._time_s - life.seen_s <= self._coast_s)
+                missed.append(track)
+                rows.append((0.0, 0.0, 1.0, 1.0))
+        if followed:
+            columns = np.array(rows).T
+            self._filters.correct(values=columns[:2], variances=columns[2:], missed=missed)
+
+    def _end_the_lost(self) -> None:
+        alive = [
+            (life.id > 0 or life.misses < _TENTATIVE_MISSES)
+            and self._time_s - life.seen_s <= self._coast_s
+            for life in self._lives
+        ]
         if not all(alive):
             self._keep(alive)
 
@@ -160,59 +220,54 @@ class Tracker:
         self._filters.keep(np.array(alive, dtype=bool))
         self._lives = [life for life, kept in zip(self._lives, alive, strict=True) if kept]
 
-    def _start(self, new: list[int], values: Array, variances: Array, snrs_db: list[float]) -> None:
-        self._filters.add(
-            values=values[:, new],
-            variances=variances[:, new],
-            acceleration_mps2=self._max_acceleration_mps2 / self._gate_sigma,
-        )
-        self._lives += [_Life(self._time_s, self._time_s, snrs_db[index]) for index in new]
+    def _start(self, new: list[Object]) -> list[tuple[Life, Object]]:
+        born = [(Life(each, self._time_s), each) for each in new]
+        if room := new[: MAX_TRACKS - len(self._lives)]:
+            values, variances = _columns(room)
+            variances += np.array([(x.scatter_m2, x.scatter_mps2) for x, _ in born[: len(room)]]).T
+            self._filters.add(
+                values=values,
+                variances=variances,
+                acceleration_mps2=self._max_acceleration_mps2 / self._gate_sigma,
+            )
+            self._lives += [life for life, _ in born[: len(room)]]
+        return born
 
-    def _confirm(self) -> None:
-        for life in self._lives:
-            if not life.id and life.hits >= self._confirm_hits:
+    def _judge(self, objects: list[tuple[Life, Object]]) -> None:
+        """Learn from what has gone nowhere, mark the clutter, and confirm the other tracks."""
+        time_s = self._time_s
+        staying = []
+        for life, seen in objects:
+            if life.goes_somewhere:
+                life.is_clutter = False
+            else:
+                staying.append((life, seen))
+                self._clutter.learn(seen, time_s)
+        # Only neighbours are in doubt, so only they are known to be steady.
+        lines = [seen for _, seen in staying if seen.main.steady_s and has_doppler(seen)]
+        for life, seen in staying:
+            if seen.main.steady_s >= _STEADY_S:
+                life.is_clutter = seen.main.steady_s >= _SIDEBANDS_S and any(
+                    are_sidebands(seen, other) for other in lines if other is not seen
+                )
+            elif not life.is_clutter:
+                life.is_clutter = self._clutter.explains(seen, time_s)
+        for life, seen in objects:
+            if life.id or life.is_clutter or not life.is_confirmed_by(seen, self._confirm_hits):
+                continue
+            if life in self._lives:  # Not if there was no room for it.
                 self._last_id += 1
                 life.id = self._last_id
 
     def _describe(self) -> list[Json]:
         values, variances = self._filters.estimate()
-        columns = zip(self._lives, *values.tolist(), *np.sqrt(variances).tolist(), strict=True)
-        tracks = [
-            {
-                "id": life.id,
-                "range_m": range_m,
-                "velocity_mps": velocity_mps,
-                "range_std_m": range_std_m,
-                "velocity_std_mps": velocity_std_mps,
-                "snr_db": life.snr_db,
-                "age_s": self._time_s - life.born_s,
-                "coasting": life.misses > 0,
-            }
-            for life, range_m, velocity_mps, range_std_m, velocity_std_mps in columns
-            if life.id
-        ]
+        columns = zip(self._lives, *values.tolist(), *variances.tolist(), strict=True)
+        tracks = [life.describe(self._time_s, *state) for life, *state in columns if life.is_shown]
         return sorted(tracks, key=lambda track: track["id"])
 
 
-def _unpack(report: Mapping[str, Any]) -> tuple[int, float, Array]:
-    """The frame, its time, and a column for each target: position, deviations and SNR."""
-    try:
-        frame, time_s = int(report["frame"]), float(report["time_s"])
-        rows = [
-            (
-                target["range_m"],
-                target["velocity_mps"],
-                target.get("range_std_m", _DEFAULT_RANGE_STD_M),
-                target.get("velocity_std_mps", _DEFAULT_VELOCITY_STD_MPS),
-                target.get("snr_db", 0.0),
-            )
-            for target in report["targets"]
-        ]
-        detections = np.array(rows, dtype=float).reshape(len(rows), 5).T
-    except KeyError as error:
-        raise ValueError(f"the report lacks {error}") from error
-    except (TypeError, ValueError, OverflowError, IndexError) as error:
-        raise ValueError(f"not a report: {error}") from error
-    if not (abs(time_s) <= MAX_MAGNITUDE and np.abs(detections).max(initial=0) <= MAX_MAGNITUDE):
-        raise ValueError("the report holds a number that is not finite")
-    return frame, time_s, detections
+def _columns(found: list[Scatterer] | list[Object]) -> tuple[Array, Array]:
+    """Values and variances, each with the shape (axis, item)."""
+    rows = [(x.range_m, x.velocity_mps, x.range_std_m**2, x.velocity_std_mps**2) for x in found]
+    columns = np.array(rows).T
+    return columns[:2], columns[2:]

@@ -24,6 +24,8 @@ Json = dict[str, Any]
 Levels = npt.NDArray[np.float32]
 
 _MIN_STEP = 1e-9
+# The topics whose third part is a grid of levels, and what separates its columns.
+_COLUMN_STEPS = {"map": "range_step_m", "spectrogram": "time_step_s"}
 _DOCUMENT = json.loads(Path(__file__).with_name("messages.schema.json").read_text())
 # The schema promises these of what we send. A user's own block may leave them out.
 _MAY_BE_MISSING = {
@@ -65,7 +67,7 @@ def read(parts: Sequence[bytes]) -> Message:
     topic = parts[0][:16].decode("ascii", "replace") if parts else ""
     if topic not in _READERS:
         raise UnknownError(f"unknown topic {topic!r}")
-    expected_parts = 3 if topic == "map" else 2
+    expected_parts = 3 if topic in _COLUMN_STEPS else 2
     if len(parts) != expected_parts:
         raise MessageError(f"a {topic} message has {expected_parts} parts, not {len(parts)}")
     if len(parts[1]) > MAX_JSON_BYTES:
@@ -75,7 +77,7 @@ def read(parts: Sequence[bytes]) -> Message:
     except (ValueError, RecursionError) as error:
         raise MessageError(f"not JSON: {error}") from error
     body = check(topic, document)
-    return Message(topic, body, _levels(body, parts[2]) if topic == "map" else None)
+    return Message(topic, body, _levels(body, parts[2]) if topic in _COLUMN_STEPS else None)
 
 
 def check(topic: str, document: object) -> Json:
@@ -85,8 +87,8 @@ def check(topic: str, document: object) -> Json:
     if _count("schema", document.get("schema")) != SCHEMA:
         raise UnknownError(f"schema {document['schema']}; this version reads {SCHEMA}")
     body: Json = _READERS[topic](topic, document)
-    if topic == "map":
-        _check_axes(body)
+    if topic in _COLUMN_STEPS:
+        _check_axes(body, body[_COLUMN_STEPS[topic]])
     return body
 
 
@@ -180,11 +182,11 @@ def _reader(rule: Json) -> _Reader:
     return {"number": _number, "integer": _count, "boolean": _flag, "string": _text}[kind]
 
 
-def _check_axes(header: Json) -> None:
+def _check_axes(header: Json, column_step: float) -> None:
     rows, cols = header["rows"], header["cols"]
     if rows * cols > MAX_MAP_CELLS:
         raise OversizedError(f"a map of {rows} x {cols} cells; the limit is {MAX_MAP_CELLS}")
-    if rows * cols == 0 or min(header["range_step_m"], header["velocity_step_mps"]) < _MIN_STEP:
+    if rows * cols == 0 or min(column_step, header["velocity_step_mps"]) < _MIN_STEP:
         raise MessageError("a map's rows, cols and steps must be positive")
 
 

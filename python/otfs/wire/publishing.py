@@ -62,7 +62,7 @@ class SignalTimeGate:
 
 
 class Publisher:
-    """Publishes reports, maps, tracks and status, from any thread.
+    """Publishes reports, maps, tracks, spectrograms and status, from any thread.
 
     No call waits for a subscriber: one that falls behind loses messages, and only that one.
     """
@@ -105,6 +105,11 @@ class Publisher:
         """Publish the tracker's output, once in TRACKS_INTERVAL_S of the radar's time."""
         if self._tracks_gate.admits(tracks["time_s"]):
             self._send(b"tracks", messages.to_text(tracks))
+
+    def spectrogram(self, header: Json, levels_db: Levels) -> None:
+        """Publish some columns of a track's micro-Doppler spectrogram, in dB."""
+        payload = np.asarray(levels_db, dtype="<f4").tobytes()
+        self._send(b"spectrogram", messages.to_text(header), payload)
 
     def status(self, status: Mapping[str, Any]) -> None:
         """Publish the radar's status."""

@@ -7,7 +7,7 @@ function decode(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
   const update = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
   let start = 4 + length;
-  for (const map of update.maps) {
+  for (const map of [...update.maps, ...update.spectrograms]) {
     map.levels = new Int16Array(buffer.slice(start, start + 2 * map.rows * map.cols));
     start += map.levels.byteLength;
   }

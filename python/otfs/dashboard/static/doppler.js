@@ -1,7 +1,8 @@
-// Micro-Doppler: the strongest echo at each velocity within a range span, against time.
+// Micro-Doppler: a track's own spectrogram, or else the maps' strongest echo at each velocity in a range span.
 
 import { MAP_HISTORY_S, columnAt, extentOf } from "./history.js";
 import { Plot } from "./plot.js";
+import { drawSpectrogram } from "./spectrogram.js";
 import { shader } from "./theme.js";
 
 const TIME_STEPS = 480;
@@ -18,7 +19,8 @@ export class DopplerView {
   }
 
   /** `y` is the velocity axis, which is the map's, so that zooming one zooms both. */
-  draw(span, y) {
+  draw(span, y, isZoomed) {
+    if (span.spectrogram) return drawSpectrogram(this.plot, span.spectrogram, isZoomed ? y : undefined);
     const { maps, map: newest } = this.history;
     const x = [-MAP_HISTORY_S, 0];
     this.plot.draw({ x, y, limits_db: newest?.limits_db }, () => {

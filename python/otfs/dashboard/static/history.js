@@ -2,6 +2,7 @@
 
 export const MAP_HISTORY_S = 12;
 const MAX_MAPS = 320;
+const MAX_SPECTROGRAMS = 12;
 const LOG_S = 60;
 const MAX_LOG_ITEMS = 200000;
 const TRAIL_S = 15;
@@ -17,6 +18,8 @@ export class History {
     this.report = this.status = this.tracking = null;
     this.maps = [];
     this.trails = new Map();
+    /** For each track id, the parts of its spectrogram, oldest first. */
+    this.spectrograms = new Map();
     this.log = [];
     this.logItems = 0;
   }
@@ -40,7 +43,7 @@ export class History {
     return lag < MAX_LAG_S ? this.tracking.tracks : null;
   }
 
-  add({ link, report, maps, tracks, status }) {
+  add({ link, report, maps, spectrograms, tracks, status }) {
     if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
     this.run = link.run;
     this.status = status ?? this.status;
@@ -54,6 +57,17 @@ export class History {
       this.#extendTrails(tracks);
     }
     for (const map of maps) this.#addMap(map);
+    for (const part of spectrograms) this.#addSpectrogram(part);
+  }
+
+  #addSpectrogram(part) {
+    const held = this.spectrograms.get(part.id) ?? [];
+    const isKept = ({ time_start_s, rows }) =>
+      rows === part.rows && time_start_s < part.time_start_s && time_start_s > part.time_start_s - MAP_HISTORY_S;
+    // Put back last, so that the track that has been silent longest comes first.
+    this.spectrograms.delete(part.id);
+    this.spectrograms.set(part.id, [...held.filter(isKept).slice(-MAX_MAPS), part]);
+    if (this.spectrograms.size > MAX_SPECTROGRAMS) this.spectrograms.delete(this.spectrograms.keys().next().value);
   }
 
   #addMap(map) {
@@ -88,6 +102,9 @@ export class History {
     this.trails = trails;
   }
 }
+
+/** Whether a track's object is more than a point. */
+export const isBody = (track) => Boolean(track.range_extent_m || track.velocity_extent_mps);
 
 /** A record's numbers and flags, without its lists. */
 export const scalars = (record) => Object.fromEntries(Object.entries(record).filter(([, value]) => typeof value !== "object"));

@@ -29,8 +29,8 @@ function redraw() {
   requestAnimationFrame(() => {
     drawPending = false;
     span.update();
-    map.draw(span.limits);
-    doppler.draw(span, map.plot.y);
+    map.draw(span.spectrogram ? null : span.limits);
+    doppler.draw(span, map.plot.y, map.isZoomed);
   });
 }
 
@@ -53,7 +53,7 @@ connect({
     link = update.link;
     if (paused) return;
     history.add(update);
-    if (update.maps.length || update.report || update.tracks) redraw();
+    if (update.maps.length || update.spectrograms.length || update.report || update.tracks) redraw();
   },
   onLoss() {
     link = null;

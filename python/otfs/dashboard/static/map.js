@@ -1,7 +1,7 @@
 // The range-velocity map, with its read-out and zoom.
 
 import { digitsFor, fixed, setText, signed } from "./format.js";
-import { columnAt, extentOf, rowAt } from "./history.js";
+import { columnAt, extentOf, isBody, rowAt } from "./history.js";
 import { drawDetections, drawTracks } from "./marks.js";
 import { Plot } from "./plot.js";
 import { shader, theme } from "./theme.js";
@@ -44,6 +44,10 @@ export class MapView {
     on(this.#unzoom, "click", () => (this.#zoom = null));
   }
 
+  get isZoomed() {
+    return Boolean(this.#zoom);
+  }
+
   /** Draws the map, with `span` (two ranges, or null) marked. */
   draw(span) {
     const { plot } = this;
@@ -52,8 +56,9 @@ export class MapView {
     plot.draw({ ...extent, limits_db: map?.limits_db }, (context) => {
       if (map) this.#drawLevels(map);
       if (span) this.#drawBox(context, [plot.toX(span[0]), -1], [plot.toX(span[1]), plot.canvas.clientHeight]);
+      // Objects come first: beside their tracks, scatterers are only dots.
+      drawDetections(plot, detections, { small: tracks?.some(isBody) });
       drawTracks(plot, tracks ?? [], trails);
-      drawDetections(plot, detections);
       if (this.#dragStart) this.#drawBox(context, this.#dragStart, this.#pointer ?? this.#dragStart);
     });
     this.#showReadout(map);

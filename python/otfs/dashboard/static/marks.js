@@ -1,10 +1,11 @@
-// What is drawn over the map: detections with error bars, and tracks with trails.
+// What is drawn over the map: detections with error bars, and tracks with trails and their objects' lengths.
 
 import { theme, trackColour } from "./theme.js";
 
 const ERROR_BAR_SIGMAS = 2;
 const CAP_PX = 3;
 const DETECTION_PX = 6;
+const SCATTERER_PX = 2;
 const RING_PX = 11;
 const TRAIL_SHADES = 8;
 const CASING = `${theme.levels[0]}b0`;
@@ -16,13 +17,13 @@ function outline(context, colour, width) {
   }
 }
 
-export function drawDetections({ context, toX, toY }, detections) {
+export function drawDetections({ context, toX, toY }, detections, { small }) {
   for (const { range_m, velocity_mps, range_std_m = 0, velocity_std_mps = 0 } of detections) {
     const [x, y] = [toX(range_m), toY(velocity_mps)];
     const dx = toX(range_m + ERROR_BAR_SIGMAS * range_std_m) - x;
     const dy = y - toY(velocity_mps + ERROR_BAR_SIGMAS * velocity_std_mps);
     context.beginPath();
-    context.arc(x, y, DETECTION_PX, 0, 2 * Math.PI); // Hollow, so that the peak shows.
+    context.arc(x, y, small ? SCATTERER_PX : DETECTION_PX, 0, 2 * Math.PI); // Hollow, so that the peak shows.
     const line = (x0, y0, x1, y1) => {
       context.moveTo(x0, y0);
       context.lineTo(x1, y1);
@@ -50,6 +51,11 @@ export function drawTracks(plot, tracks, trails) {
     context.arc(x, y, RING_PX, 0, 2 * Math.PI);
     outline(context, colour, 1.6);
     context.setLineDash([]);
+    if (track.range_extent_m) {
+      context.beginPath();
+      for (const end of [-0.5, 0.5]) context.lineTo(toX(track.range_m + end * track.range_extent_m), y);
+      outline(context, colour, 3);
+    }
     const side = x > plot.left + plot.width - 40 ? -1 : 1;
     context.textAlign = side > 0 ? "left" : "right";
     const label = [track.id, x + side * (RING_PX + 1), y < plot.top + 22 ? y + 15 : y - 14];

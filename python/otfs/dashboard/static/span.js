@@ -12,6 +12,9 @@ export class Span {
   trackId = undefined;
   /** Two ranges in metres, or null for all. */
   limits = null;
+  /** The parts of the followed track's own spectrogram, if the radar sends one. */
+  spectrogram = undefined;
+  #hasChosen = false;
 
   constructor(history, { redraw }) {
     Object.assign(this, { history, redraw });
@@ -32,12 +35,16 @@ export class Span {
   };
 
   update() {
-    const { map, tracks, trails } = this.history;
-    const track = tracks?.find(({ id }) => id === this.trackId);
+    const { map, tracks, trails, spectrograms } = this.history;
+    let track = tracks?.find(({ id }) => id === this.trackId);
+    // Until the user chooses, and when a followed track ends, follow the oldest.
+    if (!track && (!this.#hasChosen || this.spectrogram)) track = tracks?.find(({ id }) => spectrograms.has(id));
     if (track) this.limits = this.#around(track);
-    else this.trackId = undefined;
+    else if (this.spectrogram) [this.limits, this.#hasChosen] = [null, false];
+    this.trackId = track?.id;
+    this.spectrogram = spectrograms.get(this.trackId);
     this.trail = track && trails.get(track.id);
-    const idle = this.limits ? "Fixed span" : "All ranges. Pick a target to follow it";
+    const idle = this.limits ? "Fixed span" : "All ranges. Pick an object to follow it";
     setText(this.#label, track ? `Following track ${track.id}` : idle);
     if (!map || this.#inputs.includes(document.activeElement)) return;
     const [near, far] = extentOf(map).x;
@@ -59,7 +66,8 @@ export class Span {
   }
 
   #set(trackId, limits) {
-    Object.assign(this, { trackId, limits });
+    Object.assign(this, { trackId, limits, spectrogram: undefined });
+    this.#hasChosen = true;
     this.redraw();
   }
 }

@@ -1,0 +1,125 @@
+"""A report's targets, checked, and how long each has held its velocity."""
+
+import bisect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..wire.messages import MAX_MAGNITUDE
+
+_MIN_STD = 1e-6
+# For reports from elsewhere that state no uncertainty.
+_DEFAULT_RANGE_STD_M = 3.0
+_DEFAULT_VELOCITY_STD_MPS = 0.5
+
+_STEADY_S = 0.2
+_STEADY_SIGMAS = 4.5
+_STEADY_MPS = 0.01  # A strong echo's error is the model's, and exceeds its deviation.
+_STEADY_M = 0.5
+_STEADY_MISSES = 2
+
+
+@dataclass(slots=True)
+class Scatterer:
+    """One of a report's targets."""
+
+    index: int
+    range_m: float
+    velocity_mps: float
+    range_std_m: float
+    velocity_std_mps: float
+    snr_db: float
+    range_bin_m: float = 0.0  # 0 if the report does not tell.
+    steady_s: float = 0.0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it has held its velocity for longer than a torso or a swinging limb does."""
+        return self.steady_s >= _STEADY_S
+
+
+def read_report(report: Mapping[str, Any]) -> tuple[int, float, list[Scatterer]]:
+    """The frame, its time and its scatterers. Raises ValueError for a bad report."""
+    try:
+        frame, time_s = int(report["frame"]), float(report["time_s"])
+        scatterers = [_read_target(index, each) for index, each in enumerate(report["targets"])]
+    except KeyError as error:
+        raise ValueError(f"the report lacks {error}") from error
+    except (TypeError, ValueError, OverflowError, IndexError) as error:
+        raise ValueError(f"not a report: {error}") from error
+    if not abs(time_s) <= MAX_MAGNITUDE:
+        raise ValueError("the report holds a number that is not finite")
+    return frame, time_s, scatterers
+
+
+def _read_target(index: int, target: Mapping[str, Any]) -> Scatterer:
+    range_m, velocity_mps = float(target["range_m"]), float(target["velocity_mps"])
+    range_std_m = abs(float(target.get("range_std_m", _DEFAULT_RANGE_STD_M)))
+    velocity_std_mps = abs(float(target.get("velocity_std_mps", _DEFAULT_VELOCITY_STD_MPS)))
+    snr_db = float(target.get("snr_db", 0.0))
+    if (
+        not math.hypot(range_m, velocity_mps, range_std_m, velocity_std_mps, snr_db)
+        <= MAX_MAGNITUDE
+    ):
+        raise ValueError("it holds a number that is not finite")
+    delay_bins = target.get("delay_bins")
+    has_bins = isinstance(delay_bins, float) and abs(delay_bins) > _MIN_STD
+    return Scatterer(
+        index,
+        range_m,
+        velocity_mps,
+        max(range_std_m, _MIN_STD),
+        max(velocity_std_mps, _MIN_STD),
+        snr_db,
+        abs(range_m / delay_bins) if has_bins and delay_bins else 0.0,
+    )
+
+
+@dataclass(slots=True)
+class _Line:
+    """A Doppler line: its mean velocity, and where it was last seen."""
+
+    velocity_mps: float
+    last: Scatterer
+    born_s: float
+    seen_s: float
+    hits: int = 1
+    misses: int = 0
+
+
+class DopplerLines:
+    """Follows scatterers while they hold one velocity. Points do; limbs and leaves don't."""
+
+    def __init__(self) -> None:
+        self._lines: list[_Line] = []
+
+    def update(self, scatterers: Sequence[Scatterer], time_s: float) -> None:
+        """Set each scatterer's `steady_s`."""
+        lines = sorted(self._lines, key=lambda line: line.velocity_mps)
+        velocities_mps = [line.velocity_mps for line in lines]
+        born = []
+        for line in lines:
+            line.misses += 1
+        for each in scatterers:
+            margin_mps = _STEADY_MPS + _STEADY_SIGMAS * each.velocity_std_mps
+            first = bisect.bisect_left(velocities_mps, each.velocity_mps - margin_mps)
+            last = bisect.bisect_right(velocities_mps, each.velocity_mps + margin_mps)
+            near = [line for line in lines[first:last] if _continues(line, each, time_s)]
+            if not near:
+                born.append(_Line(each.velocity_mps, each, time_s, time_s))
+                continue
+            line = min(near, key=lambda line: line.born_s)
+            line.hits += 1
+            line.velocity_mps += (each.velocity_mps - line.velocity_mps) / line.hits
+            line.last, line.seen_s, line.misses = each, time_s, 0
+            each.steady_s = time_s - line.born_s
+        self._lines = [line for line in lines if line.misses <= _STEADY_MISSES] + born
+
+
+def _continues(line: _Line, scatterer: Scatterer, time_s: float) -> bool:
+    # A simulated point may stand still in spite of its velocity.
+    travel_m = abs(line.velocity_mps) * (time_s - line.seen_s)
+    noise_m = _STEADY_SIGMAS * math.hypot(scatterer.range_std_m, line.last.range_std_m)
+    moved_m = abs(scatterer.range_m - line.last.range_m)
+    return line.misses > 0 and moved_m <= _STEADY_M + travel_m + noise_m
