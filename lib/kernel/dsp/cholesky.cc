@@ -2,57 +2,71 @@
 #include "kernel/dsp/cholesky.h"
 #include "kernel/dsp/vectorize.h"
 
-#include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstring>
 
 namespace gr::otfs::kernel {
 namespace {
 
-// Solves for b[first] to b[size - 1], given that those before are zero.
-OTFS_CLONES double substitute(const double* lower, int first, int size, double* b)
+using doubles = double __attribute__((vector_size(32)));
+constexpr int tile_len = 4 * sizeof(doubles) / sizeof(double);
+
+// Each column in turn loses its share of those before.
+OTFS_CLONES void factorise_columns(double* values, int size, std::ptrdiff_t stride)
 {
-    double squares = 0;
-    for (int i = first; i < size; ++i) {
-        const double* row = lower + size_t(i) * (i + 1) / 2;
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int j = first; j < i; ++j)
-            sum += row[j] * b[j];
-        b[i] = (b[i] - sum) * row[i];
-        squares += b[i] * b[i];
+    for (int col = 0; col < size; ++col) {
+        double* column = values + col * stride;
+        const double whole = column[col];
+        for (int row = col / tile_len * tile_len; row < stride; row += tile_len) {
+            std::array<doubles, 4> sums;
+            std::memcpy(&sums, column + row, sizeof sums);
+            for (const double* earlier = values; earlier < column; earlier += stride)
+#pragma GCC unroll 4
+                for (int part = 0; part < 4; ++part) {
+                    doubles x;
+                    std::memcpy(&x, earlier + row + 4 * part, sizeof x);
+                    sums[part] -= x * earlier[col];
+                }
+            std::memcpy(column + row, &sums, sizeof sums);
+        }
+        const double scale = column[col] > 1e-9 * whole ? 1 / std::sqrt(column[col]) : 0;
+        for (int row = col / tile_len * tile_len; row < stride; ++row)
+            column[row] *= row < col ? 0 : scale;
     }
-    return squares;
 }
 
 } // namespace
 
-cholesky::cholesky(int max_size) { d_lower.reserve(size_t(max_size) * (max_size + 1) / 2); }
-
-double cholesky::forward(double* b) const { return substitute(d_lower.data(), 0, d_size, b); }
-
-void cholesky::backward(double* b) const
+cholesky::cholesky(int size, int further_rows)
+    : d_size(size),
+      d_stride((size + further_rows + tile_len - 1) / tile_len * tile_len),
+      d_values(size_t(d_stride) * size)
 {
+}
+
+void cholesky::factorise() { factorise_columns(d_values.data(), d_size, d_stride); }
+
+double cholesky::product(int row, int other_row, int count) const
+{
+    double sum = 0;
+    for (int col = 0; col < count; ++col)
+        sum += (*this)(row, col) * (*this)(other_row, col);
+    return sum;
+}
+
+std::vector<double> cholesky::solution(int row) const
+{
+    std::vector<double> x(d_size);
     for (int i = d_size - 1; i >= 0; --i) {
-        const double* row = row_of(i);
-        const double value = b[i] *= row[i];
-        for (int j = 0; j < i; ++j)
-            b[j] -= row[j] * value;
+        const double* column = &d_values[size_t(i) * d_stride];
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int j = i + 1; j < d_size; ++j)
+            sum += column[j] * x[j];
+        x[i] = column[i] > 0 ? (column[row] - sum) / column[i] : 0;
     }
-}
-
-void cholesky::append(double* row)
-{
-    const double left = row[d_size] - forward(row);
-    row[d_size] = left > 1e-9 * row[d_size] ? 1 / std::sqrt(left) : 0;
-    ++d_size;
-    d_lower.insert(d_lower.end(), row, row + d_size);
-}
-
-void cholesky::inverse_column(int index, double* out) const
-{
-    std::fill(out + index, out + d_size, 0);
-    out[index] = 1;
-    substitute(d_lower.data(), index, d_size, out);
+    return x;
 }
 
 } // namespace gr::otfs::kernel

@@ -7,31 +7,31 @@
 namespace gr::otfs::kernel {
 
 /*!
- * A = L L^T, built a row at a time. A fit makes hundreds of these a frame, with 4 to 100 rows,
- * where Eigen's allocations and baseline instructions would take most of its time.
+ * Factorises A = L L^T, and turns each further row b below A into L^-1 b.
+ *
+ * A fit makes hundreds of these a frame, with 4 to 100 unknowns, where Eigen's baseline
+ * instructions would take most of its time.
  */
 class cholesky
 {
 public:
-    explicit cholesky(int max_size);
+    //! All entries start as zero.
+    cholesky(int size, int further_rows);
 
-    int size() const { return d_size; }
+    //! A's lower triangle is in the first `size` rows.
+    double& operator()(int row, int col) { return d_values[size_t(col) * d_stride + row]; }
+    double operator()(int row, int col) const { return d_values[size_t(col) * d_stride + row]; }
 
-    //! Solves L x = b in place, and returns |x|^2.
-    double forward(double* b) const;
-    //! Solves L^T x = b in place.
-    void backward(double* b) const;
-    //! Appends a row of A, up to its diagonal. If the rows before span it, solutions have a zero
-    //! there. `row` is overwritten.
-    void append(double* row);
-    //! Column `index` of the inverse of L, from its diagonal down.
-    void inverse_column(int index, double* out) const;
+    //! An unknown that those before it span gets a zero in every solution.
+    void factorise();
+    //! The product of two rows, over the first `count` columns.
+    double product(int row, int other_row, int count) const;
+    //! A^-1 b, for the b that was in a further row.
+    std::vector<double> solution(int row) const;
 
 private:
-    const double* row_of(int index) const { return &d_lower[size_t(index) * (index + 1) / 2]; }
-
-    int d_size = 0;
-    std::vector<double> d_lower; // packed by rows, with the diagonal inverted
+    int d_size, d_stride;
+    std::vector<double> d_values; // by columns
 };
 
 } // namespace gr::otfs::kernel

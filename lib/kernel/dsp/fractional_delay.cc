@@ -8,6 +8,7 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -152,21 +153,25 @@ delay_filter::delay_filter(double delay, double rolloff)
 {
     // Least squares over the occupied band; a pulse's outermost skirt carries next to nothing.
     const double band = 1 + 0.8 * rolloff;
-    std::array<double, length> correlation{};
-    Eigen::Matrix<double, length, 2> wanted;
-    for (int i = 0; i < length; ++i) {
-        const double distance = band * ((d_first_half_step + i) / 2.0 + delay);
-        wanted.row(i) << sinc(distance), band * sinc_slope(distance);
-        correlation[i] = sinc(band * i / 2);
+    using square = Eigen::Matrix<double, length, length>;
+    thread_local double known_band = 0;
+    thread_local square inverse_gram;
+    if (std::exchange(known_band, band) != band) {
+        const auto entry = [band](Eigen::Index i, Eigen::Index j) { return sinc(band * double(i - j) / 2); };
+        inverse_gram = square(square::NullaryExpr(entry)).llt().solve(square::Identity());
     }
-    Eigen::Matrix<double, length, length> gram;
-    for (int i = 0; i < length; ++i)
-        for (int j = 0; j < length; ++j)
-            gram(i, j) = correlation[std::abs(i - j)];
-    const auto solver = gram.llt();
+
+    Eigen::Matrix<double, length, 2> wanted;
+    const cdouble step = turn(band / 4);
+    cdouble phasor = turn(band * (d_first_half_step / 2.0 + delay) / 2);
+    for (int i = 0; i < length; ++i, phasor *= step) {
+        const double x = band * ((d_first_half_step + i) / 2.0 + delay);
+        const bool near = std::abs(x) < 0.25;
+        const double value = near ? sinc(x) : phasor.imag() / (pi * x);
+        wanted.row(i) << value, band * (near ? sinc_slope(x) : (phasor.real() - value) / x);
+    }
     for (int i = 0; i < 2; ++i)
-        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) =
-            solver.solve(wanted.col(i)).cast<float>();
+        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) = (inverse_gram * wanted.col(i)).cast<float>();
 }
 
 delay_filter delay_filter::moved(double bins) const

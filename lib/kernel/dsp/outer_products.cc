@@ -31,13 +31,14 @@ template <size_t count, int width>
                                             const cfloat* matrix,
                                             int rows,
                                             int cols,
+                                            int stride,
                                             const std::array<const cfloat*, count>& down)
 {
     for (int next = 0; next < cols; next += width * lane_len) {
         const int col = std::min(next, cols - width * lane_len);
         std::array<lane_sum, count * width> sums{};
         const cfloat* values = matrix + col;
-        for (int row = 0; row < rows; ++row, values += cols)
+        for (int row = 0; row < rows; ++row, values += stride)
 #pragma GCC unroll 8
             for (size_t k = 0; k < sums.size(); ++k)
                 sums[k].add(load(values + k % width * lane_len), down[k / width][row]);
@@ -101,18 +102,19 @@ OTFS_CLONES void
 collapse_rows(cfloat* out, const cfloat* matrix, int rows, int cols, const cfloat* down)
 {
     if (cols >= 2 * tile_len)
-        collapse<1, 4>({ out }, matrix, rows, cols, { down });
+        collapse<1, 4>({ out }, matrix, rows, cols, cols, { down });
     else
-        collapse<1, 2>({ out }, matrix, rows, cols, { down });
+        collapse<1, 2>({ out }, matrix, rows, cols, cols, { down });
 }
 
 OTFS_CLONES void collapse_rows(const std::array<cfloat*, 3>& out,
                                const cfloat* matrix,
                                int rows,
                                int cols,
+                               int stride,
                                const std::array<const cfloat*, 3>& down)
 {
-    collapse<3, 2>(out, matrix, rows, cols, down);
+    collapse<3, 2>(out, matrix, rows, cols, stride, down);
 }
 
 OTFS_CLONES cfloat dot(const cfloat* a, const cfloat* b, int count)

@@ -22,11 +22,12 @@ void add_outer_products(
 
 //! out[c] = sum over r of conj(down[r]) * matrix[r][c]
 void collapse_rows(cfloat* out, const cfloat* matrix, int rows, int cols, const cfloat* down);
-//! The same for three vectors in one pass.
+//! The same for three vectors in one pass, on a part of a matrix whose rows are `stride` apart.
 void collapse_rows(const std::array<cfloat*, 3>& out,
                    const cfloat* matrix,
                    int rows,
                    int cols,
+                   int stride,
                    const std::array<const cfloat*, 3>& down);
 
 //! The sum of conj(a) * b, for vectors too short to be worth a VOLK call.

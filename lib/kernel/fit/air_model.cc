@@ -167,7 +167,7 @@ void air_model::add_path(path& path, doubled_ptr reference, int first, int count
         }
         const cfloat gain(echo.gain *
                           turn(echo.doppler * start + echo.chirp * middle * middle / 2));
-        path.filter.moved(delay - path.filter_delay)
+        (echo.slide == 0 ? path.filter : path.filter.moved(delay - path.filter_delay))
             .add(d_sum.at(done),
                  { reference.whole + done, reference.half + done },
                  len,

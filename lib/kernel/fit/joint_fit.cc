@@ -5,7 +5,6 @@
 #include "kernel/fit/normal_equations.h"
 
 #include <algorithm>
-#include <numeric>
 #include <optional>
 
 namespace gr::otfs::kernel {
@@ -40,70 +39,67 @@ std::vector<Index> free_unknowns(const std::vector<fitted_echo>& echoes)
     return unknowns;
 }
 
-void gather(const double* column, const std::vector<Index>& unknowns, std::vector<double>& out)
+// The free unknowns' equations. Further rows hold the gradient, those of `others`, and zeros.
+cholesky arrange(const normal_equations& equations,
+                 const std::vector<Index>& unknowns,
+                 double damping,
+                 const std::vector<Index>& others = {},
+                 int zero_rows = 0)
 {
-    for (size_t i = 0; i < unknowns.size(); ++i)
-        out[i] = column[unknowns[i]];
-}
-
-cholesky
-factorise(const normal_equations& equations, const std::vector<Index>& unknowns, double damping)
-{
-    cholesky factors(int(unknowns.size()));
-    std::vector<double> row(unknowns.size());
-    for (size_t i = 0; i < unknowns.size(); ++i) {
-        gather(&equations.matrix(0, unknowns[i]), unknowns, row);
-        row[i] *= 1 + damping;
-        factors.append(row.data());
+    const auto size = int(unknowns.size());
+    cholesky table(size, 1 + int(others.size()) + zero_rows);
+    for (int col = 0; col < size; ++col) {
+        const double* column = &equations.matrix(0, unknowns[col]);
+        for (int row = col; row < size; ++row)
+            table(row, col) = column[unknowns[row]];
+        table(col, col) *= 1 + damping;
+        table(size, col) = equations.gradient(unknowns[col]);
+        for (int row = 0; row < int(others.size()); ++row)
+            table(size + 1 + row, col) = column[others[row]];
     }
-    return factors;
-}
-
-double product(const std::vector<double>& a, const std::vector<double>& b, int first, int end)
-{
-    return std::inner_product(a.data() + first, a.data() + end, b.data() + first, 0.0);
+    return table;
 }
 
 // Fills in what each echo and each optional parameter is worth, and the bounds.
 void assess(const normal_equations& equations, std::vector<fitted_echo>& echoes)
 {
     const std::vector<Index> unknowns = free_unknowns(echoes);
-    const cholesky factors = factorise(equations, unknowns, least_damping);
-    const int size = factors.size(), gains = 2 * int(echoes.size());
-    std::vector<double> a(size), b(size);
+    std::vector<Index> fixed;
+    for (Index i = 0; i < equations.gradient.size(); ++i)
+        if (!echoes[i / count].free[i % count])
+            fixed.push_back(i);
+    const int size = int(unknowns.size()), gains = 2 * int(echoes.size());
+    // The products of the identity's rows become the entries of the matrix's inverse.
+    const int identity = size + 1 + int(fixed.size());
+    cholesky table = arrange(equations, unknowns, least_damping, fixed, size);
+    for (int i = 0; i < size; ++i)
+        table(identity + i, i) = 1;
+    table.factorise();
 
-    for (int i = 0; i < gains; i += 2) {
-        fitted_echo& echo = echoes[i / 2];
-        factors.inverse_column(i, a.data());
-        factors.inverse_column(i + 1, b.data());
-        const double aa = product(a, a, i, gains), bb = product(b, b, i + 1, gains),
-                     ab = product(a, b, i + 1, gains);
+    for (int i = 0, row = identity; i < int(echoes.size()); ++i, row += 2) {
+        fitted_echo& echo = echoes[i];
+        const double aa = table.product(row, row, gains), ab = table.product(row, row + 1, gains);
+        const double bb = table.product(row + 1, row + 1, gains), determinant = aa * bb - ab * ab;
         const double re = echo.gain.real() + echo.last_step[gain_re],
                      im = echo.gain.imag() + echo.last_step[gain_im];
-        const double determinant = aa * bb - ab * ab;
         echo.own_energy =
             determinant > 0 ? (re * re * bb - 2 * re * im * ab + im * im * aa) / determinant : 0;
     }
     for (int i = gains; i < size; ++i) {
         fitted_echo& echo = echoes[unknowns[i] / count];
         const auto p = int(unknowns[i] % count);
-        factors.inverse_column(i, a.data());
-        const double spread = product(a, a, i, size);
+        const double spread = table.product(identity + i, identity + i, size);
         echo.variance[p] = spread / 2;
         echo.worth[p] = spread > 0 ? std::pow(echo.*echo_parameters[p].value, 2) / spread : 0;
     }
-
-    gather(equations.gradient.data(), unknowns, b);
-    factors.forward(b.data());
-    for (Index unknown = 0; unknown < equations.gradient.size(); ++unknown) {
-        fitted_echo& echo = echoes[unknown / count];
-        if (echo.free[unknown % count])
-            continue;
-        gather(&equations.matrix(0, unknown), unknowns, a);
+    int row = size;
+    for (const Index unknown : fixed) {
+        ++row;
         const double whole = equations.matrix(unknown, unknown),
-                     own = whole - factors.forward(a.data());
-        const double match = equations.gradient(unknown) - product(a, b, 0, size);
-        echo.worth[unknown % count] = own > 1e-3 * whole ? match * match / own : 0;
+                     own = whole - table.product(row, row, size);
+        const double match = equations.gradient(unknown) - table.product(row, size, size);
+        echoes[unknown / count].worth[unknown % count] =
+            own > 1e-3 * whole ? match * match / own : 0;
     }
 }
 
@@ -113,11 +109,11 @@ std::pair<double, bool>
 plan_step(const normal_equations& equations, double damping, std::vector<fitted_echo>& echoes)
 {
     const std::vector<Index> unknowns = free_unknowns(echoes);
-    const cholesky factors = factorise(equations, unknowns, damping);
-    std::vector<double> step(unknowns.size());
-    gather(equations.gradient.data(), unknowns, step);
-    const double gain = factors.forward(step.data());
-    factors.backward(step.data());
+    const auto size = int(unknowns.size());
+    cholesky table = arrange(equations, unknowns, damping);
+    table.factorise();
+    const double gain = table.product(size, size, size);
+    const std::vector<double> step = table.solution(size);
     for (fitted_echo& echo : echoes)
         echo.last_step = {};
     for (size_t i = 0; i < unknowns.size() && std::isfinite(gain); ++i)
@@ -254,6 +250,7 @@ std::vector<size_t> joint_fit::cluster_round(const hypothesis& fit, size_t echo)
                 taken[i] = true;
                 members.push_back(i);
             }
+    std::sort(members.begin(), members.end());
     return members;
 }
 
@@ -262,29 +259,33 @@ void joint_fit::optimise(hypothesis& fit, double noise, double cell_noise)
     const double noise_misfit = cell_noise * d_model.distinct_rows() * d_model.distinct_cols();
     for (int sweep = 1;; ++sweep) {
         double most_gained = 0;
-        for (size_t first = 0; first < fit.echoes.size();) {
-            if (fit.echoes[first].converged) {
-                ++first;
+        for (size_t first = 0; first < fit.echoes.size(); ++first) {
+            if (fit.echoes[first].converged)
                 continue;
-            }
-            std::vector<size_t> members = cluster_round(fit, first);
-            std::sort(members.rbegin(), members.rend());
+            const std::vector<size_t> members = cluster_round(fit, first);
             std::vector<fitted_echo> cluster;
-            for (const size_t i : members) {
+            cluster.reserve(members.size());
+            for (const size_t i : members)
                 cluster.push_back(std::move(fit.echoes[i]));
-                fit.echoes.erase(fit.echoes.begin() + std::ptrdiff_t(i));
-            }
-            const double before = fit.misfit;
-            const double unexplained = (fit.misfit - noise_misfit) / double(1 + fit.echoes.size());
+            const size_t others = fit.echoes.size() - members.size();
+            const double before = fit.misfit,
+                         unexplained = (before - noise_misfit) / double(1 + others);
+            const double neighbours = std::fmax(double(members.size()) - 1, 1);
             optimise_cluster(
                 fit,
                 cluster,
-                std::max(negligible_step * noise * std::fmax(double(cluster.size()) - 1, 1),
-                         negligible_share * unexplained));
-            if (!fit.echoes.empty())
+                std::max(negligible_step * noise * neighbours, negligible_share * unexplained));
+            if (others > 0)
                 most_gained = std::max(most_gained, before - fit.misfit);
-            std::move(cluster.rbegin(), cluster.rend(), std::back_inserter(fit.echoes));
-            first = 0;
+
+            for (size_t i = 0; i < cluster.size(); ++i)
+                fit.echoes[members[i]] = std::move(cluster[i]);
+            // Duplicates leave places empty.
+            for (size_t i = members.size(); i-- > cluster.size();)
+                fit.echoes.erase(fit.echoes.begin() + std::ptrdiff_t(members[i]));
+            first -= std::count_if(members.begin() + std::ptrdiff_t(cluster.size()),
+                                   members.end(),
+                                   [first](size_t i) { return i <= first; });
         }
         if (sweep == max_sweeps || spent() || spill_share * most_gained < noise)
             return;

@@ -32,16 +32,44 @@ void fill_powers(cfloat* out, cdouble start, cdouble step, int count)
     }
 }
 
-OTFS_CLONES void multiply_by_ramp(cfloat* values, const float* ramp, cfloat factor, int count)
+OTFS_CLONES void multiply_by_ramp(cfloat* values, const float* ramp, int count)
 {
-    auto* parts = reinterpret_cast<float*>(values);
-    const float re = factor.real(), im = factor.imag();
 #pragma omp simd
-    for (int i = 0; i < count; ++i) {
-        const float x = parts[2 * i] * ramp[i], y = parts[2 * i + 1] * ramp[i];
-        parts[2 * i] = x * re - y * im;
-        parts[2 * i + 1] = x * im + y * re;
+    for (int i = 0; i < count; ++i)
+        values[i] *= ramp[i];
+}
+
+// The integrals of x^order e^(j2 pi d x) over one unit, for d = position - cell.
+OTFS_CLONES void write_sincs(span<cfloat* const> by_order, double position, int cells)
+{
+    const double nearest = std::rint(position), angle = pi * (position - nearest);
+    const auto sine = float(std::sin(angle)), cosine = float(std::cos(angle)), start = float(angle);
+    const auto peak = int(nearest);
+    auto *plain = reinterpret_cast<float*>(by_order[0]),
+         *linear = reinterpret_cast<float*>(by_order[1]);
+#pragma omp simd
+    for (int cell = 0; cell < cells; ++cell) {
+        const float sign = 1 - 2 * float((cell - peak) & 1);
+        const float inverse = 1 / (start + float(pi) * float(peak - cell));
+        const float value = sign * sine * inverse;
+        plain[2 * cell] = value;
+        plain[2 * cell + 1] = linear[2 * cell] = 0;
+        linear[2 * cell + 1] = (value - sign * cosine) * inverse / 2;
     }
+    for (int cell = 0; by_order.size() > 2 && cell < cells; ++cell)
+        by_order[2][cell] =
+            plain[2 * cell] / 4 - linear[2 * cell + 1] / (start + float(pi) * float(peak - cell));
+
+    // At the peak those quotients lose their digits.
+    if (peak < 0 || peak >= cells)
+        return;
+    const bool tiny = std::abs(angle) < 1e-3;
+    const double value = sinc(angle / pi),
+                 slope = tiny ? angle / 6 : (value - std::cos(angle)) / angle / 2;
+    by_order[0][peak] = float(value);
+    by_order[1][peak] = { 0, float(slope) };
+    if (by_order.size() > 2)
+        by_order[2][peak] = float(value / 4 - (tiny ? 1.0 / 6 : slope / angle));
 }
 
 } // namespace
@@ -75,6 +103,18 @@ const samples& map_axis::spectrum(const std::vector<shared_filter::tap>& taps)
     return d_spectrum;
 }
 
+bool map_axis::is_even() const
+{
+    return points() == len() && std::all_of(weights.begin(), weights.end(), [this](cfloat weight) {
+               return std::norm(weight * float(len()) - 1.0F) < 1e-10F;
+           });
+}
+
+void map_axis::respond_evenly(double position, span<cfloat* const> by_order) const
+{
+    write_sincs(by_order, position - d_first_cell, d_cells);
+}
+
 void map_axis::place(double position, double chirp, const cfloat* shape)
 {
     // This makes the phasor's conjugate, which multiply() takes.
@@ -93,10 +133,7 @@ void map_axis::place(double position, double chirp, const cfloat* shape)
     multiply(d_placed.data(), weights.data(), d_placed.data(), points());
 }
 
-void map_axis::multiply_by_x(cfloat factor)
-{
-    multiply_by_ramp(d_placed.data(), d_x.data(), factor, points());
-}
+void map_axis::multiply_by_x() { multiply_by_ramp(d_placed.data(), d_x.data(), points()); }
 
 samples map_axis::padded()
 {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/dsp/fft.h"
+#include "kernel/dsp/span.h"
 #include "kernel/fit/echo.h"
 
 namespace gr::otfs::kernel {
@@ -36,10 +37,16 @@ public:
     //! The sum of gain * e^(j2 pi x half_bins / 2) over the taps, at each point.
     const samples& spectrum(const std::vector<shared_filter::tap>& taps);
 
+    //! Whether all the weights are 1 / len(), and x spans one unit.
+    bool is_even() const;
+    //! What even weights give as the points become many: a sinc, and after it the
+    //! responses for x and x^2. It takes a tenth of the time.
+    void respond_evenly(double position, span<cfloat* const> by_order) const;
+
     //! Begins the response of an echo. `shape`, if given, multiplies the weights.
     void place(double position, double chirp = 0, const cfloat* shape = nullptr);
-    //! Multiplies what has been placed by factor * x, which makes derivatives.
-    void multiply_by_x(cfloat factor = 1);
+    //! Multiplies what has been placed by x, which makes derivatives.
+    void multiply_by_x();
     //! Writes cells() values.
     void respond(cfloat* out) { transform(out, 0); }
     //! The response with the padding on each side.

@@ -132,6 +132,8 @@ void map_model::load(const radar_frame& frame, const std::vector<sample_range>& 
     if (!d_window.circular()) {
         weigh_time(frame, kept);
         weigh_frequency(frame);
+        d_even_time = d_doppler.is_even();
+        d_even_band = d_delay.is_even();
     }
     const axis_figures down = measure(d_doppler, d_distinct_rows);
     const axis_figures across = measure(d_delay, d_distinct_cols);
@@ -204,24 +206,45 @@ double map_model::tap_cycles(const echo& echo, int half_bins) const
 
 void map_model::respond(const echo& echo, const shared_filter& filter, map_response& out)
 {
-    d_doppler.place(echo.doppler, echo.chirp);
-    for (auto& down : out.down) {
-        if (&down != &out.down[0])
-            d_doppler.multiply_by_x();
-        down.resize(d_window.rows());
-        d_doppler.respond(down.data());
-    }
+    respond_down(echo, out);
+    respond_across(echo, filter, out);
+}
 
-    auto taps = filter.taps;
-    for (auto& [half_bins, gain] : taps)
-        gain *= turn(filter.receive_share * tap_cycles(echo, half_bins));
-    d_delay.place(echo.delay, 0, taps.empty() ? nullptr : d_delay.spectrum(taps).data());
-    for (auto& across : out.across) {
-        if (&across != &out.across[0])
-            d_delay.multiply_by_x({ 0, float(2 * pi) });
-        across.resize(d_window.cols());
-        d_delay.respond(across.data());
+void map_model::respond_down(const echo& echo, map_response& out)
+{
+    std::array<cfloat*, 3> orders;
+    for (size_t i = 0; i < orders.size(); ++i) {
+        out.down[i].resize(d_window.rows());
+        orders[i] = out.down[i].data();
     }
+    if (d_even_time && echo.chirp == 0)
+        return d_doppler.respond_evenly(echo.doppler, orders);
+    d_doppler.place(echo.doppler, echo.chirp);
+    for (cfloat* order : orders) {
+        if (order != orders[0])
+            d_doppler.multiply_by_x();
+        d_doppler.respond(order);
+    }
+}
+
+void map_model::respond_across(const echo& echo, const shared_filter& filter, map_response& out)
+{
+    auto& [value, slope] = out.across;
+    value.resize(d_window.cols());
+    slope.resize(d_window.cols());
+    if (d_even_band && filter.taps.empty()) {
+        d_delay.respond_evenly(echo.delay, std::array{ value.data(), slope.data() });
+    } else {
+        auto taps = filter.taps;
+        for (auto& [half_bins, gain] : taps)
+            gain *= turn(filter.receive_share * tap_cycles(echo, half_bins));
+        d_delay.place(echo.delay, 0, taps.empty() ? nullptr : d_delay.spectrum(taps).data());
+        d_delay.respond(value.data());
+        d_delay.multiply_by_x();
+        d_delay.respond(slope.data());
+    }
+    for (cfloat& cell : slope)
+        cell *= cfloat(0, float(2 * pi));
 }
 
 // The mean of the filter's power gain to that order, over the band that the echoes fill.

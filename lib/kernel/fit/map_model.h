@@ -57,6 +57,8 @@ public:
 private:
     void weigh_time(const radar_frame& frame, const std::vector<sample_range>& kept);
     void weigh_frequency(const radar_frame& frame);
+    void respond_down(const echo& echo, map_response& out);
+    void respond_across(const echo& echo, const shared_filter& filter, map_response& out);
     double filter_moment(const shared_filter& filter, int order);
 
     otfs::window d_window;
@@ -65,6 +67,7 @@ private:
     autocorrelation d_autocorrelation;
     samples d_pulse;
     double d_peak = 1, d_energy = 1, d_noise_gain = 1, d_band_share = 1;
+    bool d_even_time = false, d_even_band = false;
     int d_repeat_bins = 0;
 };
 

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/normal_equations.h"
+#include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/outer_products.h"
+
+#include <algorithm>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -14,6 +17,47 @@ scales scales_of(const echo& echo)
     for (int p = 0; p < count; ++p)
         out[p] = echo_parameters[p].factor * (echo_parameters[p].value ? echo.gain : 1);
     return out;
+}
+
+// The first of the cells that hold nearly all of a response, and how many they are.
+std::pair<int, int> core_of(const std::vector<cfloat>& response, int cells)
+{
+    const double whole = energy(response.data(), cells);
+    const auto by_size = [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); };
+    const auto peak =
+        int(std::max_element(response.data(), response.data() + cells, by_size) - response.data());
+    for (int len = 16; len < cells; len += len / 16 * 8) {
+        const int first = std::clamp(peak - len / 2, 0, cells - len);
+        if (energy(&response[first], len) > 0.96 * whole)
+            return { first, len };
+    }
+    return { 0, cells };
+}
+
+// An echo's sidelobes lie along its rows and its columns. The cells in neither hold under 0.2% of
+// it, and are left out of the gradient, which leaves the fit unbiased.
+void collapse_cross(const std::array<cfloat*, 3>& sums,
+                    const map_model& model,
+                    const cfloat* map,
+                    const map_response& response)
+{
+    const int rows = model.distinct_rows(), cols = model.window().cols();
+    const auto collapse = [&](int row, int row_count, int col, int col_count) {
+        const auto& down = response.down;
+        collapse_rows({ sums[0] + col, sums[1] + col, sums[2] + col },
+                      map + std::ptrdiff_t(row) * cols + col,
+                      row_count,
+                      col_count,
+                      cols,
+                      { &down[0][row], &down[1][row], &down[2][row] });
+    };
+    // Finding the cross costs as much as collapsing a small map whole.
+    if (std::min(rows, cols) < 48)
+        return collapse(0, rows, 0, cols);
+    const auto [row, row_count] = core_of(response.down[0], rows);
+    const auto [col, col_count] = core_of(response.across[0], cols);
+    collapse(row, row_count, 0, cols);
+    collapse(0, rows, col, col_count);
 }
 
 template <size_t n>
@@ -38,7 +82,9 @@ template <class Entry>
 block make_block(Entry entry)
 {
     block out;
+#pragma GCC unroll 6
     for (int q = 0; q < count; ++q)
+#pragma GCC unroll 6
         for (int p = 0; p < count; ++p)
             out(p, q) = entry(p, q, echo_parameters[p], echo_parameters[q]);
     return out;
@@ -68,7 +114,6 @@ block projected_block(const map_model& model,
 {
     const int rows = model.distinct_rows(), cols = model.distinct_cols();
     const auto moving = all_dots(a.parts.moving, b.parts.moving, rows);
-    const auto mirrored = all_dots(a.parts.moving, b.parts.mirrored, rows);
     const auto across = all_dots(a.echo.response.across, b.echo.response.across, cols);
     const auto beyond = all_dots(a.parts.beyond, b.parts.beyond, cols);
 
@@ -82,6 +127,10 @@ block projected_block(const map_model& model,
                 same[i][j] += left * right / 2.0;
                 opposite[i][j] += left * std::conj(right) / 2.0;
             }
+
+    const auto mirrored = opposite == products<2>{}
+                              ? products<3>{}
+                              : all_dots(a.parts.moving, b.parts.mirrored, rows);
 
     const scales left = scales_of(a.echo), right = scales_of(b.echo);
     return make_block([&](int p, int q, const auto& x, const auto& y) {
@@ -109,11 +158,7 @@ normal_equations::normal_equations(const map_model& model,
     std::vector<reduced_echo> reduced;
     for (Eigen::Index i = 0; i < Eigen::Index(echoes.size()); ++i) {
         const auto& [down, across] = echoes[i].response;
-        collapse_rows(sums,
-                      fit.residual.data(),
-                      model.distinct_rows(),
-                      cols,
-                      { down[0].data(), down[1].data(), down[2].data() });
+        collapse_cross(sums, model, fit.residual.data(), echoes[i].response);
         const scales scale = scales_of(echoes[i]);
         for (int p = 0; p < count; ++p) {
             const echo_parameter& parameter = echo_parameters[p];

@@ -23,7 +23,7 @@ constexpr double loud_snr = 3;
 // What is not subtracted from the samples may raise the floor by this share,
 constexpr double floor_share = 0.02;
 // and the map's model of it is right to about this share of its energy.
-constexpr double model_error = 5e-4;
+constexpr double model_error = 2e-4;
 
 std::unique_ptr<echo_model> model_for(const window& window)
 {
