@@ -168,6 +168,28 @@ def trembling_leakage(kind, frames, *, mover=False, wall=False, lab_bins=1024):
     return tally
 
 
+def lab_behind_a_filter(frames, *, lab_bins=1024):
+    """Leakage, a target of +15 dB and one of -5 dB, and a Chebyshev filter at the device's rate."""
+    rng, tally = seeded(35), Tally()
+    link, window, extra_db = _lab(lab_bins)
+    receiver = _native.Receiver(window, clutter_bins=32)
+    at_device_rate = response_of(*scipy.signal.cheby1(5, 1, 0.55))
+    for index in range(frames):
+        if index % 8 == 0:
+            stream = Stream(link, rng, rolloff=window.frame.rolloff)
+        movers = [
+            Mover(rng.uniform(1, 15), sign * rng.uniform(2, 18), _gain(rng, snr_db + extra_db))
+            for sign, snr_db in ((1, 15), (-1, -5))
+        ]
+        leakage = Mover(0, 0, _gain(rng, 45 + extra_db))
+        signal = stream.echoes(
+            [leakage, *movers], sending=lambda cycles: at_device_rate(cycles / 2)
+        )
+        report = _report(receiver, stream, signal + stream.noise(rng))
+        tally.add(movers, report, late_bins=peak_delay(lambda cycles: at_device_rate(cycles / 2)))
+    return tally
+
+
 def narrow_signal(band, frames):
     """Leakage 30 dB over the noise, the canceller, and a target of +10 dB."""
     rng, tally, link = seeded(34), Tally(), Link(prefix_len=0)
@@ -186,6 +208,7 @@ def _with(function, *arguments, **keywords):
 
 CASES = {
     **{name: _with(behind_a_filter, name) for name in FILTERS},
+    "lab, Chebyshev 5": lab_behind_a_filter,
     "paper, 100 m/s, +40 dB": _with(in_motion, "paper", snr_db=40, speed_mps=100),
     "road, 40 m/s, +10 dB": _with(in_motion, "road", snr_db=10, speed_mps=40),
     "paper, 30 m/s², +30 dB": _with(in_motion, "paper", snr_db=30, acceleration_mps2=30),

@@ -55,8 +55,8 @@ class Stream:
                 edge = np.clip((abs(cycles) - (1 - self.rolloff) / 2) / self.rolloff, 0, 1)
                 pulse = np.cos(np.pi / 2 * edge) ** 2
             phase = -2j * np.pi * cycles
-            response = response + pulse * np.exp(phase * delay) * phase**order
-        response = response * sending(self._cycles) / scipy.special.factorial(order)
+            response = response + pulse * sending(cycles) * np.exp(phase * delay) * phase**order
+        response = response / scipy.special.factorial(order)
         return scipy.fft.ifft(self._spectrum * response.astype(np.complex64))
 
     def echoes(self, movers, *, sending=np.ones_like):

@@ -157,7 +157,9 @@ delay_filter::delay_filter(double delay, double rolloff)
     thread_local double known_band = 0;
     thread_local square inverse_gram;
     if (std::exchange(known_band, band) != band) {
-        const auto entry = [band](Eigen::Index i, Eigen::Index j) { return sinc(band * double(i - j) / 2); };
+        const auto entry = [band](Eigen::Index i, Eigen::Index j) {
+            return sinc(band * double(i - j) / 2);
+        };
         inverse_gram = square(square::NullaryExpr(entry)).llt().solve(square::Identity());
     }
 
@@ -171,7 +173,8 @@ delay_filter::delay_filter(double delay, double rolloff)
         wanted.row(i) << value, band * (near ? sinc_slope(x) : (phasor.real() - value) / x);
     }
     for (int i = 0; i < 2; ++i)
-        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) = (inverse_gram * wanted.col(i)).cast<float>();
+        Eigen::Map<Eigen::Matrix<float, length, 1>>(d_taps[i].data()) =
+            (inverse_gram * wanted.col(i)).cast<float>();
 }
 
 delay_filter delay_filter::moved(double bins) const

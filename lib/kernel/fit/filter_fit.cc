@@ -10,13 +10,12 @@ namespace gr::otfs::kernel {
 namespace {
 
 constexpr size_t max_echoes = 6; // the strongest say nearly all
-constexpr size_t max_choices = 128;
+constexpr size_t max_choices = 160;
 constexpr int max_gap_half_bins = 5; // between one tap and the next
 // A tap that follows another has no place to be found, so it costs half a parameter.
 constexpr double tap_share = 0.5;
 // Having a filter at all costs this many.
 constexpr double entry_parameters = 1.5;
-constexpr double max_tap_gain = 1.5;
 constexpr cfloat imaginary(0, 1);
 
 // What each tap would put on the map. Only the few rows that the echoes span matter, so the map
@@ -109,7 +108,8 @@ public:
     tap_selection(const tap_responses& responses,
                   const samples& wanted,
                   int reach,
-                  double receive_share)
+                  double receive_share,
+                  double price)
         : d_len(responses.len()), d_reach(reach), d_taps(2 * reach + 1, samples(d_len))
     {
         for (int half_bins = -reach; half_bins <= reach; ++half_bins)
@@ -126,7 +126,11 @@ public:
         }
         const std::vector<double> matches = match_all(wanted);
         for (size_t i = 0; i < d_choices.size(); ++i) {
-            d_choices[i].left = d_choices[i].whole;
+            // Taps that the map hardly shows could take any size. So a tap t bins from the peak
+            // costs one parameter more for a gain of 1 / t, and goes as the square.
+            d_choices[i].prior =
+                price * std::pow(d_choices[i].half_bins / 2.0, 2) * (d_choices[i].paired ? 2 : 1);
+            d_choices[i].left = d_choices[i].whole + d_choices[i].prior;
             d_choices[i].match = matches[i];
         }
         for (size_t i = 0; i < d_choices.size(); ++i)
@@ -145,10 +149,8 @@ public:
             size_t chosen = 0;
             for (size_t i = 0; i < d_choices.size(); ++i) {
                 const choice& next = d_choices[i];
-                if (next.left <= 1e-4 * next.whole || (next.unit == imaginary && !complex_taps))
-                    continue;
-                // A tap that the map hardly shows could take any size.
-                if (std::abs(next.match) > max_tap_gain * next.left)
+                if (next.left <= 1e-5 * (next.whole + next.prior) ||
+                    (next.unit == imaginary && !complex_taps))
                     continue;
                 const double explained = next.match * next.match / next.left;
                 if (explained - tap_share * price <= best)
@@ -195,8 +197,9 @@ private:
         int half_bins;
         bool paired;
         cfloat unit;
-        double whole;     // its energy,
-        double left = 0;  // and the part outside the choices taken
+        double whole;    // its energy,
+        double left = 0; // and the part outside the choices taken
+        double prior = 0;
         double match = 0; // with what those leave of the map
     };
     struct taken {
@@ -249,6 +252,7 @@ private:
     void take(size_t index)
     {
         std::vector<double> overlaps = match_all(vector_of(d_choices[index]));
+        overlaps[index] += d_choices[index].prior;
         for (const taken& known : d_taken)
             for (size_t i = 0; i < overlaps.size(); ++i)
                 overlaps[i] -= known.overlaps[index] * known.overlaps[i];
@@ -315,7 +319,7 @@ shared_filter fit_filter(
         responses.add(wanted, tap, fit.filter.receive_share);
 
     reach = std::min(reach + 2 * reach_bins, 2 * shared_filter::reach);
-    tap_selection selection(responses, wanted, reach, found.receive_share);
+    tap_selection selection(responses, wanted, reach, found.receive_share, price);
     const auto accept = [&](double extra_parameters, double half_width, double ripple_db) {
         auto taps = selection.taps();
         if (!has_a_passband(model.delay_axis(), taps, half_width, ripple_db))

@@ -14,6 +14,7 @@ using Eigen::Index;
 
 constexpr int count = echo_parameters.size();
 constexpr int max_steps = 8, max_sweeps = 4;
+constexpr size_t max_cluster = 24; // A step costs the cube of it.
 constexpr double least_damping = 1e-6, first_damping = 0.003;
 // Two echoes whose signals share this much of their energy are one: about 0.14 bin apart.
 constexpr double same_signal = 0.94;
@@ -246,7 +247,8 @@ std::vector<size_t> joint_fit::cluster_round(const hypothesis& fit, size_t echo)
     taken[echo] = true;
     for (size_t next = 0; next < members.size(); ++next)
         for (size_t i = 0; i < fit.echoes.size(); ++i)
-            if (!taken[i] && coupled(fit.echoes[members[next]], fit.echoes[i])) {
+            if (!taken[i] && members.size() < max_cluster &&
+                coupled(fit.echoes[members[next]], fit.echoes[i])) {
                 taken[i] = true;
                 members.push_back(i);
             }
