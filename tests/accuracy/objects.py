@@ -18,6 +18,7 @@ from support.bodies import LAB, ROAD
 SCENES = {
     "meet": (LAB, 10, lambda rng: objects.two_walkers(rng, "meet"), 2),
     "follow": (LAB, 10, lambda rng: objects.two_walkers(rng, "follow"), 2),
+    "pass": (LAB, 10, lambda rng: objects.two_walkers(rng, "pass"), 2),
     "overtake": (LAB, 10, lambda rng: objects.two_walkers(rng, "overtake"), 2),
     "trees": (LAB, 6, lambda rng: [objects.trees(rng)], 0),
     "before-trees": (LAB, 6, objects.walker_before_trees, 1),

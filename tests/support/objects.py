@@ -11,14 +11,16 @@ LEAKAGE = Point(0, gain_db=45)
 
 
 def two_walkers(rng, kind):
-    """10 dB apart. They "meet" or "overtake" at some time from 3 to 7 s, or "follow" each other."""
+    """10 dB apart. They "follow" each other, or cross in range at some time from 3 to 8 s."""
     gains_db = rng.permutation([0, -10])
     place_m, time_s = rng.uniform(22, 35), rng.uniform(3, 7)
     speeds = {
         "meet": rng.uniform(0.9, 1.6, 2) * (1, -1),
         "overtake": rng.uniform((0.8, 1.5), (1.0, 1.8)),
         "follow": rng.uniform(1.0, 1.5, 2),
-    }[kind]
+    }.get(kind)
+    if kind == "pass":
+        speeds, time_s = rng.uniform((0.7, 1.9), (0.9, 2.1)), rng.uniform(7, 8)
     gaps_m = (0, rng.uniform(15, 30) * (kind == "follow"))
     return [
         Walker(place_m + gap_m + speed * time_s, speed, gain_db=gain_db, seed=rng.integers(1 << 30))

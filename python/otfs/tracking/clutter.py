@@ -59,7 +59,7 @@ class _Sway:
 
 
 class ClutterMap:
-    """The ranges at which slow, unsteady returns have lately gone both ways."""
+    """The ranges at which slow, unsteady returns have lately been, and which way they went."""
 
     def __init__(self) -> None:
         self._cells: dict[tuple[int, bool], _Sway] = {}
@@ -79,24 +79,22 @@ class ClutterMap:
             del self._cells[next(iter(self._cells))]
 
     def explains(self, seen: Object, time_s: float) -> bool:
-        """Whether a return like this is what sways here."""
+        """Whether returns like this one have often gone the other way here."""
         range_m, velocity_mps = seen.range_m, seen.velocity_mps
         if abs(velocity_mps) > MAX_SWAY_MPS or not self._cells:
             return False
         middle = round(range_m / _CELL_M)
-        along, against = (
-            [
-                sway
-                for cell in range(middle - _REACH_CELLS, middle + _REACH_CELLS + 1)
-                if (sway := self._cells.get((cell, way))) and time_s - sway.last_s <= _MEMORY_S
-            ]
-            for way in (velocity_mps > 0, velocity_mps <= 0)
+        against = [
+            sway
+            for cell in range(middle - _REACH_CELLS, middle + _REACH_CELLS + 1)
+            if (sway := self._cells.get((cell, velocity_mps <= 0)))
+            and time_s - sway.last_s <= _MEMORY_S
+            and sway.snr_db >= seen.main.snr_db - _FADING_DB
+        ]
+        return bool(against) and (
+            max(sway.last_s for sway in against) - min(sway.first_s for sway in against)
+            >= _LEARNING_S
         )
-        if not along or not any(s.snr_db >= seen.main.snr_db - _FADING_DB for s in against):
-            return False
-        both = along + against
-        span_s = max(sway.last_s for sway in both) - min(sway.first_s for sway in both)
-        return span_s >= _LEARNING_S
 
 
 def has_doppler(seen: Object) -> bool:

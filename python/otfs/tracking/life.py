@@ -14,6 +14,7 @@ _GAIT_SHARE = 0.5
 _STEADY_S = 0.3
 _TURN_SIGMAS = 3.5
 _TORSO_DB = 3.0  # What is weaker than usual by more than this may be a limb alone.
+_POINT_S = 0.5
 _TRUST_S = 3.0
 _FIRST_SCATTER_M, _FIRST_SCATTER_MPS = 0.5, 0.2  # A walker's, until its own is known.
 _UNAVERAGED = 0.3  # The share of a body's scatter that lasts too long to be filtered out.
@@ -36,6 +37,7 @@ class Life:
         self._body_share = float(len(seen.parts) > 1)
         self._gait_share = float(seen.swings_limbs)
         self._is_slow = abs(seen.velocity_mps) <= MAX_GAIT_MPS
+        self._range_bin_m = seen.main.range_bin_m
         self._range_extent_m = seen.range_extent_m
         self._velocity_extent_mps = seen.velocity_extent_mps
         # How a body's measurements scatter as its parts take turns to shine; 0 for a point.
@@ -85,14 +87,24 @@ class Life:
     ) -> Body:
         """The body to look for, given the filter's prediction."""
         # A walker's reach is known, so someone else can come close and still be told apart.
-        walks = self._gait_share >= _GAIT_SHARE and self._range_extent_m < BODY_M / 2
+        is_long = self._range_extent_m > max(BODY_M, self._range_bin_m) / 2
+        walks = self._gait_share >= _GAIT_SHARE and not is_long
         reach_m = LIMB_M if walks else BODY_M
         return Body(range_m, velocity_mps, self._level_db, range_std_m, velocity_std_mps, reach_m)
 
     def hit(
-        self, seen: Object, time_s: float, expected_m: float, expected_mps: float
+        self,
+        seen: Object,
+        time_s: float,
+        expected_m: float,
+        expected_mps: float,
+        *,
+        has_company: bool,
     ) -> tuple[float, float]:
-        """Take in a measurement, and return the variances to give its range and its velocity."""
+        """Take in a measurement, and return the variances to give its range and its velocity.
+
+        has_company: a walker close by goes the same way, so their scatterers mingle.
+        """
         step_s, self.seen_s = time_s - self.seen_s, time_s
         has_jumped = abs(seen.range_m - expected_m) > max(LIMB_M, blur_m_of(seen.main))
         self._streak = max(self._streak - self.misses + (-2 if has_jumped else 1), 1)
@@ -101,8 +113,14 @@ class Life:
         new = 1 / min(self.hits, _MEMORY_HITS)
         self._snr_db = seen.main.snr_db
         self._level_db += new * (self._snr_db - self._level_db)
-        self._body_share += new * ((len(seen.parts) > 1) - self._body_share)
-        if seen.main.is_steady and len(seen.parts) == 1 and self._gait_share < _BODY_SHARE:
+        if len(seen.parts) > 1 or (has_company and not seen.main.steady_s):
+            self._body_share += new * (1 - self._body_share)
+        else:  # A neighbour may take a walker's limbs for seconds.
+            self._body_share *= 1 - (
+                1 / min(self.hits, 10 * _MEMORY_HITS) if self.is_slow_body else new
+            )
+        is_point = seen.main.steady_s >= _POINT_S and len(seen.parts) == 1
+        if is_point and self._gait_share < _BODY_SHARE:
             self._body_share = 0.0  # What was near it has proved to be something else.
         self._gait_share += new * (seen.swings_limbs - self._gait_share)
         if self._travel.is_proven or (self._streak > 3 and self._gait_share >= _GAIT_SHARE):
@@ -120,7 +138,8 @@ class Life:
         off_m2 = (seen.range_m - expected_m) ** 2
         off_mps = seen.velocity_mps - expected_mps
         off_mps2 = off_mps**2
-        has_turned = self._snr_db > self._level_db - _TORSO_DB and self._has_turned(off_mps)
+        is_torso = not has_company and self._snr_db > self._level_db - _TORSO_DB
+        has_turned = is_torso and self._has_turned(off_mps)
         self.scatter_m2 += new * (
             _tamed(off_m2, self.scatter_m2, seen.range_std_m) - self.scatter_m2
         )
@@ -142,9 +161,13 @@ class Life:
         self._drift = math.copysign(min(drift, _TURN_SIGMAS), off_mps)
         return drift > _TURN_SIGMAS
 
-    def verdict(self) -> Json:
-        """What a message adds to this track's object."""
-        return {"track": self.id} if self.is_shown else {"clutter": self.is_clutter}
+    def describe_object(self, seen: Object) -> Json:
+        """This track's object as messages give it. One frame does not show all its scatter."""
+        fields = seen.describe()
+        if self.is_body:
+            fields["range_std_m"] = math.sqrt(seen.range_std_m**2 + self.scatter_m2)
+            fields["velocity_std_mps"] = math.sqrt(seen.velocity_std_mps**2 + self.scatter_mps2)
+        return fields | ({"track": self.id} if self.is_shown else {"clutter": self.is_clutter})
 
     def describe(
         self, time_s: float, range_m: float, velocity_mps: float, range_m2: float, mps2: float

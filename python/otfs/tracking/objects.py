@@ -18,6 +18,7 @@ _WHEEL_DB = 7.0  # Wheels are at least this much weaker than the body,
 _BLADE_DB = 15.0  # and blades, which may have any velocity, this much.
 _STRAY_DB = 22.0  # Weaker parts may be the fit's leftovers, and add nothing to an extent.
 _BLUR_BINS = 0.15  # The fit misplaces scatterers that it cannot resolve by about this much.
+_STRAY_COST = 8.0  # A limb or a wheel of one body is likelier than a blade of another.
 _SIGMAS = 3.0
 _SWING_M = 1.5  # No part moves this far against its body at one velocity,
 _SWING_S = 1.0  # nor holds one this long.
@@ -220,6 +221,7 @@ def _misfit(part: Scatterer, body: Body) -> float:
         + ((part.velocity_mps - body.velocity_mps) / spread_mps) ** 2
         + (min(under_db, 0) / 3) ** 2
         + 2 * math.log(spread_m * spread_mps)
+        + _STRAY_COST * (not _moves_within(part, body, _LIMB_SPEEDS))
     )
 
 

@@ -19,6 +19,7 @@ _TENTATIVE_MISSES = 3
 _TENTATIVE_COST = 25.0  # Confirmed tracks get first choice of the detections.
 _FORBIDDEN_COST = 1e9
 _WALK_SLIP_MPS, _WALK_MPS2 = 0.2, 0.1
+_COMPANY_M = 10.0
 _STEADY_S = 0.5  # No leaf holds its velocity for this long.
 _SIDEBANDS_S = 0.7  # Two points that cross have parted by then.
 
@@ -89,7 +90,7 @@ class Tracker:
             "frame": frame,
             "time_s": time_s,
             "tracks": self._describe(),
-            "objects": [each.describe() | life.verdict() for life, each in objects],
+            "objects": [life.describe_object(each) for life, each in objects],
         }
 
     def _advance_to(self, frame: int, time_s: float) -> float:
@@ -193,11 +194,22 @@ class Tracker:
 
     def _correct(self, followed: dict[int, Object]) -> None:
         rows, missed = [], []
-        for track, (life, *expected) in enumerate(
-            zip(self._lives, *self._filters.estimate()[0].tolist(), strict=True)
-        ):
+        expected = self._filters.estimate()[0].T.tolist()
+        walkers = {
+            t: expected[t] for t, x in enumerate(self._lives) if x.is_shown and x.is_slow_body
+        }
+        for track, life in enumerate(self._lives):
             if seen := followed.get(track):
-                variances = life.hit(seen, self._time_s, *expected)
+                range_m, velocity_mps = expected[track]
+                has_company = abs(velocity_mps) <= MAX_GAIT_MPS and any(
+                    other != track
+                    and abs(other_m - range_m) < _COMPANY_M
+                    and other_mps * velocity_mps > 0
+                    for other, (other_m, other_mps) in walkers.items()
+                )
+                variances = life.hit(
+                    seen, self._time_s, range_m, velocity_mps, has_company=has_company
+                )
                 rows.append((seen.range_m, seen.velocity_mps, *variances))
             else:
                 life.misses += 1
