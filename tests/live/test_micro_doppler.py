@@ -73,7 +73,7 @@ def test_each_object_has_its_own_gait_or_rotor():
 
 
 def test_a_point_is_one_line_at_its_own_level():
-    ((_, speeds_mps, levels_db),) = spectrograms([Point(600, -4, gain_db=-6)], 0.6)
+    ((_, speeds_mps, levels_db),) = spectrograms([Point(660, -4, gain_db=-6)], 0.6)
     assert speeds_mps[levels_db.argmax(axis=0)] == pytest.approx(-4, abs=0.25)
     assert levels_db.max(axis=0) == pytest.approx(-6, abs=1.5)
 

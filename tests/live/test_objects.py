@@ -114,6 +114,21 @@ def test_a_walker_who_turns_round_keeps_one_id():
         assert track["velocity_mps"] == pytest.approx(walker(time_s)[0][1], abs=lag_mps)
 
 
+def test_a_track_does_not_live_on_another_walkers_limbs():
+    def walker(range_m, velocity_mps, snr_db, time_s):
+        shares = [1 + 0.1 * np.sin(11 * time_s), 2 + np.sin(9 * time_s), 1.5 + np.cos(9 * time_s)]
+        at_m = range_m - velocity_mps * time_s
+        return [(at_m, k * velocity_mps, snr_db - 12 * (n > 0)) for n, k in enumerate(shares)]
+
+    # The weaker one vanishes just as it catches up.
+    messages = run(
+        lambda t: walker(40, 1, 50, t) + walker(48, 2, 40, t) * (t < 8), 20, std=(0.2, 0.02)
+    )
+    assert len(messages[100]["tracks"]) == 2
+    (track,) = messages[-1]["tracks"]
+    assert track["velocity_mps"] == pytest.approx(1, abs=0.2) and track["age_s"] > 19
+
+
 def test_a_car_that_brakes_to_a_halt_keeps_one_id():
     def car(time_s):
         range_m, velocity_mps = Point(40, 12, acceleration_mps2=-8).truth(min(time_s, 1.5))

@@ -5,18 +5,16 @@ import math
 from ..wire.messages import Json
 from .clutter import Travel
 from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of
-from .scatterers import Scatterer
+from .scatterers import POINT_S, Scatterer
+from .shape import Shape
 
 _MEMORY_HITS = 20
-_BODY_SHARE = 0.25  # A body shows several scatterers in at least this share of its frames.
-_EXTENT_MEMORY_S = 2.0
-_GAIT_SHARE = 0.5
-_STEADY_S = 0.3
-_TURN_SIGMAS = 3.5
+_BODY_SHARE = 0.25  # A body shows several scatterers in at least this share of its frames,
+_GAIT_SHARE = 0.5  # and a walker a swinging limb in this share.
 _TORSO_DB = 3.0  # What is weaker than usual by more than this may be a limb alone.
-_POINT_S = 0.5
-_TRUST_S = 3.0
-_FIRST_SCATTER_M, _FIRST_SCATTER_MPS = 0.5, 0.2  # A walker's, until its own is known.
+_COMPANY_M = 10.0  # The scatterers of two walkers mingle within this distance.
+_PASSING_S = 8.0  # One walker has passed another by then.
+_TRUST_S = 3.0  # How long a sign of travel counts.
 _UNAVERAGED = 0.3  # The share of a body's scatter that lasts too long to be filtered out.
 
 
@@ -29,23 +27,17 @@ class Life:
         self._streak = 1  # Hits where the last one pointed, less misses and jumps.
         self.born_s = self.seen_s = time_s
         self.is_clutter = False
+        self.shared_s = 0.0  # How long it has been in one place with another walker's track.
         self._travel = Travel()
         self._travel.add(seen, 0.0)
         self._moved_s = -math.inf
-        self._drift = 0.0  # Velocity errors of one sign, in deviations, summed.
-        self._level_db = self._snr_db = seen.main.snr_db
+        self.level_db = self._snr_db = seen.main.snr_db
         self._body_share = float(len(seen.parts) > 1)
+        self._has_walked = False
         self._gait_share = float(seen.swings_limbs)
         self._is_slow = abs(seen.velocity_mps) <= MAX_GAIT_MPS
         self._range_bin_m = seen.main.range_bin_m
-        self._range_extent_m = seen.range_extent_m
-        self._velocity_extent_mps = seen.velocity_extent_mps
-        # How a body's measurements scatter as its parts take turns to shine; 0 for a point.
-        self.scatter_m2 = self._body_share * seen.range_std_m**2
-        self.scatter_mps2 = self._body_share * seen.velocity_std_mps**2
-        if self.is_slow_body:
-            self.scatter_m2 += _FIRST_SCATTER_M**2
-            self.scatter_mps2 += _FIRST_SCATTER_MPS**2
+        self.shape = Shape(seen if self.is_body else None, is_slow=self._is_slow)
 
     @property
     def is_shown(self) -> bool:
@@ -63,13 +55,18 @@ class Life:
         return self._is_slow and self.is_body
 
     @property
+    def is_twin(self) -> bool:
+        """Whether it has kept to another walker's track for longer than passing takes."""
+        return self.shared_s > _PASSING_S
+
+    @property
     def goes_somewhere(self) -> bool:
         """Whether it has lately travelled, or shown a gait."""
         return self.seen_s - self._moved_s <= _TRUST_S
 
     def is_confirmed_by(self, seen: Object, hits: int) -> bool:
         """Whether the track, which has just taken `seen`, has shown enough to get an id."""
-        is_steady = seen.main.steady_s >= min(self.seen_s - self.born_s, _STEADY_S)
+        is_steady = seen.main.steady_s >= min(self.seen_s - self.born_s, POINT_S)
         if is_steady or not self._is_slow:
             return self.hits >= hits
         # Leaves and the fit's leftovers are slow and unsteady too, but come in short bursts.
@@ -87,86 +84,64 @@ class Life:
     ) -> Body:
         """The body to look for, given the filter's prediction."""
         # A walker's reach is known, so someone else can come close and still be told apart.
-        is_long = self._range_extent_m > max(BODY_M, self._range_bin_m) / 2
+        is_long = self.shape.range_extent_m > max(BODY_M, self._range_bin_m) / 2
         walks = self._gait_share >= _GAIT_SHARE and not is_long
         reach_m = LIMB_M if walks else BODY_M
-        return Body(range_m, velocity_mps, self._level_db, range_std_m, velocity_std_mps, reach_m)
+        return Body(range_m, velocity_mps, self.level_db, range_std_m, velocity_std_mps, reach_m)
 
     def hit(
-        self,
-        seen: Object,
-        time_s: float,
-        expected_m: float,
-        expected_mps: float,
-        *,
-        has_company: bool,
+        self, seen: Object, time_s: float, expected: list[float], *, gap_m: float
     ) -> tuple[float, float]:
         """Take in a measurement, and return the variances to give its range and its velocity.
 
-        has_company: a walker close by goes the same way, so their scatterers mingle.
+        expected: the predicted range and velocity.
+        gap_m: the distance to the nearest tracked walker who goes the same way.
         """
         step_s, self.seen_s = time_s - self.seen_s, time_s
-        has_jumped = abs(seen.range_m - expected_m) > max(LIMB_M, blur_m_of(seen.main))
+        off_m, off_mps = seen.range_m - expected[0], seen.velocity_mps - expected[1]
+        has_jumped = abs(off_m) > max(LIMB_M, blur_m_of(seen.main))
         self._streak = max(self._streak - self.misses + (-2 if has_jumped else 1), 1)
         self.hits, self.misses = self.hits + 1, 0
         self._travel.add(seen, step_s)
-        new = 1 / min(self.hits, _MEMORY_HITS)
+        has_company = self._is_slow and gap_m < _COMPANY_M
+        self.shared_s = self.shared_s + step_s if self.is_slow_body and gap_m < 2 * LIMB_M else 0.0
+        weight = 1 / min(self.hits, _MEMORY_HITS)
         self._snr_db = seen.main.snr_db
-        self._level_db += new * (self._snr_db - self._level_db)
-        if len(seen.parts) > 1 or (has_company and not seen.main.steady_s):
-            self._body_share += new * (1 - self._body_share)
-        else:  # A neighbour may take a walker's limbs for seconds.
-            self._body_share *= 1 - (
-                1 / min(self.hits, 10 * _MEMORY_HITS) if self.is_slow_body else new
-            )
-        is_point = seen.main.steady_s >= _POINT_S and len(seen.parts) == 1
-        if is_point and self._gait_share < _BODY_SHARE:
-            self._body_share = 0.0  # What was near it has proved to be something else.
-        self._gait_share += new * (seen.swings_limbs - self._gait_share)
-        if self._travel.is_proven or (self._streak > 3 and self._gait_share >= _GAIT_SHARE):
-            self._moved_s = time_s
-        self._is_slow = abs(expected_mps) <= MAX_GAIT_MPS
+        self.level_db += weight * (self._snr_db - self.level_db)
+        self._classify(seen, weight, has_company=has_company)
+        self._is_slow = abs(expected[1]) <= MAX_GAIT_MPS
         if not self.is_body:
-            self.scatter_m2 = self.scatter_mps2 = 0.0
-            self._range_extent_m = self._velocity_extent_mps = 0.0
+            if self.shape.scatter_m2:
+                self.shape = Shape()
             return seen.range_std_m**2, seen.velocity_std_mps**2
+        self.shape.learn_size(seen, step_s, weight)
+        is_torso = not has_company and self._snr_db > self.level_db - _TORSO_DB
+        return self.shape.weigh(seen, off_m, off_mps, weight, is_torso=is_torso)
 
-        # Limbs spread and close with each step, so the extent in velocity holds its peak.
-        faded_mps = self._velocity_extent_mps * math.exp(-step_s / _EXTENT_MEMORY_S)
-        self._velocity_extent_mps = max(seen.velocity_extent_mps, faded_mps)
-        self._range_extent_m += new * (seen.range_extent_m - self._range_extent_m)
-        off_m2 = (seen.range_m - expected_m) ** 2
-        off_mps = seen.velocity_mps - expected_mps
-        off_mps2 = off_mps**2
-        is_torso = not has_company and self._snr_db > self._level_db - _TORSO_DB
-        has_turned = is_torso and self._has_turned(off_mps)
-        self.scatter_m2 += new * (
-            _tamed(off_m2, self.scatter_m2, seen.range_std_m) - self.scatter_m2
-        )
-        self.scatter_mps2 += new * (
-            _tamed(off_mps2, self.scatter_mps2, seen.velocity_std_mps) - self.scatter_mps2
-        )
-        # One measurement far from the prediction is more likely a limb than a manoeuvre.
-        range_m2 = max(seen.range_std_m**2, self.scatter_m2, off_m2 / 2)
-        if has_turned:
-            return range_m2, self.scatter_mps2 / _MEMORY_HITS
-        return range_m2, max(seen.velocity_std_mps**2, self.scatter_mps2, off_mps2 / 2)
-
-    def _has_turned(self, off_mps: float) -> bool:
-        """A cumulative-sum test for a change of pace that lasts."""
-        if off_mps * self._drift < 0:
-            self._drift = 0.0
-        sigmas = min(abs(off_mps) / math.sqrt(self.scatter_mps2 or math.inf), 2.5)
-        drift = max(abs(self._drift) + sigmas - 1, 0.0)
-        self._drift = math.copysign(min(drift, _TURN_SIGMAS), off_mps)
-        return drift > _TURN_SIGMAS
+    def _classify(self, seen: Object, weight: float, *, has_company: bool) -> None:
+        """Update the evidence for a body, for a gait, and for travel."""
+        if len(seen.parts) > 1 or (has_company and not seen.main.steady_s):
+            self._body_share += weight * (1 - self._body_share)
+        elif seen.main.steady_s >= POINT_S and not self._has_walked:
+            self._body_share = 0.0  # What was near it has proved to be something else.
+        else:
+            # A neighbour may take a walker's limbs for seconds.
+            memory_hits = 10 * _MEMORY_HITS if self.is_slow_body else _MEMORY_HITS
+            self._body_share *= 1 - 1 / min(self.hits, memory_hits)
+        self._gait_share += weight * (seen.swings_limbs - self._gait_share)
+        has_gait = self._gait_share >= _GAIT_SHARE
+        self._has_walked |= has_gait and self.seen_s - self.born_s > _TRUST_S
+        if self._travel.is_proven or (has_gait and self._streak > 3):
+            self._moved_s = self.seen_s
 
     def describe_object(self, seen: Object) -> Json:
         """This track's object as messages give it. One frame does not show all its scatter."""
         fields = seen.describe()
         if self.is_body:
-            fields["range_std_m"] = math.sqrt(seen.range_std_m**2 + self.scatter_m2)
-            fields["velocity_std_mps"] = math.sqrt(seen.velocity_std_mps**2 + self.scatter_mps2)
+            fields["range_std_m"] = math.sqrt(seen.range_std_m**2 + self.shape.scatter_m2)
+            fields["velocity_std_mps"] = math.sqrt(
+                seen.velocity_std_mps**2 + self.shape.scatter_mps2
+            )
         return fields | ({"track": self.id} if self.is_shown else {"clutter": self.is_clutter})
 
     def describe(
@@ -177,16 +152,11 @@ class Life:
             "id": self.id,
             "range_m": range_m,
             "velocity_mps": velocity_mps,
-            "range_std_m": math.sqrt(range_m2 + _UNAVERAGED * self.scatter_m2),
-            "velocity_std_mps": math.sqrt(mps2 + _UNAVERAGED * self.scatter_mps2),
+            "range_std_m": math.sqrt(range_m2 + _UNAVERAGED * self.shape.scatter_m2),
+            "velocity_std_mps": math.sqrt(mps2 + _UNAVERAGED * self.shape.scatter_mps2),
             "snr_db": self._snr_db,
             "age_s": time_s - self.born_s,
             "coasting": self.misses > 0,
-            "range_extent_m": self._range_extent_m,
-            "velocity_extent_mps": self._velocity_extent_mps,
+            "range_extent_m": self.shape.range_extent_m,
+            "velocity_extent_mps": self.shape.velocity_extent_mps,
         }
-
-
-def _tamed(square: float, variance: float, std: float) -> float:
-    """A squared error for learning `variance` from: at least its own std's, and no outlier."""
-    return max(min(square, 5 * variance), std**2)

@@ -85,8 +85,11 @@ class MicroDoppler:
 def _range_gates(tracks: list[Json], header: Json) -> npt.NDArray[np.float32]:
     """For each track, a weight for each range: 1 on the object, falling to 0 a bin beyond it."""
     places = np.array([(track["range_m"], track["range_extent_m"] / 2) for track in tracks])
-    beyond_m = np.abs(np.array(header["ranges_m"]) - places[:, :1]) - places[:, 1:]
-    return np.asarray(np.clip(1 - beyond_m / header["range_step_m"], 0, 1), np.float32)
+    apart_bins = np.abs(np.array(header["ranges_m"]) - places[:, :1]) / header["range_step_m"]
+    weights = np.clip(1 + places[:, 1:] / header["range_step_m"] - apart_bins, 0, 1)
+    # A point keeps its level between two bins.
+    gains = (weights * np.sinc(apart_bins)).sum(axis=1, keepdims=True)
+    return np.asarray(weights / np.maximum(gains, 0.5), np.float32)
 
 
 class _Follower:

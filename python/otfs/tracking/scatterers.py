@@ -8,6 +8,7 @@ from typing import Any
 
 from ..wire.messages import MAX_MAGNITUDE
 
+POINT_S = 0.5  # Only a point holds one velocity for this long.
 _MIN_STD = 1e-6
 # For reports from elsewhere that state no uncertainty.
 _DEFAULT_RANGE_STD_M = 3.0

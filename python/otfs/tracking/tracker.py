@@ -12,15 +12,13 @@ from .clutter import ClutterMap, are_sidebands, has_doppler
 from .kalman import Array, FilterBank
 from .life import Life
 from .objects import MAX_GAIT_MPS, Body, Object, crowds, gather, may_belong, measure
-from .scatterers import DopplerLines, Scatterer, read_report
+from .scatterers import POINT_S, DopplerLines, Scatterer, read_report
 
 MAX_TRACKS = 512
 _TENTATIVE_MISSES = 3
 _TENTATIVE_COST = 25.0  # Confirmed tracks get first choice of the detections.
 _FORBIDDEN_COST = 1e9
-_WALK_SLIP_MPS, _WALK_MPS2 = 0.2, 0.1
-_COMPANY_M = 10.0
-_STEADY_S = 0.5  # No leaf holds its velocity for this long.
+_WALK_SLIP_MPS, _WALK_MPS2 = 0.2, 0.1  # A walker keeps a pace, and really moves.
 _SIDEBANDS_S = 0.7  # Two points that cross have parted by then.
 
 
@@ -170,8 +168,8 @@ class Tracker:
         acceleration_std_mps2 = self._max_acceleration_mps2 / self._gate_sigma
         unseen = [(self._time_s - life.seen_s, life) for life in self._lives]
         uncertainty += (
-            [(acceleration_std_mps2 * s**2 / 2) ** 2 + life.scatter_m2 for s, life in unseen],
-            [(acceleration_std_mps2 * s) ** 2 + life.scatter_mps2 for s, life in unseen],
+            [(acceleration_std_mps2 * s**2 / 2) ** 2 + life.shape.scatter_m2 for s, life in unseen],
+            [(acceleration_std_mps2 * s) ** 2 + life.shape.scatter_mps2 for s, life in unseen],
         )
         # Axes: range and velocity, detection, track.
         spread = variances[:, :, None] + uncertainty[:, None]
@@ -201,15 +199,12 @@ class Tracker:
         for track, life in enumerate(self._lives):
             if seen := followed.get(track):
                 range_m, velocity_mps = expected[track]
-                has_company = abs(velocity_mps) <= MAX_GAIT_MPS and any(
-                    other != track
-                    and abs(other_m - range_m) < _COMPANY_M
-                    and other_mps * velocity_mps > 0
-                    for other, (other_m, other_mps) in walkers.items()
+                beside = (place for other, place in walkers.items() if other != track)
+                gap_m = min(
+                    (abs(m - range_m) for m, mps in beside if mps * velocity_mps > 0),
+                    default=math.inf,
                 )
-                variances = life.hit(
-                    seen, self._time_s, range_m, velocity_mps, has_company=has_company
-                )
+                variances = life.hit(seen, self._time_s, expected[track], gap_m=gap_m)
                 rows.append((seen.range_m, seen.velocity_mps, *variances))
             else:
                 life.misses += 1
@@ -225,6 +220,13 @@ class Tracker:
             and self._time_s - life.seen_s <= self._coast_s
             for life in self._lives
         ]
+        if twins := [track for track, life in enumerate(self._lives) if life.is_twin]:
+            # One of them has lost its own walker, and lives on the other's limbs.
+            place_m = self._filters.estimate()[0][0]
+            twins = np.argsort(np.abs(place_m - place_m[twins[0]]))[:2].tolist()
+            alive[min(twins, key=lambda track: self._lives[track].level_db)] = False
+            for track in twins:
+                self._lives[track].shared_s = 0.0
         if not all(alive):
             self._keep(alive)
 
@@ -236,7 +238,9 @@ class Tracker:
         born = [(Life(each, self._time_s), each) for each in new]
         if room := new[: MAX_TRACKS - len(self._lives)]:
             values, variances = _columns(room)
-            variances += np.array([(x.scatter_m2, x.scatter_mps2) for x, _ in born[: len(room)]]).T
+            variances += np.array(
+                [(x.shape.scatter_m2, x.shape.scatter_mps2) for x, _ in born[: len(room)]]
+            ).T
             self._filters.add(
                 values=values,
                 variances=variances,
@@ -258,7 +262,7 @@ class Tracker:
         # Only neighbours are in doubt, so only they are known to be steady.
         lines = [seen for _, seen in staying if seen.main.steady_s and has_doppler(seen)]
         for life, seen in staying:
-            if seen.main.steady_s >= _STEADY_S:
+            if seen.main.steady_s >= POINT_S:
                 life.is_clutter = seen.main.steady_s >= _SIDEBANDS_S and any(
                     are_sidebands(seen, other) for other in lines if other is not seen
                 )
