@@ -97,7 +97,7 @@ documentation: |-
 
     Parameters:
         Frame: the ID of an OTFS Frame.
-        Targets: a list of OTFS Target IDs, or of otfs.Target(range_m=..., velocity_mps=...). Can change while running.
+        Targets: a list of OTFS Target IDs, or of otfs.Target(range_m=..., velocity_mps=...), or the ID of OTFS Fading Paths. Can change while running.
         SNR: a 0 dB target's echo over the noise, per sample. None adds no noise. Can change while running.
         Model: Air delays and shifts the samples, between modulator and demodulator. Ideal is a 2-D circular convolution of the grid, and needs neither.
         Targets Move: each range follows its velocity from frame to frame.

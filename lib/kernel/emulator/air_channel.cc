@@ -109,7 +109,8 @@ void air_channel::start_frame(scene& scene, uint64_t index)
     d_paths.resize(paths.size(), { {}, {}, planar(run_len) });
     for (size_t i = 0; i < paths.size(); ++i) {
         d_paths[i].echo = paths[i];
-        d_paths[i].filter = delay_filter(paths[i].delay_bins, d_frame.rolloff());
+        if (i == 0 || paths[i].delay_bins != paths[i - 1].delay_bins)
+            d_paths[i].filter = delay_filter(paths[i].delay_bins, d_frame.rolloff());
         fill_rotation(d_paths[i].rotation.at(),
                       paths[i].doppler_bins * d_frame.doppler_bin_cycles(),
                       std::min(run_len, d_frame.frame_len()));
@@ -124,11 +125,25 @@ void air_channel::render(cfloat* out, int count)
     const int64_t at = d_pulled - d_history_start;
     std::fill_n(d_sum.re.begin(), count, 0);
     std::fill_n(d_sum.im.begin(), count, 0);
-    for (auto& [echo, filter, rotation] : d_paths) {
+    const auto gain_of = [&](const path& echo) {
         const double cycles = echo.doppler_bins * d_frame.doppler_bin_cycles();
-        const cdouble gain = echo.gain * turn(cycles * (in_frame - in_run - echo.delay_bins));
-        filter.run({ d_whole.at(at), d_half.at(at) }, count, d_delayed.at());
-        add_product(d_sum.at(), d_delayed.at(), rotation.at(in_run), cfloat(gain), count);
+        return cfloat(echo.gain * turn(cycles * (in_frame - in_run - echo.delay_bins)));
+    };
+    for (auto first = d_paths.begin(); first != d_paths.end();) {
+        const auto last = std::find_if(first + 1, d_paths.end(), [&](const active_path& other) {
+            return other.echo.delay_bins != first->echo.delay_bins;
+        });
+        first->filter.run({ d_whole.at(at), d_half.at(at) }, count, d_delayed.at());
+        if (last == first + 1) {
+            const cfloat gain = gain_of(first->echo);
+            add_product(d_sum.at(), d_delayed.at(), first->rotation.at(in_run), gain, count);
+        } else { // A fading tap is many paths at one delay, and they share its filter.
+            alignas(64) float re[run_len] = {}, im[run_len] = {};
+            for (auto each = first; each != last; ++each)
+                add_scaled({ re, im }, each->rotation.at(in_run), gain_of(each->echo), count);
+            add_product(d_sum.at(), d_delayed.at(), { re, im }, 1, count);
+        }
+        first = last;
     }
     for (auto& echo : d_movers)
         echo.add({ d_whole.at(at), d_half.at(at) }, in_frame, count, d_sum.at());

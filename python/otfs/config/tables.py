@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from .. import Frame, Target, Window, _native
 from ..api.options import ReceiverOptions, keywords_of
+from ..arrays.fading import fading_paths
 from .link import LinkTable
 from .radio import Impairments, Radio
 
@@ -99,15 +100,36 @@ class SceneTable:
     moving: bool = False
     reference_range_m: float = 1000.0
     targets: tuple[TargetTable, ...] = ()
+    fading: Literal["none", "eva", "tdl-c"] = "none"
+    doppler_hz: float = 0.0
+    delay_spread_s: float = 300e-9
 
     def __post_init__(self) -> None:
         if len(self.targets) > MAX_SCENE_TARGETS:
             raise ValueError(f"scene.targets may hold {MAX_SCENE_TARGETS} targets at most")
+        if self.fading != "none" and self.moving:
+            raise ValueError(
+                "scene.fading needs scene.moving = false, or its taps would drift apart"
+            )
 
-    def keywords(self) -> dict[str, Any]:
-        """The keyword arguments of `channel`, but for the seed."""
+    def paths(self, frame: Frame, *, seed: int) -> list[Target]:
+        """The targets, and after them the fading channel."""
+        targets = [target.build() for target in self.targets]
+        if self.fading == "none":
+            return targets
+        return targets + fading_paths(
+            frame,
+            profile=self.fading,
+            doppler_hz=self.doppler_hz,
+            delay_spread_s=self.delay_spread_s,
+            seed=seed,
+        )
+
+    def keywords(self, frame: Frame, *, seed: int) -> dict[str, Any]:
+        """The keyword arguments of `channel`."""
         return {
-            "targets": [target.build() for target in self.targets],
+            "targets": self.paths(frame, seed=seed),
+            "seed": seed,
             "snr_db": self.snr_db,
             "model": self.channel,
             "moving": self.moving,

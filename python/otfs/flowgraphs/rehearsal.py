@@ -73,6 +73,7 @@ def _received_power(config: Config) -> float:
     scene, impairments = config.scene, config.impairments
     power = _noise_power(config) + _power(impairments.leakage_db) + _power(impairments.dc_db)
     power += _power(impairments.tone_db) + _power(impairments.burst_db)
+    power += scene.fading != "none"
     for target in scene.targets:
         spread = target.rcs_m2 and target.rcs_m2 * (scene.reference_range_m / target.range_m) ** 4
         power += _power(target.gain_db) * (spread or 1)
@@ -117,7 +118,7 @@ def impaired_radio(config: Config, *, seed: int) -> Any:
         device_frame = _native.Frame(**frame_keys(frame) | oversampled | {"oversampling": 1})
     except ValueError as error:
         raise ValueError(f"the frame is too large to rehearse once oversampled: {error}") from None
-    targets = [target.build() for target in scene.targets]
+    targets = scene.paths(frame, seed=seed)
     if table.leakage_db is not None:
         targets.append(_leakage(config))
 

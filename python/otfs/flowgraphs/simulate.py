@@ -83,7 +83,7 @@ class Simulation(gr.top_block):
             self._rehearsal = rehearsal(config, seed=seed)
             self.connect(source, self._rehearsal)
             return (self._rehearsal, 0), (self._rehearsal, 1)
-        stages = [modulator(frame), channel(frame, **config.scene.keywords(), seed=seed)]
+        stages = [modulator(frame), channel(frame, **config.scene.keywords(frame, seed=seed))]
         if config.scene.channel == "ideal":
             stages.reverse()
         self.connect(source, *stages)
