@@ -28,6 +28,11 @@ def describe(topic: bytes, text: bytes, *payload: bytes) -> str:
     elif topic in (b"report", b"tracks"):
         found = message["targets" if topic == b"report" else "tracks"]
         summary = "; ".join(f"{t['range_m']:.1f} m, {t['velocity_mps']:+.2f} m/s" for t in found)
+    elif topic == b"link":
+        figures = {
+            key: value for key, value in message.items() if not isinstance(value, list | dict)
+        }
+        return f"link: {figures}"
     else:
         return f"{topic.decode()}: {message}"
     return f"{topic.decode()} of frame {message['frame']}: {summary or 'nothing'}"

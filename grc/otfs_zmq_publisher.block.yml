@@ -25,6 +25,9 @@ inputs:
 -   domain: message
     id: spectrograms
     optional: true
+-   domain: message
+    id: link
+    optional: true
 
 asserts:
 - ${ '://' in address }
@@ -42,6 +45,7 @@ documentation: |-
         reports, maps: from the estimator or the radar block. At most 25 maps a second are sent.
         tracks, spectrograms: from the tracker.
         status: from the aligner.
+        link: from a link receiver.
 
     Parameters:
         Address: where to bind. The default is open to this machine only; tcp://0.0.0.0:5555 opens it to the network, with no password.

@@ -29,6 +29,7 @@ _NAMES_BY_MODULE = {
         "grid_source",
         "modulator",
     ),
+    "arrays.fading": ("fading_paths",),
     "arrays.receiver": ("Receiver",),
     "arrays.signals": (
         "apply_channel",
@@ -38,6 +39,7 @@ _NAMES_BY_MODULE = {
         "modulate",
     ),
     "blocks.aligner": ("aligner",),
+    "blocks.link": ("link_receiver", "link_transmitter"),
     "blocks.publisher": ("zmq_publisher",),
     "blocks.pulse": ("pulse_shaper",),
     "blocks.qt_sink": ("qt_sink",),

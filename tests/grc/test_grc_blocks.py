@@ -66,7 +66,9 @@ def constructor_call(block):
 
 
 def keyword_defaults(cls):
-    if inspect.isfunction(cls.__init__):
+    if inspect.isfunction(cls):
+        signature = inspect.signature(cls)
+    elif inspect.isfunction(cls.__init__):
         signature = inspect.signature(cls.__init__)
     else:  # pybind11 states the signature in the docstring only.
         line = cls.__init__.__doc__.splitlines()[0]

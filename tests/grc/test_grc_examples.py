@@ -6,12 +6,15 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from socket import SOCK_DGRAM
+from socket import socket as open_socket
 
 import pytest
 import yaml
 import zmq
 
 import support.process
+from support import live
 from support.grc import ROOT, compile_flowgraph, compile_flowgraphs, terminate, virtual_display
 
 EXAMPLES = ROOT / "examples"
@@ -44,8 +47,8 @@ def running(*arguments, env=os.environ):
         assert process.returncode == 0
 
 
-def driven(program, block, env):
-    return running(Path(__file__).with_name("drive_flowgraph.py"), program, block, env=env)
+def driven(program, block, env, *flags):
+    return running(Path(__file__).with_name("drive_flowgraph.py"), program, block, *flags, env=env)
 
 
 def near(found, truth):
@@ -103,6 +106,20 @@ def test_the_tutorials_flowgraph_follows_its_slider(programs, display):
         wait_for(process, [(1200, 35)])
         move_slider(process, "range_m", 3000)
         wait_for(process, [(3000, 35)])
+
+
+def test_the_link_loopback_carries_udp_beside_its_radar(programs, display):
+    port = live.free_port()
+    with open_socket(type=SOCK_DGRAM) as user:
+        user.bind(("127.0.0.1", 0))
+        user.settimeout(PATIENCE_S)
+        ports = "--in-port", str(port), "--out-port", str(user.getsockname()[1])
+        with driven(programs["link_loopback"], "radar", display, *ports) as process:
+            assert any(line.startswith("{") for line in process.stdout)
+            user.sendto(b"through the fading", ("127.0.0.1", port))
+            assert user.recv(100) == b"through the fading"
+            move_slider(process, "doppler_hz", 500)
+            wait_for(process, [(600, 52), (1400, -110)])
 
 
 def test_the_headless_loopback_publishes_its_moving_targets(programs, tmp_path):

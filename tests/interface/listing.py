@@ -16,6 +16,7 @@ from gnuradio import otfs
 from gnuradio.otfs.arrays.receiver import ReceiverStream
 from gnuradio.otfs.cli import main
 from gnuradio.otfs.config import load, tables
+from gnuradio.otfs.evaluation import link, link_trial
 from gnuradio.otfs.evaluation.plan import CELL_CURVES, CURVES, Settings, Totals
 from gnuradio.otfs.evaluation.results import Results
 
@@ -103,6 +104,9 @@ def evaluation_columns():
     rows = Results(settings, totals).rows
     for name, curves in (("reports.csv", CURVES), ("cells.csv", CELL_CURVES)):
         yield from (f"{name} {column}" for column in rows[curves[0]][0])
+    keys = dict.fromkeys(field.name for field in dataclasses.fields(link_trial.LinkSettings))
+    row, *_ = link.rows_of(link_trial.LinkSettings(**keys), link.points([0], 0)[0], 1, [0] * 4)
+    yield from (f"link.csv {column}" for column in row)
 
 
 def listing():

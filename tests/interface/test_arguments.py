@@ -81,7 +81,7 @@ def parameters(function):
 def right_arguments(function):
     right = (
         RIGHT | RIGHT_FOR_LINK
-        if getattr(function, "__qualname__", "").startswith("Link")
+        if getattr(function, "__qualname__", "").lower().startswith("link")
         else RIGHT
     )
     return {p.name: right[p.name] for p in parameters(function) if p.default is p.empty}

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+import pmt
 from gnuradio import gr
 
 from ..wire import messages
@@ -13,7 +14,7 @@ from .inbox import Inbox, document_of, map_of, text_of
 class zmq_publisher(Inbox):
     """Publishes the radar's messages on a ZMQ PUB socket; no subscriber can stall it.
 
-    Message inputs: reports, maps, tracks, spectrograms, status.
+    Message inputs: reports, maps, tracks, spectrograms, status, link.
     address: where to bind. With the port `*` a free one is chosen; see address().
     The address is bound at once, freed when the flowgraph stops, and bound again if it restarts.
     """
@@ -27,6 +28,7 @@ class zmq_publisher(Inbox):
         self._listen("tracks", lambda m: self._publisher.tracks(document_of("tracks", m)))
         self._listen("spectrograms", self._on_spectrogram)
         self._listen("status", lambda m: self._publisher.status(document_of("status", m)))
+        self._listen("link", self._on_link)
 
     def address(self) -> str:
         """The address as bound."""
@@ -51,6 +53,16 @@ class zmq_publisher(Inbox):
 
     def _on_spectrogram(self, message: Any) -> None:
         self._publisher.spectrogram(*map_of(message, "spectrogram"))
+
+    def _on_link(self, message: Any) -> None:
+        # Its lists are uniform vectors, which `text_of` does not read.
+        try:
+            text = json.dumps(pmt.to_python(message), default=lambda vector: vector.tolist())
+        except (TypeError, AttributeError, RuntimeError) as error:
+            raise ValueError(str(error)) from error
+        document = json.loads(text)
+        messages.check("link", document)
+        self._publisher.link(document)
 
     def _on_report(self, message: Any) -> None:
         text = text_of(message)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
@@ -13,9 +14,13 @@ from rich.table import Table
 from .. import Receiver, Window
 from ..api.options import ReceiverOptions
 from ..config import Config, load
+from ..evaluation import link as link_evaluation
+from ..evaluation.link_trial import LinkSettings
 from ..evaluation.plan import CURVES, ROC_SNR_DB, SNRS_DB, USER_OPTIONS, Settings
 from ..evaluation.results import Results
 from ..evaluation.run import evaluate
+from ..link.modes import CONSTELLATIONS
+from ..link.transmitter import LinkTransmitter
 from ..system.host import usable_cores
 from .options import config_options
 
@@ -34,11 +39,12 @@ def _read_snrs(context: click.Context, parameter: click.Parameter, text: str) ->
 
 @click.command("evaluate", context_settings={"show_default": True})
 @config_options
+@click.option("--link", is_flag=True, help="Measure the data link's error rates instead.")
 @click.option(
     "--frames",
     type=click.IntRange(1, 10**7),
     default=200,
-    help="Frames at each point. The paper has 10000.",
+    help="Frames at each point, or with --link packets. The paper has 10000.",
 )
 @click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=0, help="Seeds everything.")
 @click.option(
@@ -63,6 +69,7 @@ def _read_snrs(context: click.Context, parameter: click.Parameter, text: str) ->
 def command(
     config_path: Path | None,
     overrides: Sequence[str],
+    link: bool,
     frames: int,
     seed: int,
     snrs_db: tuple[float, ...],
@@ -80,7 +87,23 @@ def command(
 
     It reads [frame] and [receiver], but chooses the scenes, the maps and their windows, the
     estimators and their echo models itself.
+
+    With --link it measures the packet error rate against SNR, from 0 to 30 dB, and against Doppler,
+    beside the same receiver given the true channel and GNU Radio's uncoded OFDM link. The preset
+    is then `link`, and it reads [frame], [link] and the fading of [scene]. That run starts afresh.
     """
+    if link:
+        is_given = click.get_current_context().get_parameter_source("snrs_db")
+        _evaluate_link(
+            load(config_path, overrides, preset="link"),
+            link_evaluation.SNRS_DB if is_given is ParameterSource.DEFAULT else snrs_db,
+            out,
+            packets=frames,
+            seed=seed,
+            worker_count=workers or usable_cores(),
+            plots=not no_plots,
+        )
+        return
     config = load(config_path, overrides)
     receiver = {key: getattr(config.receiver, key) for key in USER_OPTIONS}
     Receiver(Window(config.frame), **receiver)  # Refuses bad values before anything is written.
@@ -110,18 +133,64 @@ def command(
     click.echo(f"The results are in {click.format_filename(out)}")
 
 
+def _evaluate_link(
+    config: Config,
+    snrs_db: Sequence[float],
+    out: Path,
+    *,
+    packets: int,
+    seed: int,
+    worker_count: int,
+    plots: bool,
+) -> None:
+    scene = config.scene
+    if config.constellation not in CONSTELLATIONS:
+        raise ValueError(f"the link cannot use frame.constellation = {config.constellation}")
+    if not all(-100 <= snr_db <= 100 for snr_db in snrs_db):
+        raise ValueError("an SNR must be from -100 to 100 dB")
+    LinkTransmitter(config.frame)  # Refuses a bad grid before anything is written.
+    settings = LinkSettings(
+        frame=config.frame,
+        constellation=config.constellation,
+        code_rate=config.link.code_rate,
+        profile="eva" if scene.fading == "none" else scene.fading,
+        delay_spread_s=scene.delay_spread_s,
+        seed=seed,
+    )
+    is_given = "scene.doppler_hz" in config.given
+    sweep = link_evaluation.points(
+        snrs_db, scene.doppler_hz if is_given else link_evaluation.DOPPLER_HZ
+    )
+    console = Console(stderr=True, markup=False, highlight=False)
+    with _progress(console, len(sweep), "points") as show:
+        link_evaluation.evaluate_link(
+            settings,
+            sweep,
+            out,
+            packets=packets,
+            worker_count=worker_count,
+            plots=plots,
+            on_progress=show,
+        )
+    click.echo(f"The results are in {click.format_filename(out / 'link.csv')}")
+
+
 @contextlib.contextmanager
-def _progress(console: Console, frames: int) -> Iterator[Callable[[int], None]]:
+def _progress(
+    console: Console, frames: int, unit: str = "frames"
+) -> Iterator[Callable[[int], None]]:
     """Yields a function to tell the frames done: a bar on a terminal, and ten lines in a log."""
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    bar = progress.Progress("Frames", *columns, console=console, disable=not console.is_terminal)
+    bar = progress.Progress(
+        unit.title(), *columns, console=console, disable=not console.is_terminal
+    )
 
     def show(done: int) -> None:
         if not bar.task_ids:
             console.print(f"Carrying on after {done} frames." if done else "Starting.")
             bar.add_task("", total=frames, completed=done)
         elif bar.disable and done % math.ceil(frames / 10) == 0:
-            console.print(f"{done} of {frames} frames")
+            console.print(f"{done} of {frames} {unit}")
         bar.update(bar.task_ids[0], completed=done)
 
     with contextlib.nullcontext() if bar.disable else bar:

@@ -57,6 +57,17 @@ record_options = _stacked(
     click.option("--overwrite", is_flag=True, help="Let --record replace an existing recording."),
 )
 
+_publishing_flags = _stacked(
+    click.option("--zmq", metavar="ADDRESS", help="Publish on ZMQ, as in tcp://127.0.0.1:5555."),
+    click.option("--dashboard", is_flag=True, help="Serve the live dashboard, and print its URL."),
+    click.option(
+        "--dashboard-port",
+        type=click.IntRange(0, 65535),
+        metavar="PORT",
+        help="The dashboard's port.  [default: 8080, or a free one]",
+    ),
+)
+
 _output_flags = _stacked(
     click.option("--json", is_flag=True, help="Print one JSON report a line, and nothing else."),
     click.option("--tracks", is_flag=True, help="Follow objects over frames, and print tracks."),
@@ -72,25 +83,29 @@ _output_flags = _stacked(
         metavar="FILE.png",
         help="Draw the micro-Doppler of the tracked objects (.png, .svg or .pdf).",
     ),
-    click.option("--zmq", metavar="ADDRESS", help="Publish on ZMQ, as in tcp://127.0.0.1:5555."),
-    click.option("--dashboard", is_flag=True, help="Serve the live dashboard, and print its URL."),
-    click.option(
-        "--dashboard-port",
-        type=click.IntRange(0, 65535),
-        metavar="PORT",
-        help="The dashboard's port.  [default: 8080, or a free one]",
-    ),
+    _publishing_flags,
 )
 
 
 def output_options(command: Command) -> Command:
     """Add the output flags, and pass them as one argument, `outputs`."""
+    return _output_flags(_gathering(command))
 
+
+def publishing_options(command: Command) -> Command:
+    """The same with only the flags for ZMQ and the dashboard."""
+    return _publishing_flags(_gathering(command))
+
+
+def _gathering(command: Command) -> Command:
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
-        flags = {flag.name: arguments.pop(flag.name) for flag in dataclasses.fields(OutputOptions)}
-        if flags["dashboard_port"] is not None and not flags["dashboard"]:
+        names = [flag.name for flag in dataclasses.fields(OutputOptions)]
+        outputs = OutputOptions(
+            **{name: arguments.pop(name) for name in names if name in arguments}
+        )
+        if outputs.dashboard_port is not None and not outputs.dashboard:
             raise click.UsageError("--dashboard-port needs --dashboard.")
-        return command(outputs=OutputOptions(**flags), **arguments)
+        return command(outputs=outputs, **arguments)
 
-    return _output_flags(gather)
+    return gather

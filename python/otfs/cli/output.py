@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import click
@@ -48,6 +48,31 @@ def note(message: str) -> None:
     click.echo(message, err=True)
 
 
+def start_publishing(
+    options: OutputOptions,
+    stack: contextlib.ExitStack,
+    tell: Callable[[str], None],
+    *,
+    page: str = "",
+) -> "Publisher | None":
+    """Open the socket and the dashboard that `options` ask for. `tell` gets the page's URL."""
+    if not options.publishes:
+        return None
+    from ..wire.publishing import Publisher
+
+    address = "tcp://127.0.0.1:*" if options.zmq is None else options.zmq
+    publisher = stack.enter_context(contextlib.closing(Publisher(address)))
+    if options.zmq:
+        note(f"Publishing on {publisher.address}")
+    if options.dashboard:
+        from ..dashboard.launch import launch
+
+        url = stack.enter_context(launch(publisher.address, port=options.dashboard_port))
+        tell(f"Dashboard: {url}{page}")
+    time.sleep(_JOIN_S)
+    return publisher
+
+
 class Output:
     """A context manager that opens what `options` ask for. Build the flowgraph inside it.
 
@@ -83,8 +108,8 @@ class Output:
         with contextlib.ExitStack() as stack:
             stack.enter_context(stopping.deferred())
             stdout = Stdout()
-            if options.publishes:
-                self._start_publishing(stack, stdout)
+            tell = note if options.json else lambda line: stdout.write([line])
+            self._publisher = start_publishing(options, stack, tell)
             if options.publishes or options.tracks or options.spectrogram:
                 from ..tracking.tracker import Tracker
 
@@ -146,24 +171,6 @@ class Output:
         """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""
         if not self.frames_processed and not stopping.requested():
             raise RuntimeError(status.get("message") or "no frame arrived whole")
-
-    def _start_publishing(self, stack: contextlib.ExitStack, stdout: Stdout) -> None:
-        from ..wire.publishing import Publisher
-
-        options = self._options
-        address = "tcp://127.0.0.1:*" if options.zmq is None else options.zmq
-        self._publisher = stack.enter_context(contextlib.closing(Publisher(address)))
-        if options.zmq:
-            note(f"Publishing on {self._publisher.address}")
-        if options.dashboard:
-            from ..dashboard.launch import launch
-
-            url = stack.enter_context(launch(self._publisher.address, port=options.dashboard_port))
-            if options.json:
-                note(f"Dashboard: {url}")
-            else:
-                stdout.write([f"Dashboard: {url}"])
-        time.sleep(_JOIN_S)
 
     def _track_and_publish(self, tracker: "Tracker", line: str, slow: SlowTime | None) -> str:
         tracks = tracker.update(json.loads(line))

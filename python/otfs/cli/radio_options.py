@@ -4,7 +4,7 @@ import contextlib
 import functools
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,13 @@ from .options import Command, config_options
 
 # Each flag is short for a config key.
 _FLAGS: tuple[tuple[str, str, type, str, str], ...] = (
-    ("--frequency", "frame.carrier_hz", float, "HZ", "Where to transmit, as in 5.8e9. Required."),
+    (
+        "--frequency",
+        "frame.carrier_hz",
+        float,
+        "HZ",
+        "The carrier, as in 5.8e9. Required to transmit.",
+    ),
     ("--args", "radio.args", str, "TEXT", "The device: type=b200 (UHD), driver=lime (SoapySDR)."),
     ("--subdev", "radio.subdev", str, "SPEC", "Subdevice, as in A:0."),
     ("--tx-channel", "radio.tx_channel", int, "N", "Transmit channel.  [default: 0]"),
@@ -32,23 +38,56 @@ _FLAGS: tuple[tuple[str, str, type, str, str], ...] = (
 )
 
 
+def radio_flags(*, without: Sequence[str] = ()) -> Callable[[Command], Command]:
+    """Add the radio's flags, but for those that begin so. Passes them as `radio_overrides`."""
+    chosen = [row for row in _FLAGS if not row[0].startswith(tuple(without))]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**arguments: Any) -> Any:
+            values = {key: arguments.pop(key.replace(".", "_")) for _, key, *_ in chosen}
+            overrides = [
+                f"{key}={json.dumps(value) if isinstance(value, str) else value}"
+                for key, value in values.items()
+                if value is not None
+            ]
+            return command(radio_overrides=overrides, **arguments)
+
+        decorated: Command = gather
+        for flag, key, kind, metavar, text in reversed(chosen):
+            name = key.replace(".", "_")
+            decorated = click.option(flag, name, type=kind, metavar=metavar, help=text)(decorated)
+        return decorated
+
+    return decorate
+
+
+def require_frequency(config: Config) -> None:
+    """Raise ValueError unless the user chose the carrier: no preset may choose it for them."""
+    if "frame.carrier_hz" not in config.given:
+        raise ValueError(
+            "this transmits, so say where: --frequency HZ, or frame.carrier_hz in your config. "
+            "Use a frequency that you may transmit on, or a cable (see docs/usrp.md)"
+        )
+
+
+def names_a_radio(config: Config) -> bool:
+    """Whether the user gave a carrier or any setting of a radio."""
+    return any(key == "frame.carrier_hz" or key.startswith("radio.") for key in config.given)
+
+
 def radio_options(command: Command) -> Command:
     """Add the config's flags and the radio's. Passes `config` and `calibration_path`."""
 
     @functools.wraps(command)
-    def gather(config_path: Path | None, overrides: Sequence[str], **arguments: Any) -> Any:
-        values = {key: arguments.pop(key.replace(".", "_")) for _, key, *_ in _FLAGS}
-        flags = [
-            f"{key}={json.dumps(value) if isinstance(value, str) else value}"
-            for key, value in values.items()
-            if value is not None
-        ]
-        config = load(config_path, [*overrides, *flags], preset="lab")
-        if "frame.carrier_hz" not in config.given:
-            raise ValueError(
-                "this transmits, so say where: --frequency HZ, or frame.carrier_hz in your config. "
-                "Use a frequency that you may transmit on, or a cable (see docs/usrp.md)"
-            )
+    def gather(
+        config_path: Path | None,
+        overrides: Sequence[str],
+        radio_overrides: Sequence[str],
+        **arguments: Any,
+    ) -> Any:
+        config = load(config_path, [*overrides, *radio_overrides], preset="lab")
+        require_frequency(config)
         return command(config=config, **arguments)
 
     decorated = click.option(
@@ -58,10 +97,7 @@ def radio_options(command: Command) -> Command:
         metavar="FILE.json",
         help="The calibration file.  [default: ~/.local/share/gr-otfs/calibration.json]",
     )(gather)
-    for flag, key, kind, metavar, text in reversed(_FLAGS):
-        name = key.replace(".", "_")
-        decorated = click.option(flag, name, type=kind, metavar=metavar, help=text)(decorated)
-    return config_options(decorated)
+    return config_options(radio_flags()(decorated))
 
 
 def with_frame(config: Config, frame: Frame) -> Config:

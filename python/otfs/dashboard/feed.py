@@ -37,6 +37,7 @@ class Feed:
         self._maps: deque[tuple[int, Json, bytes]] = deque(maxlen=KEPT_MAPS)
         self._spectrograms: deque[tuple[int, Json, bytes]] = deque(maxlen=KEPT_SPECTROGRAMS)
         self._frames: dict[str, int] = {}
+        self._data_link: tuple[int, float, Json] | None = None  # With its serial and its time.
         self._scale = ColourScale()
         self._reports = 0
         self._run = 0
@@ -71,6 +72,9 @@ class Feed:
         spectrogram as int16.
         """
         fresh = {topic: body for topic, (serial, body) in self._latest.items() if serial > after}
+        if self._data_link and self._data_link[0] > after:
+            _, heard_s, body = self._data_link
+            fresh["data_link"] = body | {"age_s": time.monotonic() - heard_s}
         grids = {
             name: [(header, levels) for serial, header, levels in held if serial > after]
             for name, held in (("maps", self._maps), ("spectrograms", self._spectrograms))
@@ -91,6 +95,9 @@ class Feed:
     def _store(self, message: Message) -> None:
         topic, body = message.topic, message.body
         self.serial += 1
+        if topic == "link":  # To the page, "link" is the connection to the radar.
+            self._data_link = self.serial, time.monotonic(), body
+            return
         if topic == "spectrogram" and message.levels_db is not None:
             self._store_spectrogram(body, message.levels_db)
             return

@@ -96,7 +96,7 @@ def trace(axes: Any, line: Line, rows: Sequence[Row], x_column: str, panel: Pane
         axes.plot(x, values(panel.bound_column), linewidth=0.9, zorder=3, **style)
 
 
-def finish(figure: Figure, grid: Array, x_label: str) -> None:
+def finish(figure: Figure, grid: Array, x_label: str, *, columns: int = 0) -> None:
     """Labels the x axes, and puts one legend under the chart."""
     for axes in grid[-1]:
         axes.set_xlabel(x_label)
@@ -104,7 +104,7 @@ def finish(figure: Figure, grid: Array, x_label: str) -> None:
     for axes in grid.flat[::-1]:
         lines, labels = axes.get_legend_handles_labels()
         handles |= dict(zip(labels, lines, strict=True))
-    columns = 4 if max(map(len, handles)) < 24 else 3
+    columns = columns or (4 if max(map(len, handles)) < 24 else 3)
     strip = (0.15 + 0.2 * math.ceil(len(handles) / columns)) / figure.get_figheight()
     figure.get_layout_engine().set(rect=(0, strip, 1, 1 - strip))
     figure.legend(handles.values(), handles, loc="lower center", ncol=columns)

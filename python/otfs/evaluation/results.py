@@ -47,10 +47,11 @@ class Results:
             with (directory / name).open("w", newline="") as file:
                 writer = csv.writer(file, lineterminator="\n")
                 writer.writerow(rows[0])
-                writer.writerows(map(_text, row.values()) for row in rows)
+                writer.writerows(map(cell_text, row.values()) for row in rows)
 
 
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """A value as it stands in a table."""
     if isinstance(value, float):
         return f"{value:.6g}" if math.isfinite(value) else ""
     return str(value)

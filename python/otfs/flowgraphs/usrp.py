@@ -14,7 +14,10 @@ from ..radio.opening import Radio
 
 
 class RadioRadar(gr.top_block):
-    """Transmits, and looks at `frames` frames, or with 0 no end of them. Reports reach `sink`."""
+    """Transmits, and looks at `frames` frames, or with 0 no end of them. Reports reach `sink`.
+
+    source: a block that gives the grids, which are otherwise random.
+    """
 
     def __init__(
         self,
@@ -26,6 +29,7 @@ class RadioRadar(gr.top_block):
         maps: bool,
         record: str | None,
         overwrite: bool,
+        source: Any = None,
     ) -> None:
         super().__init__("usrp_radar")
         frame = config.frame
@@ -44,7 +48,8 @@ class RadioRadar(gr.top_block):
             self._recorder = recorder(frame, name=record, overwrite=overwrite, settings=settings)
             consumers.append(self._recorder)
 
-        self.connect(grid_source(frame, constellation=config.constellation), self._transceiver)
+        self._source = source or grid_source(frame, constellation=config.constellation)
+        self.connect(self._source, self._transceiver)
         for consumer in consumers:
             for port in range(2):
                 self.connect((self._transceiver, port), (consumer, port))

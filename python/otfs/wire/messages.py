@@ -89,6 +89,8 @@ def check(topic: str, document: object) -> Json:
     body: Json = _READERS[topic](topic, document)
     if topic in _COLUMN_STEPS:
         _check_axes(body, body[_COLUMN_STEPS[topic]])
+    if topic == "link":
+        _check_link(body)
     return body
 
 
@@ -188,6 +190,16 @@ def _check_axes(header: Json, column_step: float) -> None:
         raise OversizedError(f"a map of {rows} x {cols} cells; the limit is {MAX_MAP_CELLS}")
     if rows * cols == 0 or min(column_step, header["velocity_step_mps"]) < _MIN_STEP:
         raise MessageError("a map's rows, cols and steps must be positive")
+
+
+def _check_link(body: Json) -> None:
+    if len(body.get("symbols_re", ())) != len(body.get("symbols_im", ())):
+        raise MessageError("symbols_re and symbols_im must be of one length")
+    if channel := body.get("channel"):
+        if not 0 < len(channel["levels_db"]) == channel["rows"] * channel["cols"]:
+            raise MessageError("a channel's levels_db must fill its rows and cols")
+        if min(channel["delay_step_s"] * 1e6, channel["doppler_step_hz"]) < _MIN_STEP:
+            raise MessageError("a channel's steps must be positive")
 
 
 def _levels(header: Json, payload: bytes) -> Levels:

@@ -62,7 +62,7 @@ class SignalTimeGate:
 
 
 class Publisher:
-    """Publishes reports, maps, tracks, spectrograms and status, from any thread.
+    """Publishes reports, maps, tracks, spectrograms, status and the link, from any thread.
 
     No call waits for a subscriber: one that falls behind loses messages, and only that one.
     """
@@ -114,6 +114,10 @@ class Publisher:
     def status(self, status: Mapping[str, Any]) -> None:
         """Publish the radar's status."""
         self._send(b"status", messages.to_text(status))
+
+    def link(self, link: Mapping[str, Any]) -> None:
+        """Publish the state of a link's receiver."""
+        self._send(b"link", messages.to_text(link))
 
     def close(self) -> None:
         """Give queued messages FLUSH_MS to leave, and free the address. Later calls do nothing."""

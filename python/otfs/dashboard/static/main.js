@@ -51,6 +51,10 @@ setInterval(refreshText, TEXT_INTERVAL_MS);
 connect({
   onUpdate(update) {
     link = update.link;
+    if (update.data_link) {
+      document.getElementById("other-page").hidden = false;
+      if (link.silent_s === null) location.replace("link.html"); // There is no radar to show.
+    }
     if (paused) return;
     history.add(update);
     if (update.maps.length || update.spectrograms.length || update.report || update.tracks) redraw();

@@ -1,0 +1,206 @@
+"""The data link's two ends as blocks, with GNU Radio's PDUs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import _native
+from .._native import Frame, streams
+from ..link.decoder import LinkFrame
+from ..link.modes import CodeRate, Constellation
+from ..link.monitor import LinkMonitor
+from ..link.receiver import LinkReceiver
+from ..link.transmitter import LinkTransmitter
+from ..radio.pulse import Samples
+from .stream_block import StreamBlock
+
+_PDUS, _LINK, _SYMBOLS = map(pmt.intern, ("pdus", "link", "symbols"))
+_CUSHION_S = 0.2  # A radio's samples wait this long while the receiver is busy.
+
+
+class frame_source(gr.sync_block):
+    """Gives a transmitter's grids. `before_frame` may queue packets, and ends it with False."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        transmitter: LinkTransmitter,
+        before_frame: Callable[[], bool] = lambda: True,
+    ) -> None:
+        super().__init__("otfs_link_transmitter", None, [np.complex64])
+        self._grid_len: int = frame.grid_len
+        self._transmitter, self._before_frame = transmitter, before_frame
+        self._check = _native.StreamCheck([], [streams.grids(frame) | {"side": "transmitted"}])
+        self.set_output_multiple(frame.grid_len)
+        self.set_min_output_buffer(0, _native.buffer_len(frame.grid_len))
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        if self.nitems_written(0) == 0:
+            self.add_item_tag(0, self._check.output_tag(self.gateway, 0, 0))
+        # One frame a call, so that a packet that has come meanwhile is in the next.
+        if not self._before_frame():
+            return int(gr.WORK_DONE)
+        output_items[0][: self._grid_len] = self._transmitter.grids().ravel()
+        return self._grid_len
+
+
+class link_transmitter(frame_source):
+    """Packs PDUs into grids, for a modulator or a transceiver, and for the sender's radar.
+
+    Message input `pdus`: 1 to 65,536 bytes each; their metadata is not sent.
+    Output: grids without end, idle where there is no packet, and described by `otfs_stream`.
+    A PDU is dropped and counted if it is no such packet, or if `queue_bytes` are waiting.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        *,
+        constellation: Constellation = "qpsk",
+        code_rate: CodeRate = "1/2",
+        queue_bytes: int = 262144,
+    ) -> None:
+        transmitter = LinkTransmitter(
+            frame, constellation=constellation, code_rate=code_rate, queue_bytes=queue_bytes
+        )
+        super().__init__(frame, transmitter)
+        self._dropped = 0
+        self._warned: set[str] = set()
+        self.message_port_register_in(_PDUS)
+        self.set_msg_handler(_PDUS, self._on_pdu)
+
+    def dropped_packets(self) -> int:
+        """How many PDUs were not sent."""
+        return self._dropped
+
+    def queued_bytes(self) -> int:
+        """What waits for a frame. A source that can wait should watch this."""
+        return self._transmitter.queued_bytes
+
+    def _on_pdu(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            self._drop("messages that are not PDUs of bytes")
+            return
+        try:
+            if not self._transmitter.send(bytes(pmt.u8vector_elements(pmt.cdr(message)))):
+                self._drop("PDUs that come faster than the link carries them")
+        except ValueError:
+            self._drop("PDUs that are empty or longer than 65,536 bytes")
+
+    def _drop(self, what: str) -> None:
+        self._dropped += 1
+        if what not in self._warned:
+            self._warned.add(what)
+            gr.logger(self.name()).warn(f"dropping {what}")
+
+
+class frame_sink(gr.hier_block2):
+    """Decodes samples at the device's rate, and calls back on the scheduler's thread.
+
+    on_progress: gets whether the receiver is locked, and the samples so far, after each piece.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        on_frame: Callable[[LinkFrame], None],
+        on_progress: Callable[[bool, int], None],
+    ) -> None:
+        super().__init__(
+            "otfs_link_receiver",
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
+        )
+        frame_samples = frame.frame_len * frame.oversampling
+        self._decoder = _decoder(frame, on_frame, on_progress)
+        # Zeros push a finite stream's last frame through.
+        padding = _native.pad_end(3 * frame_samples)
+        cushion = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
+        padding.set_min_output_buffer(0, max(cushion, 8 * frame_samples))
+        self.connect(self, padding, self._decoder)
+
+
+class _decoder(StreamBlock):
+    def __init__(
+        self,
+        frame: Frame,
+        on_frame: Callable[[LinkFrame], None],
+        on_progress: Callable[[bool, int], None],
+    ) -> None:
+        super().__init__("otfs_link_receiver", [np.complex64], None)
+        self._declare_streams([streams.device_samples(frame)])
+        self._frame, self._on_frame, self._on_progress = frame, on_frame, on_progress
+        self._frame_samples: int = frame.frame_len * frame.oversampling
+        self._receiver = LinkReceiver(frame)
+
+    def start(self) -> bool:
+        self._receiver = LinkReceiver(self._frame)
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [self._frame_samples]
+
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        samples = input_items[0][: 4 * self._frame_samples]
+        for received in self._receiver.process(samples):
+            self._on_frame(received)
+        self._on_progress(self._receiver.locked, self.nitems_read(0) + len(samples))
+        self.consume(0, len(samples))
+        return 0
+
+
+class link_receiver(frame_sink):
+    """Finds the link in a stream, follows the sender's clocks, and gives its packets as PDUs.
+
+    Input: samples at `frame.device_rate_hz`, straight from a radio. It checks `otfs_stream`.
+    Message outputs:
+        pdus: each packet, with the `frame` that it ended in and that frame's `snr_db`.
+        symbols: 1,024 equalised symbols as a PDU, five times a second.
+        link: as often, `status()` with the symbols and the channel, for a `zmq_publisher`.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame, self._on_frame, self._on_progress)
+        self._monitor = LinkMonitor(frame)
+        self._locked, self._samples = False, 0
+        for port in ("pdus", "symbols", "link"):
+            self._decoder.message_port_register_out(pmt.intern(port))
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._decoder, port, self, port)
+
+    def status(self) -> dict[str, Any]:
+        """Whether it is locked, the counts so far, and once a frame has come SNR and offsets."""
+        return self._monitor.status(locked=self._locked, samples=self._samples)
+
+    def _on_frame(self, received: LinkFrame) -> None:
+        self._monitor.add(received)
+        if not received.packets:
+            return
+        metadata = _to_pmt({"frame": received.number, "snr_db": received.snr_db})
+        for packet in received.packets:
+            vector = pmt.init_u8vector(len(packet), list(packet))
+            self._decoder.message_port_pub(_PDUS, pmt.cons(metadata, vector))
+
+    def _on_progress(self, locked: bool, samples: int) -> None:
+        self._locked, self._samples = locked, samples
+        if not self._monitor.is_due():
+            return
+        message = self._monitor.message(locked=locked, samples=samples)
+        self._decoder.message_port_pub(_LINK, _to_pmt(message))
+        if locked and len(symbols := self._monitor.symbols()):
+            vector = pmt.init_c32vector(len(symbols), symbols.tolist())
+            self._decoder.message_port_pub(_SYMBOLS, pmt.cons(pmt.make_dict(), vector))
+
+
+def _to_pmt(value: Any) -> Any:
+    if isinstance(value, list):
+        return pmt.init_f64vector(len(value), value)
+    if not isinstance(value, dict):
+        return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
+    record = pmt.make_dict()
+    for key, field in value.items():
+        record = pmt.dict_add(record, pmt.intern(key), _to_pmt(field))
+    return record

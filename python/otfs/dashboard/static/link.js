@@ -1,0 +1,123 @@
+// The data link's page: the constellation, the channel and the receiver's figures.
+
+import { connect } from "./connection.js";
+import { count, fixed, setText, signed } from "./format.js";
+import { Plot } from "./plot.js";
+import { shader, theme } from "./theme.js";
+
+const STALE_MS = 2000;
+const RATE_WINDOW_S = 2;
+const SYMBOL_REACH = 1.7;
+const LIMITS_DB = [-40, 0];
+const NAMES = { bpsk: "BPSK", qpsk: "QPSK", qam16: "16-QAM", qam64: "64-QAM" };
+const element = (id) => document.getElementById(id);
+const shade = shader({ limits_db: LIMITS_DB, level_step_db: 1 });
+
+const symbolPlot = new Plot(element("symbols"), { xLabel: "In phase", yLabel: "Quadrature", onResize: drawSymbols });
+const channelPlot = new Plot(element("channel"), { xLabel: "Delay (µs)", yLabel: "Doppler (kHz)", onResize: drawChannel });
+
+let connection; // Undefined until the server first answers, and null while it does not.
+let latest = {};
+let recent = [];
+let heardMs = null;
+let paused = false;
+
+function drawSymbols() {
+  const { symbols_re = [], symbols_im = [] } = latest;
+  const around = (scale) => [-SYMBOL_REACH * Math.max(1, scale), SYMBOL_REACH * Math.max(1, scale)];
+  // The first pass finds the plot's shape, so that both axes get one scale.
+  symbolPlot.draw({ x: around(1), y: around(1) }, () => {});
+  const aspect = symbolPlot.width / symbolPlot.height;
+  symbolPlot.draw({ x: around(aspect), y: around(1 / aspect) }, (context) => {
+    context.fillStyle = theme.tracks[0];
+    symbols_re.forEach((re, i) => context.fillRect(symbolPlot.toX(re) - 1, symbolPlot.toY(symbols_im[i]) - 1, 2.5, 2.5));
+  });
+}
+
+function drawChannel() {
+  const { channel } = latest;
+  if (!channel) return channelPlot.draw({ x: [-3, 6], y: [-10, 10], limits_db: LIMITS_DB }, () => {});
+  const { rows, cols, levels_db } = channel;
+  const edges = (start, step, cells, scale) => [(start - step / 2) * scale, (start + (cells - 0.5) * step) * scale];
+  const x = edges(channel.delay_start_s, channel.delay_step_s, cols, 1e6);
+  const y = edges(channel.doppler_start_hz, channel.doppler_step_hz, rows, 1e-3);
+  channelPlot.draw({ x, y, limits_db: LIMITS_DB }, () =>
+    channelPlot.drawImage({ rows, cols, x, y }, (pixels) =>
+      levels_db.forEach((level, i) => (pixels[(rows - 1 - Math.floor(i / cols)) * cols + (i % cols)] = shade(level))),
+    ),
+  );
+}
+
+/** The state's name, its label, and what to tell the user. */
+function describe() {
+  if (paused) return ["paused", "Paused", ""];
+  if (!connection) return ["offline", "Offline", "The dashboard's server does not answer.\nTrying again…"];
+  if (heardMs === null) return ["waiting", "No data", `No link yet from ${connection.address}.\nStart otfs receive with --zmq and this address.`];
+  if (performance.now() - heardMs > STALE_MS) return ["stale", "Stale", "This picture is old; it resumes when the receiver does."];
+  return latest.locked ? ["live", "Locked", ""] : ["waiting", "Searching", "No sender is heard."];
+}
+
+function drawText() {
+  if (connection === undefined) return;
+  const [state, label, notice] = describe();
+  document.body.dataset.state = state;
+  setText(element("state"), label);
+  setText(element("notice"), notice);
+  element("notice").hidden = !notice;
+  if (connection) setText(element("address"), connection.address);
+  const { constellation, code_rate } = latest;
+  setText(element("mode"), constellation ? `${NAMES[constellation] ?? constellation}, rate ${code_rate ?? "?"}` : "");
+
+  const [first = latest] = recent;
+  const rate = (8 * (latest.packet_bytes - first.packet_bytes)) / (latest.time_s - first.time_s);
+  const decibels = (value) => `${fixed(value, 1)} dB`;
+  const figures = [
+    ["SNR", latest.snr_db, decibels],
+    ["SINR, equalised", latest.sinr_db, decibels],
+    ["Carrier offset", latest.carrier_offset_hz, (value) => `${signed(value / 1e3, 2)} kHz`],
+    ["Sample clock", latest.clock_offset_ppm, (value) => `${signed(value, 1)} ppm`],
+    ["Frames", latest.frames, count],
+    ["Headers failed", latest.bad_headers, count, latest.bad_headers > 0],
+    ["Blocks passed", latest.good_blocks, count],
+    ["Blocks failed", latest.bad_blocks, count, latest.bad_blocks > 0],
+    ["Packets", latest.packets, count],
+    ["Delivered", rate, (value) => `${fixed(value / 1e6, 2)} Mbit/s`],
+  ];
+  figures.forEach(([name, value, format, warn], i) => {
+    const [term, figure] = (element("figures").children[i] ?? addFigure()).children;
+    setText(term, name);
+    setText(figure, Number.isFinite(value) ? format(value) : "–");
+    figure.classList.toggle("warn", Boolean(warn));
+  });
+}
+
+function addFigure() {
+  const pair = element("figures").appendChild(document.createElement("div"));
+  pair.append(document.createElement("dt"), document.createElement("dd"));
+  return pair;
+}
+
+element("pause").addEventListener("click", ({ target }) => {
+  paused = !paused;
+  target.textContent = paused ? "Resume" : "Pause";
+  drawText();
+});
+setInterval(drawText, 200);
+
+connect({
+  onUpdate(update) {
+    connection = update.link;
+    element("other-page").hidden = connection.silent_s === null;
+    if (!update.data_link) return;
+    heardMs = performance.now() - 1000 * update.data_link.age_s;
+    if (paused) return;
+    latest = update.data_link;
+    recent = recent.filter(({ time_s }) => time_s < latest.time_s && time_s > latest.time_s - RATE_WINDOW_S);
+    recent.push({ time_s: latest.time_s, packet_bytes: latest.packet_bytes });
+    drawSymbols();
+    drawChannel();
+  },
+  onLoss() {
+    connection = null;
+  },
+});

@@ -1,0 +1,57 @@
+"""The link's page, fed by `otfs receive`, in headless Chromium."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from gnuradio.otfs.wire import messages
+
+from support import link, live
+from support.browser import chromium
+from support.chance import seed
+
+FIGURES = (
+    "Object.fromEntries([...document.querySelectorAll('#figures div')]"
+    ".map(e => [...e.children].map(c => c.innerText.replace('−', '-'))))"
+)
+QUIET = {"schema": 1, "time_s": 0.0, "locked": False} | dict.fromkeys(
+    ["frames", "bad_headers", "good_blocks", "bad_blocks", "packets", "packet_bytes"], 0
+)
+
+
+def test_the_page_shows_what_receive_heard(tmp_path):
+    rng = np.random.default_rng(seed(0))
+    sent, packets = link.busy(rng, 40)
+    samples = link.air(rng, sent, snr_db=15, carrier_hz=-70e3, ppm=10)
+    samples.astype(np.complex64).tofile(tmp_path / "rx.cf32")
+    address = f"ipc://{tmp_path}/zmq"
+    (tmp_path / "profile").mkdir()
+    with live.dashboard(address) as (_, url), chromium(tmp_path / "profile") as page:
+        page.open(url)
+        command = [*live.OTFS, "receive", tmp_path / "rx.cf32", "--zmq", address]
+        subprocess.run(command, check=True, capture_output=True, timeout=live.TIMEOUT_S)
+        page.wait_for(f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}")
+        figures = page.evaluate(FIGURES)
+        assert page.errors == []
+    assert float(figures["SNR"].removesuffix(" dB")) == pytest.approx(15, abs=1)
+    assert float(figures["Carrier offset"].removesuffix(" kHz")) == pytest.approx(-70, abs=0.1)
+    assert figures["Blocks failed"] == "0"
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"symbols_re": [1.0], "symbols_im": []},
+        {"symbols_re": ["1"], "symbols_im": [1]},
+        {"frames": -1},
+        {"channel": {"rows": 2}},
+        {
+            "channel": dict.fromkeys(["delay_start_s", "doppler_start_hz"], 0)
+            | {"rows": 10**9, "cols": 9, "delay_step_s": 1, "doppler_step_hz": 1, "levels_db": [0]}
+        },
+    ],
+)
+def test_a_wrong_link_message_is_refused(fields):
+    assert messages.read(live.encode("link", QUIET)).body["locked"] is False
+    with pytest.raises(messages.MessageError):
+        messages.read(live.encode("link", QUIET | fields))
