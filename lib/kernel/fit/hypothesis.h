@@ -12,6 +12,8 @@ struct fitted_echo : echo {
 
     //! The energy that only this echo can explain.
     double own_energy = 0;
+    //! The same if all echoes may move, to first order, which understates it for a true pair.
+    double least_own_energy = 0;
     //! For each optional parameter, the energy that it explains, or would if it were free.
     std::array<double, echo_parameters.size()> worth{};
     //! The Cramér-Rao bound, per unit of noise.

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <tuple>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -13,7 +14,10 @@ namespace {
 using Eigen::Index;
 
 constexpr int count = echo_parameters.size();
-constexpr int max_steps = 8, max_sweeps = 4;
+constexpr int max_sweeps = 4;
+// A close pair lies in a long curved valley, and has to be followed to its end to be told from a
+// filter or from three targets. The many scatterers of a body have no such end.
+constexpr size_t few_echoes = 3;
 constexpr size_t max_cluster = 24; // A step costs the cube of it.
 constexpr double least_damping = 1e-6, first_damping = 0.003;
 // Two echoes whose signals share this much of their energy are one: about 0.14 bin apart.
@@ -21,8 +25,9 @@ constexpr double same_signal = 0.94;
 // A step that would explain less than this many times the noise, for each neighbour, cannot hide or
 // make a target.
 constexpr double negligible_step = 3;
-// Nor is one worth taking while this many times more waits for other echoes to be found.
-constexpr double negligible_share = 1.0 / 8;
+// Nor is one worth this share of what waits for other echoes to explain. That is what the misfit
+// has beyond the noise, which is known to within the margin.
+constexpr double negligible_share = 1.0 / 8, noise_margin = 1.2;
 // Up to this many times that, a step that gains what it promised has reached the minimum.
 constexpr double max_linear_gain = 30;
 // Between clusters, at most about this share of a step's energy spills over.
@@ -79,12 +84,17 @@ void assess(const normal_equations& equations, std::vector<fitted_echo>& echoes)
 
     for (int i = 0, row = identity; i < int(echoes.size()); ++i, row += 2) {
         fitted_echo& echo = echoes[i];
-        const double aa = table.product(row, row, gains), ab = table.product(row, row + 1, gains);
-        const double bb = table.product(row + 1, row + 1, gains), determinant = aa * bb - ab * ab;
-        const double re = echo.gain.real() + echo.last_step[gain_re],
-                     im = echo.gain.imag() + echo.last_step[gain_im];
-        echo.own_energy =
-            determinant > 0 ? (re * re * bb - 2 * re * im * ab + im * im * aa) / determinant : 0;
+        const cdouble gain = echo.gain + cdouble(echo.last_step[gain_re], echo.last_step[gain_im]);
+        const auto energy_given = [&, re = gain.real(), im = gain.imag()](int unknown_count) {
+            const double aa = table.product(row, row, unknown_count),
+                         ab = table.product(row, row + 1, unknown_count);
+            const double bb = table.product(row + 1, row + 1, unknown_count),
+                         determinant = aa * bb - ab * ab;
+            return determinant > 0 ? (re * re * bb - 2 * re * im * ab + im * im * aa) / determinant
+                                   : 0;
+        };
+        echo.own_energy = energy_given(gains);
+        echo.least_own_energy = energy_given(size);
     }
     for (int i = gains; i < size; ++i) {
         fitted_echo& echo = echoes[unknowns[i] / count];
@@ -258,7 +268,8 @@ std::vector<size_t> joint_fit::cluster_round(const hypothesis& fit, size_t echo)
 
 void joint_fit::optimise(hypothesis& fit, double noise, double cell_noise)
 {
-    const double noise_misfit = cell_noise * d_model.distinct_rows() * d_model.distinct_cols();
+    const double noise_misfit =
+        noise_margin * cell_noise * d_model.distinct_rows() * d_model.distinct_cols();
     for (int sweep = 1;; ++sweep) {
         double most_gained = 0;
         for (size_t first = 0; first < fit.echoes.size(); ++first) {
@@ -270,13 +281,8 @@ void joint_fit::optimise(hypothesis& fit, double noise, double cell_noise)
             for (const size_t i : members)
                 cluster.push_back(std::move(fit.echoes[i]));
             const size_t others = fit.echoes.size() - members.size();
-            const double before = fit.misfit,
-                         unexplained = (before - noise_misfit) / double(1 + others);
-            const double neighbours = std::fmax(double(members.size()) - 1, 1);
-            optimise_cluster(
-                fit,
-                cluster,
-                std::max(negligible_step * noise * neighbours, negligible_share * unexplained));
+            const double before = fit.misfit;
+            optimise_cluster(fit, cluster, noise, noise_misfit);
             if (others > 0)
                 most_gained = std::max(most_gained, before - fit.misfit);
 
@@ -298,9 +304,12 @@ void joint_fit::optimise(hypothesis& fit, double noise, double cell_noise)
 
 void joint_fit::optimise_cluster(hypothesis& fit,
                                  std::vector<fitted_echo>& cluster,
-                                 double tolerance)
+                                 double noise,
+                                 double noise_misfit)
 {
-    double damping = cluster.size() > 2 ? first_damping : least_damping;
+    const bool few = cluster.size() <= few_echoes;
+    const int max_steps = few ? 24 : 8;
+    double damping = few ? least_damping : first_damping;
     bool stalled = false;
     for (int steps = 0;; ++steps) {
         const normal_equations equations(d_model, d_clutter, fit, cluster);
@@ -315,12 +324,19 @@ void joint_fit::optimise_cluster(hypothesis& fit,
         }
 
         auto [gain, whole] = plan_step(equations, damping, cluster);
+        const double share = double(cluster.size()) / double(fit.echoes.size());
+        const double unexplained = share * (fit.misfit - gain - noise_misfit);
+        const double least = negligible_step * noise * (few ? 1 : double(cluster.size()));
+        const double tolerance = std::max(least, negligible_share * unexplained);
+        const bool thorough = few && tolerance == least;
+        if (thorough && gain < tolerance && damping > least_damping)
+            std::tie(gain, whole) = plan_step(equations, damping = least_damping, cluster);
         const bool negligible = gain < tolerance;
         bool moved = false;
         const double before = fit.misfit;
         while (!negligible && !stalled && !spent() && steps < max_steps && damping < 1 &&
                !(moved = try_step(fit, cluster))) {
-            damping = std::max(damping * 10, first_damping);
+            damping = std::max(damping * 10, few ? first_damping / 30 : first_damping);
             plan_step(equations, damping, cluster);
         }
         const double gained = before - fit.misfit;
@@ -329,7 +345,7 @@ void joint_fit::optimise_cluster(hypothesis& fit,
                              gain < max_linear_gain * tolerance;
         if (moved && !arrived) {
             damping = std::max(damping / 4, least_damping);
-            stalled = gained < tolerance;
+            stalled = gained < tolerance / (thorough ? 30 : 1);
             continue;
         }
         for (fitted_echo& echo : cluster) {

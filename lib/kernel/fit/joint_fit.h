@@ -43,7 +43,10 @@ public:
 
 private:
     std::vector<size_t> cluster_round(const hypothesis& fit, size_t echo) const;
-    void optimise_cluster(hypothesis& fit, std::vector<fitted_echo>& cluster, double tolerance);
+    void optimise_cluster(hypothesis& fit,
+                          std::vector<fitted_echo>& cluster,
+                          double noise,
+                          double noise_misfit);
     bool try_step(hypothesis& fit, std::vector<fitted_echo>& cluster);
 
     map_model& d_model;

@@ -143,6 +143,8 @@ bool scene_search::grow(hypothesis& fit, size_t max_echoes, int rounds)
     }
     if (fix_parameters(fit))
         settle(fit);
+    while (try_one_fewer(fit)) {
+    }
     return true;
 }
 
@@ -178,6 +180,37 @@ bool scene_search::prune(hypothesis& fit)
                        !d_fit.coupled(fit.echoes[i], fit.echoes[j]);
     }
     return !d_fit.remove(fit, fails).empty();
+}
+
+// An echo close to another may only stand in for an error in that one's place. Returns whether the
+// most doubtful of them was cheaper to do without. A body's many scatterers are left as they are.
+bool scene_search::try_one_fewer(hypothesis& fit)
+{
+    constexpr int most_neighbours = 3;
+    std::optional<size_t> doubtful;
+    for (size_t i = 0; i < fit.echoes.size(); ++i) {
+        const fitted_echo& echo = fit.echoes[i];
+        if (echo.least_own_energy > target_price() ||
+            (doubtful && echo.own_energy > fit.echoes[*doubtful].own_energy))
+            continue;
+        const auto near = [&](const fitted_echo& other) {
+            return &other != &echo && d_fit.coupled(echo, other);
+        };
+        const auto neighbours = std::count_if(fit.echoes.begin(), fit.echoes.end(), near);
+        if (neighbours > 0 && neighbours <= most_neighbours)
+            doubtful = i;
+    }
+    if (!doubtful || d_fit.spent())
+        return false;
+    hypothesis rival = fit;
+    std::vector<bool> chosen(fit.echoes.size());
+    chosen[*doubtful] = true;
+    d_fit.remove(rival, chosen);
+    settle(rival);
+    if (cost(rival) >= cost(fit))
+        return false;
+    fit = std::move(rival);
+    return true;
 }
 
 // Frees the optional parameters that would pay, and returns whether there were any. Neighbours

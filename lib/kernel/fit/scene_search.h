@@ -56,6 +56,7 @@ private:
     void grow_fully(hypothesis& fit, size_t max_echoes);
     void settle(hypothesis& fit);
     bool prune(hypothesis& fit);
+    bool try_one_fewer(hypothesis& fit);
     bool free_parameters(hypothesis& fit);
     bool fix_parameters(hypothesis& fit);
     bool refit_filter(hypothesis& fit, int reach_bins);
