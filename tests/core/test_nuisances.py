@@ -72,9 +72,10 @@ def test_the_report_says_what_was_removed_and_the_separate_blocks_agree():
     assert snr_db_of(apart, WALKER) == pytest.approx(snr_db_of(report, WALKER), abs=0.1)
 
 
-def test_a_strong_mover_hides_no_nuisance_and_is_not_touched():
+@pytest.mark.parametrize("name", ["all, cubic", "bursts", "limiting amplifier"])
+def test_a_strong_mover_hides_no_nuisance_and_is_not_touched(name):
     mover = Echo(6.4, -3.3, nuisances.amplitude(25))
-    case = nuisances.cases(SHORT_LAB)["all, cubic"]
+    case = {"echoes": []} | nuisances.cases(SHORT_LAB)[name]
     report = receive(
         LAB_WINDOW, *on_lab(**case | {"echoes": [mover, *case["echoes"]]}), clutter_bins=32
     )
@@ -88,13 +89,19 @@ def test_without_a_canceller(nuisance, estimator):
     rng, target = seeded(2), Echo(40, 9, nuisances.amplitude(-10))
     grids = LINK.grids(rng, frames=2)
     outside = {"far echo": [Echo(190.5, 3.3, 10)], "fast echo": [Echo(70.4, -55.2, 10)]}
-    rx = LINK.receive(LINK.modulate(grids), [target, *outside.get(nuisance, [])], snr_db=0, rng=rng)
+    tx = LINK.modulate(grids)
+    clean = LINK.receive(tx, [target], snr_db=0, rng=rng)
+    rx = clean + LINK.receive(tx, outside.get(nuisance, []))
     if nuisance == "tone":
         rx += nuisances.tone(rng, len(rx))
     if nuisance == "burst":
         rx[-5000:-4200] += noise(rng, 800, snr_db=-30)
-    clean_db = -10 + 10 * np.log10(8192)
-    assert snr_db_of(receive(WINDOW, grids, rx, estimator=estimator), target) > clean_db - 3
+    # The CFAR's noise estimate, which `difference` reports against, scatters by half a dB.
+    clean_db, snr_db = (
+        snr_db_of(receive(WINDOW, grids, each, estimator=estimator), target) for each in (clean, rx)
+    )
+    assert clean_db == pytest.approx(-10 + 10 * np.log10(8192), abs=2)
+    assert snr_db > clean_db - 2
 
 
 def narrow(signal, share):

@@ -207,7 +207,7 @@ bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise
 {
     int first = d_with_dc ? 1 : 0;
     for (column_group& group : d_groups) {
-        if (!group.kept)
+        if (!group.kept || first == whitened.size())
             continue;
         const double explained = whitened.segment(first, group.columns).squaredNorm();
         if (group.on_trial && !(explained > price(group) * noise_power)) {
@@ -220,7 +220,7 @@ bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise
     return false;
 }
 
-double basis_fit::solve(span<const cfloat> residual, double kept_share)
+double basis_fit::solve(span<const cfloat> residual, double kept_share, size_t groups)
 {
     const Eigen::VectorXcd matches = correlate(residual) / kept_share;
     const auto on_trial = [](const column_group& group) { return group.kept && group.on_trial; };
@@ -230,9 +230,9 @@ double basis_fit::solve(span<const cfloat> residual, double kept_share)
     d_step.setZero(d_gains.size());
     while (true) {
         std::vector<int> columns(d_with_dc ? 1 : 0, 0);
-        for (const column_group& group : d_groups)
-            for (int i = 0; group.kept && i < group.columns; ++i)
-                columns.push_back(group.first_column + i);
+        for (size_t number = 0; number < std::min(groups, d_groups.size()); ++number)
+            for (int i = 0; d_groups[number].kept && i < d_groups[number].columns; ++i)
+                columns.push_back(d_groups[number].first_column + i);
         if (columns.empty())
             return 0;
         const auto factors = factorise(d_gram(columns, columns));
@@ -274,6 +274,14 @@ void basis_fit::subtract(span<const cfloat> residual, span<cfloat> out)
         add_scaled(&out[first], change, 1, count);
     }
     d_gains += d_step;
+}
+
+void basis_fit::restore(const std::vector<int>& groups, span<cfloat> out)
+{
+    d_step.setZero(d_gains.size());
+    for (const int group : groups)
+        d_step.segment(d_groups[group].first_column, d_groups[group].columns) = -gains(group);
+    subtract(out, out);
 }
 
 Eigen::VectorXcd basis_fit::gains(int group) const

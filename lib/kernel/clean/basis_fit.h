@@ -39,9 +39,13 @@ public:
 
     //! Returns the energy that subtract() would now remove.
     //! \param kept_share of the fitted samples, that are not blanked in `residual`
-    double solve(span<const cfloat> residual, double kept_share = 1);
+    //! \param groups how many of the first groups take part
+    double solve(span<const cfloat> residual, double kept_share = 1, size_t groups = SIZE_MAX);
     //! out = residual less the last solve()'s fit, on the fitted samples. They may be one array.
     void subtract(span<const cfloat> residual, span<cfloat> out);
+
+    //! Adds to `out` all that was subtracted of these groups, and forgets their gains.
+    void restore(const std::vector<int>& groups, span<cfloat> out);
 
     bool kept(int group) const { return d_groups[group].kept; }
     //! All that was subtracted so far: a gain for each lag of each of the group's signals.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/cleaner.h"
 #include "kernel/check.h"
+#include "kernel/dsp/matrix_ops.h"
 
 #include <volk/volk.h>
 
@@ -15,7 +16,7 @@ constexpr int static_group = 0;
 // A shorter frame has too few samples to tell interference from chance.
 constexpr int shortest_excised = 2048;
 constexpr int most_rounds = 6;
-constexpr size_t most_echoes = 8;
+constexpr size_t most_echoes = 8, most_dominant_echoes = 4;
 constexpr double typical_gains = 100;
 constexpr double least_improvement = 0.01; // of what is left
 
@@ -51,6 +52,7 @@ double energy_of(span<const cfloat> signal) { return energy(signal.data(), int(s
 cleaner::cleaner(const frame& frame, const std::optional<window>& window, int clutter_bins)
     : d_frame_len(frame.frame_len()),
       d_clutter_bins(checked_bins(frame, clutter_bins)),
+      d_doppler_bin_cycles(frame.doppler_bin_cycles()),
       d_sinc_pulses(frame.rolloff() == 0),
       d_span(frame, clutter_bins),
       d_fitted{ d_span.first_sample, d_span.end_sample - d_span.first_sample },
@@ -113,6 +115,12 @@ int cleaner::leakage_lag() const
     return d_span.first_lag + strongest;
 }
 
+double cleaner::kept_share() const
+{
+    const int blanked = d_excision ? total_count(d_excision->blanked()) : 0;
+    return std::clamp(double(d_frame_len - blanked) / d_fitted.count, 0.6, 1.0);
+}
+
 // The image and the distortion are far under the paths, so only the strong paths' matter.
 std::vector<int> cleaner::strong_lags() const
 {
@@ -154,10 +162,7 @@ bool cleaner::offer_mirror_image(span<const cfloat> weighed)
 
 bool cleaner::offer_distortion(span<const cfloat> tx, span<const cfloat> weighed)
 {
-
     const int lag = leakage_lag();
-    if (!d_amplifiers.back().shows_in(tx, weighed, lag))
-        return false;
     distortion_model* likeliest = nullptr;
     double most = 0;
     for (distortion_model& amplifier : d_amplifiers)
@@ -177,26 +182,66 @@ bool cleaner::offer_distortion(span<const cfloat> tx, span<const cfloat> weighed
     return true;
 }
 
+int cleaner::add_echo(const radar_frame& frame, const outside_echo& echo)
+{
+    const span<cfloat> copy = new_signal();
+    copy_sent(frame, -echo.delay, copy);
+    d_outside->shift(echo, copy);
+    std::vector<basis_signal> group{ { copy, d_outside->lags(echo) } };
+    if (d_sinc_pulses) {
+        const span<cfloat> halves = half_samples(frame, echo.delay);
+        d_outside->shift(echo, halves);
+        group.push_back({ halves, lag_range(-1, 2) });
+    }
+    return d_fit.add(group, true);
+}
+
 bool cleaner::offer_outside_echoes(const radar_frame& frame, span<const cfloat> weighed)
 {
     const size_t known = d_echo_groups.size();
     if (!d_outside || known == most_echoes)
         return false;
-    for (const outside_echo& echo : d_outside->find(frame, weighed)) {
-        const span<cfloat> copy = new_signal();
-        copy_sent(frame, -echo.delay, copy);
-        d_outside->shift(echo, copy);
-        std::vector<basis_signal> group{ { copy, d_outside->lags(echo) } };
-        if (d_sinc_pulses) {
-            const span<cfloat> halves = half_samples(frame, echo.delay);
-            d_outside->shift(echo, halves);
-            group.push_back({ halves, lag_range(-1, 2) });
-        }
-        d_echo_groups.push_back(d_fit.add(group, true));
-        if (d_echo_groups.size() == most_echoes)
-            break;
-    }
+    for (const outside_echo& echo : d_outside->find(frame, weighed))
+        if (d_echo_groups.size() < most_echoes)
+            d_echo_groups.push_back(add_echo(frame, echo));
     return d_echo_groups.size() > known;
+}
+
+bool cleaner::offer_dominant_echoes(const radar_frame& frame, span<const cfloat> weighed)
+{
+    const size_t known = d_dominant_groups.size();
+    if (!d_outside || known == most_dominant_echoes)
+        return false;
+    for (const outside_echo& echo : d_outside->find_dominant(frame, weighed))
+        if (d_dominant_groups.size() < most_dominant_echoes &&
+            !d_span.hides(echo.delay, echo.cycles / d_doppler_bin_cycles))
+            d_dominant_groups.push_back(add_echo(frame, echo));
+    return d_dominant_groups.size() > known;
+}
+
+// Puts them into the residual as they were, and into what is left as the excision would leave them.
+span<const cfloat> cleaner::restore_dominant_echoes(span<const cfloat> left)
+{
+    const auto subtracted = [this](int group) { return d_fit.energy_subtracted(group) > 0; };
+    if (std::none_of(d_dominant_groups.begin(), d_dominant_groups.end(), subtracted))
+        return left;
+    const span<cfloat> echoes = new_signal(), whole = new_signal();
+    std::fill(echoes.begin(), echoes.end(), 0);
+    d_fit.restore(d_dominant_groups, echoes);
+    const cleaning excised{ d_excision->blanked(), d_excision->gains(), {}, {} };
+    const auto weigh_echoes = [&] {
+        std::copy(echoes.begin(), echoes.end(), whole.begin());
+        excised.weigh(whole);
+    };
+    weigh_echoes();
+    if (d_span.active) { // The estimator expects every echo to have lost its static part.
+        d_fit.solve(whole, kept_share(), static_group + 1);
+        d_fit.subtract(echoes, echoes);
+        weigh_echoes();
+    }
+    add_scaled(whole.data(), left.data(), 1, d_frame_len);
+    add_scaled(d_residual.data(), echoes.data(), 1, d_frame_len);
+    return whole;
 }
 
 // Returns what is left. `residual` follows the fit, and keeps its interference.
@@ -214,24 +259,29 @@ span<const cfloat> cleaner::remove_nuisances(const radar_frame& frame, span<cons
         if (round == most_rounds)
             return weighed;
 
-        bool offered = offer_outside_echoes(frame, weighed);
+        if (d_outside)
+            d_outside->search(frame, weighed);
+        const bool cut = d_excision && d_excision->cut_anything();
+        const bool bent =
+            amplifier_unknown && d_amplifiers.back().shows_in(frame.tx, weighed, leakage_lag());
+        const bool troubled = cut || bent || (d_excision && d_excision->uneven());
+        // Blanking gives a dominant echo sidebands, which would pass for echoes outside.
+        bool offered = (troubled && offer_dominant_echoes(frame, weighed)) ||
+                       offer_outside_echoes(frame, weighed);
         offered = offer_mirror_image(weighed) || offered;
         // The amplifier's curve is learnt from few samples, so it waits for strong echoes to go.
-        if (amplifier_unknown && (!offered || round == 2)) {
-            offered = offer_distortion(frame.tx, weighed) || offered;
+        if (amplifier_unknown && (!offered || round == 3)) {
+            offered = (bent && offer_distortion(frame.tx, weighed)) || offered;
             amplifier_unknown = false;
         }
         // Interference pulled the fit too, until it was cut out.
         const bool pulled =
-            d_excision && d_excision->cut_anything() && (d_span.active || !d_echo_groups.empty());
+            cut && (d_span.active || !d_echo_groups.empty() || !d_dominant_groups.empty());
         bool improved = false;
         // A step on a blanked frame misses by roughly the gains' share of the samples.
         const double missed = last_explained * typical_gains / d_fitted.count;
         if (offered || (pulled && missed > least_improvement * energy_of(weighed))) {
-            const int blanked = d_excision ? total_count(d_excision->blanked()) : 0;
-            const double kept_share =
-                std::clamp(double(d_frame_len - blanked) / d_fitted.count, 0.6, 1.0);
-            last_explained = d_fit.solve(weighed, kept_share);
+            last_explained = d_fit.solve(weighed, kept_share());
             improved =
                 last_explained > (offered ? 0.1 : 1) * least_improvement * energy_of(weighed);
         }
@@ -308,6 +358,7 @@ radar_frame cleaner::clean(const radar_frame& frame)
     d_signals_used = 0;
     d_mirror_group = d_distortion_group = std::nullopt;
     d_echo_groups.clear();
+    d_dominant_groups.clear();
     radar_frame cleaned = frame;
     std::vector<sample_range>& blanked = cleaned.info.cleaned.blanked;
     span<const cfloat> residual = frame.rx[0];
@@ -319,7 +370,7 @@ radar_frame cleaner::clean(const radar_frame& frame)
     }
     if (d_excision)
         d_excision->begin(frame.tx, blanked);
-    cleaned.rx[0] = remove_nuisances(frame, residual);
+    cleaned.rx[0] = restore_dominant_echoes(remove_nuisances(frame, residual));
     describe(cleaned.info, frame.rx[0], residual, cleaned.rx[0]);
     return cleaned;
 }

@@ -17,7 +17,8 @@ namespace gr::otfs::kernel {
  * What is made of the signal sent is cancelled, in one joint fit: static paths and DC, their mirror
  * image, the amplifier's distortion, and echoes outside the window. Bursts and tones are cut out.
  * A strong nuisance hides the weaker ones, so the two steps take turns. But for the static paths,
- * each costs only a quick look unless it is there.
+ * each costs only a quick look unless it is there. A strong target hides them too, so once any is
+ * seen, such targets are cancelled with the rest, and put back at the end.
  */
 class cleaner
 {
@@ -36,8 +37,12 @@ private:
     bool offer_mirror_image(span<const cfloat> weighed);
     bool offer_distortion(span<const cfloat> tx, span<const cfloat> weighed);
     bool offer_outside_echoes(const radar_frame& frame, span<const cfloat> weighed);
+    bool offer_dominant_echoes(const radar_frame& frame, span<const cfloat> weighed);
+    int add_echo(const radar_frame& frame, const outside_echo& echo);
+    span<const cfloat> restore_dominant_echoes(span<const cfloat> left);
     span<cfloat> new_signal();
     span<cfloat> half_samples(const radar_frame& frame, int delay);
+    double kept_share() const;
     int leakage_lag() const;
     std::vector<int> strong_lags() const;
     std::vector<static_path> static_paths() const;
@@ -47,6 +52,7 @@ private:
                   span<const cfloat> left) const;
 
     int d_frame_len, d_clutter_bins;
+    double d_doppler_bin_cycles;
     bool d_sinc_pulses;
     clutter_span d_span;
     sample_range d_fitted;
@@ -60,7 +66,7 @@ private:
     // Of the frame in hand:
     std::vector<basis_signal> d_static;
     std::optional<int> d_mirror_group, d_distortion_group;
-    std::vector<int> d_echo_groups;
+    std::vector<int> d_echo_groups, d_dominant_groups;
     std::deque<samples> d_signals;
     size_t d_signals_used = 0;
     samples d_padded, d_residual;

@@ -12,9 +12,9 @@ namespace {
 
 // The curve is learnt on snippets round the signal's peaks, where an amplifier shows most of it.
 // Only the middle of a snippet is compared: the filters need the rest.
-constexpr int snippet_len = 128, compared_len = 64, margin = (snippet_len - compared_len) / 2;
-constexpr int pulse_reach = 12, lag_reach = 3, lag_count = 2 * lag_reach + 1;
+constexpr int pulse_reach = 8, lag_reach = 3, lag_count = 2 * lag_reach + 1;
 constexpr int padding = 2 * pulse_reach + lag_reach + 1;
+constexpr int compared_len = 64, snippet_len = compared_len + 2 * padding;
 constexpr int bend_count = 17;
 constexpr int curve_len = 2048;
 constexpr float steps_a_power = 80;
@@ -22,12 +22,26 @@ constexpr float steps_a_power = 80;
 // The terms of the curve, as gains at a power: linear, cubic, and bends at evenly spaced
 // amplitudes. Together they follow a smooth amplifier and a hard limiter alike.
 constexpr int term_count = 2 + bend_count;
-float term(int index, float power)
+inline float term(int index, float power)
 {
     if (index < 2)
         return index == 0 ? 1 : power - 2;
-    const float knee = 0.6F + 0.15F * float(index - 2);
-    return power > knee * knee ? 1 - knee / std::sqrt(power) : 0;
+    const float knee = 0.6F + 0.15F * float(index - 2), gain = 1 - knee / std::sqrt(power + 1e-9F);
+    return (gain + std::abs(gain)) / 2; // The positive part, in a form that vectorises.
+}
+
+inline float power_of(const cfloat& x) { return x.real() * x.real() + x.imag() * x.imag(); }
+
+OTFS_CLONES void apply_term(int index, const cfloat* in, cfloat* out, int count)
+{
+    const auto* from = reinterpret_cast<const float*>(in);
+    auto* to = reinterpret_cast<float*>(out);
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        const float re = from[2 * i], im = from[2 * i + 1], gain = term(index, re * re + im * im);
+        to[2 * i] = re * gain;
+        to[2 * i + 1] = im * gain;
+    }
 }
 
 std::vector<float> root_raised_cosine(int factor, double rolloff)
@@ -75,12 +89,14 @@ small_fit fit_columns(const samples& columns, const samples& wanted, int unteste
     return { factors.matrixU().solve(whitened), pays ? explained / total : 0 };
 }
 
-OTFS_CLONES void apply_curve(cfloat* signal, int count, const cfloat* curve, float steps)
+//! Bends every `stride`th sample.
+OTFS_CLONES void
+apply_curve(const cfloat* in, int stride, span<cfloat> out, const cfloat* curve, float steps)
 {
-    for (int i = 0; i < count; ++i) {
-        const cfloat x = signal[i];
-        const float place = (x.real() * x.real() + x.imag() * x.imag()) * steps;
-        signal[i] = x * curve[int(place < curve_len - 1 ? place : curve_len - 1)];
+    for (cfloat& bent : out) {
+        const float place = power_of(*in) * steps;
+        bent = *in * curve[int(place < curve_len - 1 ? place : curve_len - 1)];
+        in += stride;
     }
 }
 
@@ -107,8 +123,7 @@ bool distortion_model::take_snippets(
         int peak = first;
         float highest = 0;
         for (int i = first; i < first + scan_len; ++i)
-            if (const float here = tx[i].real() * tx[i].real() + tx[i].imag() * tx[i].imag();
-                here > highest) {
+            if (const float here = power_of(tx[i]); here > highest) {
                 highest = here;
                 peak = i;
             }
@@ -138,7 +153,7 @@ bool distortion_model::take_snippets(
 void distortion_model::add_column(const cfloat* signal)
 {
     for (size_t row = 0; row < d_heard.size(); row += compared_len, signal += snippet_len)
-        d_columns.insert(d_columns.end(), signal + margin, signal + margin + compared_len);
+        d_columns.insert(d_columns.end(), signal + padding, signal + padding + compared_len);
 }
 
 // Fits x|x|² at each phase and lag. `response` gets the gains, as taps at the device's rate.
@@ -147,8 +162,7 @@ double distortion_model::fit_cubic(Eigen::VectorXcd& response)
     d_columns.clear();
     for (int lag = -lag_reach; lag <= lag_reach; ++lag)
         add_column(&d_sent[padding - lag]);
-    for (size_t i = 0; i < d_bent.size(); ++i)
-        d_bent[i] = d_shaped[i] * term(1, std::norm(d_shaped[i]));
+    apply_term(1, d_shaped.data(), d_bent.data(), int(d_bent.size()));
     const int history = d_shaper.history(), count = int(d_sent.size()) - 2 * history - 1;
     for (int phase = 0; phase < phases(); ++phase) {
         d_receive_filter.run(&d_bent[phase], count, d_filtered.data());
@@ -166,7 +180,7 @@ double distortion_model::fit_cubic(Eigen::VectorXcd& response)
 bool distortion_model::shows_in(span<const cfloat> tx, span<const cfloat> residual, int lag)
 {
     Eigen::VectorXcd response;
-    const int count = std::clamp(int(tx.size()) / 32768, 4, 16);
+    const int count = std::clamp(int(tx.size()) / 4096, 4, 32);
     return take_snippets(tx, residual, lag, count, 1024) && fit_cubic(response) > 0;
 }
 
@@ -174,7 +188,7 @@ double distortion_model::learn(span<const cfloat> tx, span<const cfloat> residua
 {
     Eigen::VectorXcd response;
     const int count = std::min(int(tx.size()) / compared_len / 2, 64);
-    if (!take_snippets(tx, residual, lag, count, 8192) || fit_cubic(response) == 0)
+    if (!take_snippets(tx, residual, lag, count, 4096) || fit_cubic(response) == 0)
         return 0;
 
     // With the path to the receiver known, each term of the curve is one column.
@@ -187,8 +201,7 @@ double distortion_model::learn(span<const cfloat> tx, span<const cfloat> residua
     const int skipped = padding - d_shaper.history() - lag_reach;
     d_columns.clear();
     for (int index = 0; index < term_count; ++index) {
-        for (size_t i = 0; i < d_bent.size(); ++i)
-            d_bent[i] = d_shaped[i] * term(index, std::norm(d_shaped[i]));
+        apply_term(index, d_shaped.data(), d_bent.data(), int(d_bent.size()));
         path.run(&d_bent[size_t(skipped) * phases()],
                  int(d_sent.size()) - 2 * padding,
                  d_filtered.data());
@@ -208,18 +221,17 @@ void distortion_model::render(span<const cfloat> tx, const std::vector<span<cflo
 {
     constexpr int run_len = 2048;
     const int history = d_shaper.history(), size = int(tx.size());
-    d_sent.resize(run_len + 2 * history + 1);
-    d_shaped.resize(size_t(run_len + history + 1) * phases());
+    d_sent.resize(run_len + history);
+    d_shaped.resize(size_t(run_len) * phases());
     for (int done = 0; done < size; done += run_len) {
-        copy_or_zero(tx, done - history, d_sent);
-        d_shaper.run(d_sent.data(), run_len + history + 1, d_shaped.data());
-        apply_curve(d_shaped.data(),
-                    int(d_shaped.size()),
-                    d_curve.data(),
-                    steps_a_power * d_scale * d_scale);
+        copy_or_zero(tx, done - history / 2, d_sent);
+        d_shaper.run(d_sent.data(), run_len, d_shaped.data());
         for (int phase = 0; phase < phases(); ++phase)
-            d_receive_filter.run(
-                &d_shaped[phase], std::min(run_len, size - done), &out[phase][done]);
+            apply_curve(&d_shaped[phase],
+                        phases(),
+                        out[phase].subspan(done, std::min(run_len, size - done)),
+                        d_curve.data(),
+                        steps_a_power * d_scale * d_scale);
     }
 }
 

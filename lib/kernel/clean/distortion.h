@@ -12,9 +12,8 @@ namespace gr::otfs::kernel {
  * Learns an amplifier's curve from what the linear fit leaves of the leakage, and makes the
  * distortion of a whole frame from it.
  *
- * The amplifier sees the pulse-shaped signal, at `factor` times the frame's rate. The receive
- * filter passes more than that rate holds, so each of the `factor` phases is a basis signal of its
- * own.
+ * The amplifier sees the pulse-shaped signal, at `factor` times the frame's rate. Each of the
+ * `factor` phases of its output is a basis signal of its own, whose lags make the receive filter.
  */
 class distortion_model
 {

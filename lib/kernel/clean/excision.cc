@@ -44,7 +44,7 @@ void excision::fill_gaps()
 }
 
 // Filters the residual with the known bursts left out, and then puts them back, to be judged anew.
-span<const cfloat> excision::weigh(span<const cfloat> residual, bool look_for_tones)
+span<const cfloat> excision::weigh(span<const cfloat> residual)
 {
     const auto load = [&] {
         d_padded.resize(d_frame_len + 2 * d_filter.reach());
@@ -55,13 +55,11 @@ span<const cfloat> excision::weigh(span<const cfloat> residual, bool look_for_to
     if (loaded)
         load();
     const bool had_tones = !d_gains.empty();
-    if (look_for_tones) {
-        notches found = d_tone_finder.find(d_tx, loaded ? span<const cfloat>(inside()) : residual);
-        d_gains = std::move(found.gains);
-        if (!d_gains.empty()) {
-            d_filter.set_gains(d_gains);
-            d_filler.set_spectrum(found.spectrum);
-        }
+    notches found = d_tone_finder.find(d_tx, loaded ? span<const cfloat>(inside()) : residual);
+    d_gains = std::move(found.gains);
+    if (!d_gains.empty()) {
+        d_filter.set_gains(d_gains);
+        d_filler.set_spectrum(found.spectrum);
     }
     if (!cut_anything() && !d_ringing.active())
         return residual;
@@ -88,19 +86,13 @@ span<const cfloat> excision::weigh(span<const cfloat> residual, bool look_for_to
 
 span<const cfloat> excision::run(span<const cfloat> residual, bool long_bursts_only)
 {
-    span<const cfloat> out;
-    d_unsettled = false;
-    for (const bool first_pass : { true, false }) {
-        out = weigh(residual, first_pass);
-        std::vector<sample_range> bursts = d_burst_finder.find(out, long_bursts_only);
-        const int fresh = total_count(united(bursts, d_bursts)) - total_count(d_bursts);
-        const bool many = fresh > total_count(d_bursts) / 16;
-        d_unsettled = d_unsettled || many || (long_bursts_only && d_burst_finder.uneven());
-        d_bursts = std::move(bursts);
-        // A burst that went through the filters has spread beyond its own samples.
-        if (!many || (d_gains.empty() && !d_ringing.active()))
-            break;
-    }
+    const span<const cfloat> out = weigh(residual);
+    std::vector<sample_range> bursts = d_burst_finder.find(out, long_bursts_only);
+    // A fresh burst may have hidden a tone, and has spread in the filters beyond its own samples.
+    const int fresh = total_count(united(bursts, d_bursts)) - total_count(d_bursts);
+    d_unsettled =
+        fresh > total_count(d_bursts) / 16 || (long_bursts_only && d_burst_finder.uneven());
+    d_bursts = std::move(bursts);
     if (d_bursts.empty())
         return out;
     if (out.data() == residual.data()) {

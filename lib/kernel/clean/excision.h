@@ -36,12 +36,14 @@ public:
     //! Whether another run() on the same residual could find more.
     bool unsettled() const { return d_unsettled; }
     bool cut_anything() const { return !d_bursts.empty() || !d_gains.empty(); }
+    //! Whether the last run() saw power that comes and goes, even too weak to cut out.
+    bool uneven() const { return d_burst_finder.uneven(); }
     //! The bursts, with what was blanked from the start.
     std::vector<sample_range> blanked() const;
     const profile& gains() const { return d_gains; }
 
 private:
-    span<const cfloat> weigh(span<const cfloat> residual, bool look_for_tones);
+    span<const cfloat> weigh(span<const cfloat> residual);
     void fill_gaps();
     span<cfloat> inside() { return span<cfloat>(d_padded).subspan(d_filter.reach(), d_frame_len); }
 

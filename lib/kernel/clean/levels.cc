@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::otfs::kernel {
 
@@ -15,19 +16,29 @@ float quantile(profile values, double share)
 
 float weighted_quantile(const profile& values, const profile& weights, double share)
 {
-    std::vector<std::pair<float, float>> sorted;
-    double total = 0;
+    std::vector<std::pair<float, float>> weighted;
+    weighted.reserve(values.size());
+    double wanted = 0;
     for (size_t i = 0; i < values.size(); ++i)
         if (weights[i] > 0) {
-            sorted.emplace_back(values[i], weights[i]);
-            total += weights[i];
+            weighted.emplace_back(values[i], weights[i]);
+            wanted += share * weights[i];
         }
-    std::sort(sorted.begin(), sorted.end());
-    double below = 0;
-    for (const auto& [value, weight] : sorted)
-        if ((below += weight) >= share * total)
-            return value;
-    return 0;
+    // Halving the candidates takes a fraction of a sort's time.
+    auto first = weighted.begin(), end = weighted.end();
+    while (end - first > 1) {
+        const auto middle = first + (end - first) / 2;
+        std::nth_element(first, middle, end, [](auto a, auto b) { return a.first < b.first; });
+        const double below = std::accumulate(
+            first, middle, 0.0, [](double sum, auto each) { return sum + each.second; });
+        if (below >= wanted) {
+            end = middle;
+        } else {
+            first = middle;
+            wanted -= below;
+        }
+    }
+    return first == end ? 0 : first->first;
 }
 
 profile dilated(const profile& values, int before, int after)

@@ -14,6 +14,7 @@ namespace {
 constexpr int edge_bins = 4;
 constexpr int sampled_len = 64; // of each chunk, for a first look at an echo's Doppler spectrum
 constexpr double least_share = 1e-3; // of the residual
+constexpr double dominant_share = 0.75;
 
 samples rotation(double cycles, int count)
 {
@@ -51,9 +52,14 @@ bool outside_echoes::near_in_speed(double cycles) const
            edge_bins - d_window.first_doppler_bin();
 }
 
+bool outside_echoes::near_map(int delay, double cycles) const
+{
+    return near_in_range(delay) && near_in_speed(cycles);
+}
+
 std::vector<int> outside_echoes::lags(const outside_echo& echo) const
 {
-    if (!near_in_speed(echo.cycles))
+    if (!near_in_speed(echo.cycles) || near_in_range(echo.delay))
         return lag_range(-lag_reach, lag_reach);
     if (echo.delay > 0)
         return lag_range(std::max(-lag_reach, d_last_delay + 1 - echo.delay), lag_reach);
@@ -98,8 +104,9 @@ samples outside_echoes::correlate_chunks(const radar_frame& frame,
     return chunks;
 }
 
-// The Doppler shift of the strongest line at the echo's delay that is off the map.
-std::optional<double> outside_echoes::strongest_outside(const samples& chunks, rough_echo echo)
+// The Doppler shift of the strongest line at the echo's delay, on the map or off it.
+std::optional<double>
+outside_echoes::strongest_line(const samples& chunks, rough_echo echo, bool on_map)
 {
     const int len = d_across_chunks.len();
     apply_taper(d_across_chunks.in(), chunks.data(), d_taper);
@@ -114,7 +121,7 @@ std::optional<double> outside_echoes::strongest_outside(const samples& chunks, r
         if (!(power(0) > best && power(0) >= std::max(power(-1), power(1))))
             continue;
         const double cycles = echo.cycles + double(bin) / len / d_chunk_len;
-        if (!near_in_range(echo.delay) || !near_in_speed(cycles)) {
+        if (near_map(echo.delay, cycles) == on_map) {
             best = power(0);
             found = cycles;
         }
@@ -122,14 +129,15 @@ std::optional<double> outside_echoes::strongest_outside(const samples& chunks, r
     return found;
 }
 
-std::optional<outside_echo>
-outside_echoes::refine(const radar_frame& frame, span<const cfloat> residual, rough_echo rough)
+std::optional<outside_echo> outside_echoes::refine(const radar_frame& frame,
+                                                   span<const cfloat> residual,
+                                                   rough_echo rough,
+                                                   bool on_map)
 {
-    if (near_in_range(rough.delay) &&
-        near_in_speed(std::abs(rough.cycles) + d_search.cycles_error()))
+    if (!on_map && near_map(rough.delay, std::abs(rough.cycles) + d_search.cycles_error()))
         return std::nullopt;
     const auto cycles =
-        strongest_outside(correlate_chunks(frame, residual, rough, sampled_len), rough);
+        strongest_line(correlate_chunks(frame, residual, rough, sampled_len), rough, on_map);
     if (!cycles)
         return std::nullopt;
 
@@ -151,9 +159,9 @@ outside_echoes::refine(const radar_frame& frame, span<const cfloat> residual, ro
         bend += std::clamp(45.0 / 4 * (by_bend / sum).imag() / (2 * pi), -0.2, 0.2);
     }
     const outside_echo echo{ rough.delay, *cycles + 2 * slope / d_frame_len, bend };
-    const bool strong =
-        std::norm(sum) > std::max(least_share * d_frame_len, 30.0) * d_incoherent_power;
-    if (!strong || (near_in_range(echo.delay) && near_in_speed(echo.cycles)))
+    const double share = on_map ? dominant_share / 20 : least_share;
+    const bool strong = std::norm(sum) > std::max(share * d_frame_len, 30.0) * d_incoherent_power;
+    if (!strong || near_map(echo.delay, echo.cycles) != on_map)
         return std::nullopt;
     return echo;
 }
@@ -179,12 +187,17 @@ bool outside_echoes::shows_on_map(const radar_frame& frame, const std::vector<ou
     });
 }
 
+void outside_echoes::search(const radar_frame& frame, span<const cfloat> residual)
+{
+    d_rough = d_search.find(frame, residual);
+}
+
 std::vector<outside_echo> outside_echoes::find(const radar_frame& frame,
                                                span<const cfloat> residual)
 {
     std::vector<outside_echo> echoes;
-    for (const rough_echo& rough : d_search.find(frame, residual)) {
-        const auto echo = refine(frame, residual, rough);
+    for (const rough_echo& rough : d_rough) {
+        const auto echo = refine(frame, residual, rough, false);
         const auto covers = [&](const outside_echo& known) {
             return std::abs(known.delay - echo->delay) < lag_reach &&
                    std::abs(known.cycles - echo->cycles) * d_frame_len < 0.5;
@@ -194,6 +207,23 @@ std::vector<outside_echo> outside_echoes::find(const radar_frame& frame,
     }
     if (!echoes.empty() && shows_on_map(frame, echoes))
         echoes.clear();
+    return echoes;
+}
+
+std::vector<outside_echo> outside_echoes::find_dominant(const radar_frame& frame,
+                                                        span<const cfloat> residual)
+{
+    std::vector<rough_echo> strong;
+    double share = 0;
+    for (const rough_echo& rough : d_rough)
+        if (near_in_range(rough.delay) && rough.share > dominant_share / 10) {
+            strong.push_back(rough);
+            share += rough.share;
+        }
+    std::vector<outside_echo> echoes;
+    for (size_t i = 0; share > dominant_share && i < strong.size(); ++i)
+        if (const auto echo = refine(frame, residual, strong[i], true))
+            echoes.push_back(*echo);
     return echoes;
 }
 

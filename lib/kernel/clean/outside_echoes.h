@@ -23,8 +23,12 @@ public:
 
     explicit outside_echoes(const window& window);
 
+    //! Takes the quick look that the next two start from.
+    void search(const radar_frame& frame, span<const cfloat> residual);
     std::vector<outside_echo> find(const radar_frame& frame, span<const cfloat> residual);
-    //! The lags round the echo's delay that keep off the map.
+    //! The echoes on the map, if they make most of the residual.
+    std::vector<outside_echo> find_dominant(const radar_frame& frame, span<const cfloat> residual);
+    //! The lags round the echo's delay that keep off the map; all of them for an echo on it.
     std::vector<int> lags(const outside_echo& echo) const;
     //! Gives a delayed copy of what was sent the echo's Doppler shift.
     void shift(const outside_echo& echo, span<cfloat> signal) const;
@@ -32,18 +36,20 @@ public:
 private:
     bool near_in_range(int delay) const;
     bool near_in_speed(double cycles) const;
+    bool near_map(int delay, double cycles) const;
     samples correlate_chunks(const radar_frame& frame,
                              span<const cfloat> residual,
                              rough_echo echo,
                              int used_len);
-    std::optional<double> strongest_outside(const samples& chunks, rough_echo echo);
+    std::optional<double> strongest_line(const samples& chunks, rough_echo echo, bool on_map);
     std::optional<outside_echo>
-    refine(const radar_frame& frame, span<const cfloat> residual, rough_echo echo);
+    refine(const radar_frame& frame, span<const cfloat> residual, rough_echo echo, bool on_map);
     bool shows_on_map(const radar_frame& frame, const std::vector<outside_echo>& echoes);
 
     window d_window;
     int d_frame_len, d_last_delay;
     wide_search d_search;
+    std::vector<rough_echo> d_rough;
     int d_chunk_len;
     fft d_across_chunks;
     std::vector<float> d_taper;

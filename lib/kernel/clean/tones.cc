@@ -20,7 +20,7 @@ constexpr double highest_multipath_ratio = 100;
 
 int fine_len(int frame_len)
 {
-    int len = 2048;
+    int len = 1024;
     while (8 * len > frame_len)
         len /= 2;
     return len;
@@ -74,7 +74,7 @@ const cfloat* tone_finder::analyser::spectrum(span<const cfloat> signal, int seg
 
 tone_finder::tone_finder(int frame_len, double fastest_cycles)
     : d_coarse(128, std::clamp(frame_len / 1024, 8, 64)),
-      d_fine(fine_len(frame_len), std::min(2 * frame_len / fine_len(frame_len), 128)),
+      d_fine(fine_len(frame_len), std::min(2 * frame_len / fine_len(frame_len), 64)),
       d_doppler_bins(1 + int(std::ceil(fastest_cycles * bins())))
 {
 }
@@ -112,6 +112,7 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
         volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
         add_scaled(turns.data(), spectrum.data(), 1, len);
         volk_32fc_magnitude_squared_32f(sizes.data(), spectrum.data(), len);
+#pragma omp simd
         for (int bin = 0; bin < len; ++bin)
             turn_sizes[bin] += std::sqrt(sizes[bin]);
         cross.swap(last_cross);

@@ -172,10 +172,12 @@ std::vector<rough_echo> wide_search::find(const radar_frame& frame, span<const c
     d_forward.run(d_sent.data(), d_sent_spectrum.data());
 
     std::vector<rough_echo> echoes;
+    const double whole = energy(d_segment.data(), d_segment_len);
     for (int peeled = 0;; ++peeled) {
         const auto [highest, far, floor] = search();
         if (highest.power == 0 || is_pulsed())
             break;
+        const size_t index = echoes.size();
         echoes.push_back(highest.place);
         // A weaker peak may be a sidelobe of the highest.
         if (far.power < highest.power && far.power > 0.1 * highest.power)
@@ -183,8 +185,10 @@ std::vector<rough_echo> wide_search::find(const radar_frame& frame, span<const c
         // Only an echo that makes much of the floor hides others.
         if (peeled == d_most_peels || highest.power < 0.15 * d_segment_len * floor)
             break;
+        const double before = energy(d_segment.data(), d_segment_len);
         for (const int delay : peel(frame, start, highest.place))
             echoes.push_back({ delay, highest.place.cycles });
+        echoes[index].share = (before - energy(d_segment.data(), d_segment_len)) / whole;
     }
     return echoes;
 }

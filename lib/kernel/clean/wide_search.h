@@ -13,6 +13,7 @@ void copy_sent(const radar_frame& frame, int first, span<cfloat> out);
 struct rough_echo {
     int delay;
     double cycles;
+    double share = 0; //!< of the residual, with its neighbours; 0 unless it hides other echoes
 };
 
 /*!

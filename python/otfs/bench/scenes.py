@@ -13,6 +13,8 @@ _WALKERS_AND_A_WALL = [
 
 # Preset lab's noise is at +5 dB. These are a building and a car 20 dB over it, beyond the window.
 _OUTSIDE = [{"range_m": 900, "gain_db": 25}, {"range_m": 120, "velocity_mps": 20, "gain_db": 25}]
+# Distortion 30 dB under the leakage; a tone, and bursts a tenth of the time, 30 dB over the noise.
+_NUISANCES = {"saturation_db": 8, "tone_db": 35, "burst_db": 35}
 
 
 def walkers() -> Config:
@@ -21,8 +23,8 @@ def walkers() -> Config:
 
 
 def walkers_with_nuisances() -> Config:
-    """The same with strong echoes from outside the window."""
-    tables = {"scene": {"targets": _WALKERS_AND_A_WALL + _OUTSIDE}}
+    """The same with a compressing amplifier, interference and echoes from outside the window."""
+    tables = {"scene": {"targets": _WALKERS_AND_A_WALL + _OUTSIDE}, "impairments": _NUISANCES}
     return load(preset="lab", recorded=tables)
 
 
