@@ -16,7 +16,7 @@ from .workers import Workers
 SNRS_DB = (0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0, 30.0)
 DOPPLER_HZ = 2000.0
 DOPPLER_SNRS_DB = (10.0, 30.0)
-# In Doppler bins of preset `link` these run from 0.4 to 20, past the 15 that the receiver follows.
+# In Doppler bins of preset `link` these run from 0.4 to 20, past what the receiver can follow.
 DOPPLERS_HZ = (250.0, 1000.0, 2000.0, 4000.0, 6000.0, 8000.0, 10000.0, 12000.0)
 _TRIAL_PACKETS = 25
 _SCHEMA = 1

@@ -66,6 +66,7 @@ def _draw_panel(axes: Any, rows: Sequence[Row]) -> None:
     # Linear under one lost packet, so that a point with none is drawn too.
     least = 1 / rows[0]["packets"]
     axes.set_yscale("symlog", linthresh=least, linscale=0.4)
+    axes.set_yticks([0, *(10.0**-power for power in range(8) if 10.0**-power >= least)])
     axes.set_ylim(-least / 4, 1.4)
     axes.grid()
     axes.set_axisbelow(True)

@@ -12,7 +12,8 @@ SYNC_THRESHOLD = 0.7  # The stock 0.9 misses most packets under 13 dB.
 _LENGTH_KEY = "packet_length"
 _SILENCE_SAMPLES = 2000  # At each end, since the receiver holds back its last symbols.
 _GAP_SAMPLES = 400  # Of packets sent back to back, it misses one in seven at any SNR.
-_BUFFER_ITEMS = 1 << 14  # A packet of 1,000 bytes does not fit the stock buffers, and would hang.
+# The stock buffers hold no packet of 1,000 bytes, and a damaged header may announce 4,095.
+_BUFFER_ITEMS = 1 << 15
 
 
 class _Adjusted:
