@@ -13,6 +13,11 @@ parameters:
     label: Offset (samples)
     dtype: raw
     default: '"auto"'
+-   id: expected_offset_samples
+    label: Stored Offset
+    dtype: raw
+    default: 'None'
+    hide: part
 -   id: equalizer
     label: Equalizer Taps
     dtype: raw
@@ -67,6 +72,7 @@ templates:
         otfs.aligner(
             ${frame},
             offset_samples=${offset_samples},
+            expected_offset_samples=${expected_offset_samples},
             equalizer=${equalizer},
             wait=${wait},
             frames=${frames},
@@ -90,6 +96,7 @@ documentation: |-
     Parameters:
         Frame: the ID of an OTFS Frame.
         Offset: the radio's latency at the frame's rate, fractional. "auto" finds the direct path, which becomes range zero, and takes out the carrier and sample clock offsets between two radios.
+        Stored Offset: with "auto", a latency from a calibration, which is kept if it shows the direct path.
         Equalizer Taps: a centred FIR at the device rate, added to the matched filter.
         When Behind: Skip frames never holds a radio back. Wait loses nothing, for files and simulations.
         Frames: end after this many transmitted frames. 0 never does.
