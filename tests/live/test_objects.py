@@ -34,10 +34,11 @@ def test_trees_get_no_track_and_a_walker_before_them_does():
 
 
 def test_a_car_is_one_object_as_long_as_it_is():
+    cars = [Car(40 + 30 * n, 20 - 15 * n, seed=seed(1 + n)) for n in range(3)]
     tracker = Tracker()
-    for each in objects.reports_of(ROAD, [Car(40, 20, seed=seed(1))], 0.015, seed=seed(0)):
+    for each in objects.reports_of(ROAD, cars, 0.015, seed=seed(0)):
         validate("tracks", message := tracker.update(each))
-    (track,) = message["tracks"]
+    track, _, _ = sorted(message["tracks"], key=lambda track: track["range_m"])
     (car,) = [each for each in message["objects"] if each.get("track") == track["id"]]
     assert car["scatterers"] >= 5
     assert track["range_extent_m"] == pytest.approx(4, abs=1)
@@ -127,6 +128,21 @@ def test_a_track_does_not_live_on_another_walkers_limbs():
     assert len(messages[100]["tracks"]) == 2
     (track,) = messages[-1]["tracks"]
     assert track["velocity_mps"] == pytest.approx(1, abs=0.2) and track["age_s"] > 19
+
+
+def test_a_lorry_is_one_object():
+    def lorry(time_s):
+        return [(60 + 2 * n - 15 * time_s, 15, 40 - 2 * n) for n in range(7)]
+
+    tracker = Tracker()
+    for frame in range(9):
+        found = [
+            target(*each[:2], snr_db=each[2], delay_bins=float(each[0]))
+            for each in lorry(frame / 601)
+        ]
+        message = tracker.update(report(frame, found))
+    assert [each["scatterers"] for each in message["objects"]] == [7]
+    assert len(message["tracks"]) == 1
 
 
 def test_a_car_that_brakes_to_a_halt_keeps_one_id():

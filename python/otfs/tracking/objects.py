@@ -8,6 +8,7 @@ from ..wire.messages import Json
 from .scatterers import Scatterer
 
 BODY_M = 4.5  # A car's length.
+_LORRY_M, _GAP_M = 20.0, 3.0
 MAX_GAIT_MPS = 7.0
 _RIGID_MPS = 0.3
 _FOOT_MPS = 1.8
@@ -119,7 +120,8 @@ def gather(crowd: Sequence[Scatterer], known: Sequence[Body]) -> list[Body]:
         owners = [
             body
             for body in bodies
-            if may_belong(each, body) and not _stands_alone(each, body, is_pair=len(crowd) == 2)
+            if (may_belong(each, body) or _lengthens(each, body))
+            and not _stands_alone(each, body, is_pair=len(crowd) == 2)
         ]
         if owners:
             min(owners, key=lambda body: _misfit(each, body)).parts.append(each)
@@ -187,6 +189,17 @@ def measure(body: Body) -> Object:
 def blur_m_of(part: Scatterer) -> float:
     """How far from its true range the fit may put a scatterer."""
     return max(_SIGMAS * part.range_std_m, _BLUR_BINS * part.range_bin_m)
+
+
+def _lengthens(part: Scatterer, body: Body) -> bool:
+    """Whether a scatterer is the next in a row at one velocity, as along a lorry."""
+    if part.range_bin_m > BODY_M or abs(part.range_m - body.range_m) > _LORRY_M:
+        return False
+    return any(
+        abs(part.range_m - other.range_m) <= _GAP_M
+        and abs(part.velocity_mps - other.velocity_mps) <= _RIGID_MPS
+        for other in body.parts
+    )
 
 
 def _moves_within(part: Scatterer, body: Body, shares: tuple[float, float]) -> bool:
