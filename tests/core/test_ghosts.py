@@ -7,8 +7,10 @@ from gnuradio import otfs
 
 from support import flow, ghosts
 from support.air import Echo, Link
-from support.chance import QUIET_PFA, most_events, seeded
+from support.bodies import ROAD, Car
+from support.chance import QUIET_PFA, most_events, seed, seeded
 from support.imperfect import Mover, Stream
+from support.objects import reports_of
 
 MOST_EXTRA_A_FRAME = 0.1
 WINDOW = otfs.Window(otfs.Frame())
@@ -93,3 +95,11 @@ def test_min_range_hides_nearer_targets(estimator):
     assert found == pytest.approx(np.array([[9, -6]]), abs=0.2)
     with pytest.raises(ValueError, match="min_range_m must be under max_range_m"):
         otfs.Receiver(WINDOW, min_range_m=5000)
+
+
+def test_a_lone_car_is_not_taken_for_a_filter():
+    for number in range(3):
+        car = Car(40, 20, seed=seed(number))
+        for report in reports_of(ROAD, [car], 0.004, seed=seed(number)):
+            strong_m = [t["range_m"] for t in report["targets"] if t["snr_db"] > 16]
+            assert 2 < np.ptp(strong_m) < 7

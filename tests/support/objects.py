@@ -57,7 +57,7 @@ def reports_of(radar, bodies, seconds, *, seed):
     else:
         shrunken = LAB.link.delay_bins // radar.link.delay_bins
         window = otfs.Window(frame, max_range_m=300, max_speed_mps=10)
-        receiver = otfs.Receiver(window, clutter_bins=32 // shrunken, pulse_error_db=-20)
+        receiver = otfs.Receiver(window, clutter_bins=32 // shrunken)
         scene = Scene(radar, [*bodies, LEAKAGE], snr_db=10 * np.log10(shrunken) - 5, seed=seed)
     stream, reports = receiver.stream(sample_rate_hz=frame.sample_rate_hz), []
     for index in range(radar.frames_in(seconds)):

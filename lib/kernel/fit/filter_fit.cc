@@ -330,7 +330,7 @@ shared_filter fit_filter(
     };
     const double profit = selection.extend(price, false) - entry_parameters * price;
     if (profit > 0)
-        accept(entry_parameters, 0.1, 9);
+        accept(entry_parameters, 0.1, 7);
     if (selection.extend(price, true) + std::fmin(profit, 0) > target_price)
         accept(entry_parameters + target_price / price, 0.25, 4);
     return found.taps.empty() ? shared_filter() : found;

@@ -430,7 +430,7 @@ void scene_search::try_filter_for_echoes(hypothesis& fit)
         rival.misfit - fit.misfit > freed / 2)
         return;
     grow_fully(rival, d_max_targets);
-    if (cost(rival) < cost(fit))
+    if (cost(rival) < cost(fit) && rival.echoes.size() < fit.echoes.size())
         fit = std::move(rival);
     measure_noise(fit);
 }
