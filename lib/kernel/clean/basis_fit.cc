@@ -27,6 +27,15 @@ add_products(cfloat* sum, const cfloat* a, const cfloat* b, bool conjugate, int 
     }
 }
 
+OTFS_CLONES void add_samples(cfloat* out, const cfloat* a, const cfloat* b, int count)
+{
+    int i = 0;
+    for (; i + lane_count / 2 <= count; i += lane_count / 2)
+        store(out + i, load(a + i) + load(b + i));
+    for (; i < count; ++i)
+        out[i] = a[i] + b[i];
+}
+
 cdouble at(span<const cfloat> signal, int index)
 {
     return index >= 0 && index < signal.size() ? signal[index] : 0;
@@ -269,9 +278,7 @@ void basis_fit::subtract(span<const cfloat> residual, span<cfloat> out)
         const cfloat* change = d_inverse.run() + (len - d_hop);
         const int first = d_fitted.first + block * d_hop;
         const int count = std::min(d_hop, d_fitted.count - block * d_hop);
-        if (out.data() != residual.data())
-            std::copy_n(&residual[first], count, &out[first]);
-        add_scaled(&out[first], change, 1, count);
+        add_samples(&out[first], &residual[first], change, count);
     }
     d_gains += d_step;
 }

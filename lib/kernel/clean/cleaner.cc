@@ -185,12 +185,11 @@ bool cleaner::offer_distortion(span<const cfloat> tx, span<const cfloat> weighed
 int cleaner::add_echo(const radar_frame& frame, const outside_echo& echo)
 {
     const span<cfloat> copy = new_signal();
-    copy_sent(frame, -echo.delay, copy);
-    d_outside->shift(echo, copy);
+    d_outside->render(frame, echo.delay, echo, copy);
     std::vector<basis_signal> group{ { copy, d_outside->lags(echo) } };
     if (d_sinc_pulses) {
         const span<cfloat> halves = half_samples(frame, echo.delay);
-        d_outside->shift(echo, halves);
+        d_outside->render({ halves, {}, {}, {} }, 0, echo, halves);
         group.push_back({ halves, lag_range(-1, 2) });
     }
     return d_fit.add(group, true);

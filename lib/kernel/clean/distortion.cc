@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/distortion.h"
+#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <Eigen/Cholesky>
 
 #include <algorithm>
+#include <array>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -89,15 +91,34 @@ small_fit fit_columns(const samples& columns, const samples& wanted, int unteste
     return { factors.matrixU().solve(whitened), pays ? explained / total : 0 };
 }
 
-//! Bends every `stride`th sample.
-OTFS_CLONES void
-apply_curve(const cfloat* in, int stride, span<cfloat> out, const cfloat* curve, float steps)
+//! The length is a multiple of 64.
+// Each step over a few samples at a time vectorises; all the steps in one loop would not.
+OTFS_CLONES void apply_curve(span<cfloat> signal, const cfloat* curve, float steps)
 {
-    for (cfloat& bent : out) {
-        const float place = power_of(*in) * steps;
-        bent = *in * curve[int(place < curve_len - 1 ? place : curve_len - 1)];
-        in += stride;
+    constexpr int batch = 64;
+    std::array<int, batch> places;
+    for (cfloat* x = signal.begin(); x < signal.end(); x += batch) {
+        const auto* parts = reinterpret_cast<const float*>(x);
+#pragma omp simd
+        for (int i = 0; i < batch; ++i) {
+            const float power = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+            const float place = power * steps;
+            places[i] = int(place < curve_len - 1 ? place : curve_len - 1);
+        }
+        std::array<cfloat, batch> gains;
+        for (int i = 0; i < batch; ++i)
+            std::memcpy(&gains[i], &curve[places[i]], sizeof(cfloat));
+        for (int i = 0; i < batch; i += lane_count / 2) {
+            const lanes a = load(x + i), b = load(&gains[i]);
+            store(x + i, a * real_parts(b) - swap_parts(a) * (imaginary_parts(b) * conjugating));
+        }
     }
+}
+
+void copy_every(int stride, const cfloat* in, cfloat* out, int count)
+{
+    for (int i = 0; i < count; ++i, in += stride)
+        std::memcpy(out + i, in, sizeof(cfloat));
 }
 
 } // namespace
@@ -224,14 +245,12 @@ void distortion_model::render(span<const cfloat> tx, const std::vector<span<cflo
     d_sent.resize(run_len + history);
     d_shaped.resize(size_t(run_len) * phases());
     for (int done = 0; done < size; done += run_len) {
+        const int count = std::min(run_len, size - done);
         copy_or_zero(tx, done - history / 2, d_sent);
         d_shaper.run(d_sent.data(), run_len, d_shaped.data());
+        apply_curve(d_shaped, d_curve.data(), steps_a_power * d_scale * d_scale);
         for (int phase = 0; phase < phases(); ++phase)
-            apply_curve(&d_shaped[phase],
-                        phases(),
-                        out[phase].subspan(done, std::min(run_len, size - done)),
-                        d_curve.data(),
-                        steps_a_power * d_scale * d_scale);
+            copy_every(phases(), &d_shaped[phase], &out[phase][done], count);
     }
 }
 

@@ -66,19 +66,22 @@ std::vector<int> outside_echoes::lags(const outside_echo& echo) const
     return lag_range(-lag_reach, std::min(lag_reach, d_window.first_delay_bin() - 1 - echo.delay));
 }
 
-void outside_echoes::shift(const outside_echo& echo, span<cfloat> signal) const
+void outside_echoes::render(const radar_frame& sent,
+                            int delay,
+                            const outside_echo& echo,
+                            span<cfloat> out,
+                            bool adding) const
 {
     const samples phasors = rotation(echo.cycles, d_chunk_len);
     samples turned(d_chunk_len);
     for (int first = 0; first < d_frame_len; first += d_chunk_len) {
         const int count = std::min(d_chunk_len, d_frame_len - first);
         const double time = (2.0 * first + d_chunk_len) / d_frame_len - 1;
-        volk_32fc_x2_multiply_32fc(turned.data(), &signal[first], phasors.data(), count);
-        std::fill_n(&signal[first], count, 0);
-        add_scaled(&signal[first],
-                   turned.data(),
-                   cfloat(turn(echo.cycles * first + echo.bend * time * time)),
-                   count);
+        const auto phase = cfloat(turn(echo.cycles * first + echo.bend * time * time));
+        const int row = 0;
+        copy_sent(sent, first - delay, turned);
+        volk_32fc_x2_multiply_32fc(turned.data(), turned.data(), phasors.data(), count);
+        weigh_rows({ &out[first], 0 }, { turned.data(), 0 }, &row, &phase, adding, 1, count);
     }
 }
 
@@ -171,14 +174,10 @@ bool outside_echoes::shows_on_map(const radar_frame& frame, const std::vector<ou
 {
     if (!d_correlator)
         d_correlator = std::make_unique<correlator>(d_window);
-    d_echo.resize(d_frame_len);
-    d_sum.assign(d_frame_len, 0);
+    d_sum.resize(d_frame_len);
     d_map.resize(d_window.map_len());
-    for (const outside_echo& echo : echoes) {
-        copy_sent(frame, -echo.delay, d_echo);
-        shift(echo, d_echo);
-        add_scaled(d_sum.data(), d_echo.data(), 1, d_frame_len);
-    }
+    for (const outside_echo& echo : echoes)
+        render(frame, echo.delay, echo, d_sum, &echo != &echoes.front());
     d_correlator->set_reference(frame.tx.data());
     d_correlator->correlate(d_sum.data(), d_map.data());
     const double highest_sidelobe = 0.02 + 30.0 * double(echoes.size()) / d_frame_len;

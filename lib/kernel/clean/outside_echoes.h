@@ -30,8 +30,13 @@ public:
     std::vector<outside_echo> find_dominant(const radar_frame& frame, span<const cfloat> residual);
     //! The lags round the echo's delay that keep off the map; all of them for an echo on it.
     std::vector<int> lags(const outside_echo& echo) const;
-    //! Gives a delayed copy of what was sent the echo's Doppler shift.
-    void shift(const outside_echo& echo, span<cfloat> signal) const;
+    //! Delays a copy of what was sent by `delay`, and gives it the echo's Doppler shift.
+    //! \param adding to what `out` holds. Otherwise `out` may be `sent.tx`, if the delay is 0.
+    void render(const radar_frame& sent,
+                int delay,
+                const outside_echo& echo,
+                span<cfloat> out,
+                bool adding = false) const;
 
 private:
     bool near_in_range(int delay) const;
@@ -55,7 +60,7 @@ private:
     std::vector<float> d_taper;
     double d_incoherent_power = 0; // of the last chunks: what a sum of them holds by chance
     std::unique_ptr<correlator> d_correlator; // made when first needed
-    samples d_echo, d_sum, d_map;
+    samples d_sum, d_map;
 };
 
 } // namespace gr::otfs::kernel
