@@ -108,6 +108,21 @@ def test_wrong_pmts_in_tags_and_messages_are_ignored():
     assert loop.aligner.status()["message"] == ""
 
 
+@pytest.mark.parametrize(
+    ("key", "words"), [("distortion_db", "compresses"), ("interference_db", "quieter carrier")]
+)
+def test_the_status_passes_on_what_the_reports_say_of_nuisances(key, words):
+    loop = Loop(wait=True)
+    report = pmt.dict_add(
+        pmt.to_pmt({key: 12.5}), pmt.intern("targets"), pmt.make_vector(1, pmt.PMT_T)
+    )
+    loop.aligner.to_basic_block()._post(pmt.intern("reports"), report)
+    run_to_end(loop)
+    status = loop.aligner.status()
+    assert status[key] == 12.5
+    assert words in status["message"]
+
+
 class Stalled(gr.sync_block):
     """Takes nothing until it is told to."""
 

@@ -12,7 +12,7 @@ from gnuradio import gr
 
 from .. import _native
 from .._native import streams
-from ..radio import tags
+from ..radio import nuisances, tags
 from ..radio.pulse import Samples
 from ..sync.clock import Time
 from ..sync.live import LiveAlignment
@@ -205,3 +205,4 @@ class aligner(StreamBlock):
         with contextlib.suppress(ValueError):
             targets, cancellation_db = tags.read_report(message)
             self._alignment.health.take_report(targets=targets, cancellation_db=cancellation_db)
+            self._alignment.health.take_nuisances(tags.read_numbers(message, nuisances.FIELDS))

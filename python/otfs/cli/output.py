@@ -14,7 +14,7 @@ import numpy.typing as npt
 from ..config import Config
 from ..display import plotting
 from ..display.spectrogram_plot import SpectrogramPlot
-from ..radio.nuisances import Nuisances, advice
+from ..radio.nuisances import WARNINGS, Nuisances, advice
 from ..system import stopping
 from ..tracking.micro_doppler import MicroDoppler, SlowTime, Spectrogram
 from .options import OutputOptions
@@ -162,7 +162,10 @@ class Output:
             **{key: value for key, value in status.items() if value is not None},
             "frames_processed": self.frames_processed,
         }
-        whole["message"] = "; ".join(filter(None, [status.get("message"), *self._advice]))
+        fault = status.get("message")
+        if self._advice and fault in WARNINGS.values():
+            fault = None  # The advice says the same, with figures.
+        whole["message"] = "; ".join(filter(None, [fault, *self._advice]))
         self._view.status(whole)
         if self._publisher:
             self._publisher.status(whole)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .. import _native
+from .nuisances import WARNINGS, Nuisances
 from .pulse import Samples
 
 _LEVEL_INTERVAL_S = 0.1
@@ -59,6 +60,7 @@ class Health:
         self._signal_s = 0.0
         self._faults_s = dict.fromkeys(_FAULTS, -math.inf)
         self._empty_reports = 0
+        self._nuisances = Nuisances()
         self.silence_s = 0.0  # Spent waiting for samples; negative while none are due.
 
     def meter(self, samples: Samples) -> None:
@@ -87,6 +89,10 @@ class Health:
         self._cancellation_db = cancellation_db
         self._empty_reports = 0 if targets else self._empty_reports + 1
 
+    def take_nuisances(self, fields: dict[str, float]) -> None:
+        """Take what a report says of interference and distortion."""
+        self._nuisances.take({"time_s": self._signal_s, **fields})
+
     def status(self) -> dict[str, Any]:
         """The `status` message."""
         return {
@@ -97,6 +103,7 @@ class Health:
             "level_dbfs": self._level_dbfs,
             "cancellation_db": self._cancellation_db,
             **self.offsets,
+            **self._nuisances.fields(self._signal_s),
             "clipping": self._is_recent("clipping"),
             "message": self._diagnosis(),
         }
@@ -128,7 +135,8 @@ class Health:
             if self._is_recent(fault):
                 return message
         if self._empty_reports < max(3, 0.5 / frame.duration_s):
-            return ""
+            present = self._nuisances.fields(self._signal_s)
+            return next((text for key, text in WARNINGS.items() if key in present), "")
         if self.sees_direct_path:
             return "nothing detected: the direct path is there, so move a target or raise a gain"
         return "nothing detected, and no direct path at range zero: check the offset and antennas"

@@ -6,6 +6,13 @@ from typing import Any
 _MEMORY_S = 2.0  # Of signal time. Packets come and go; the status should not flicker with them.
 _INTERFERENCE = ("interference_db", "blanked_share", "notched_share")
 _DISTORTION = ("distortion_db",)
+FIELDS = _INTERFERENCE + _DISTORTION
+_QUIETER, _LOWER = "a quieter carrier frequency avoids it", "lower the transmit gain or amplitude"
+# Without figures, for a log that repeats a message whenever it changes.
+WARNINGS = {
+    "distortion_db": f"the amplifier compresses: {_LOWER}",
+    "interference_db": f"interference is being cut out: {_QUIETER}",
+}
 
 
 class Nuisances:
@@ -29,7 +36,7 @@ class Nuisances:
         """The status fields that apply at a signal time, or that last applied at any."""
         return {
             key: value
-            for seen_s, values in self._seen.values()
+            for seen_s, values in list(self._seen.values())
             if time_s is None or abs(time_s - seen_s) < _MEMORY_S
             for key, value in values.items()
         }
@@ -43,11 +50,11 @@ def advice(fields: Mapping[str, float]) -> list[str]:
         cut = " and ".join(f"{fields[k]:.1%} {text}" for k, text in shares.items() if k in fields)
         lines.append(
             f"interference of {fields['interference_db']:.1f} dB was cut out, with {cut}: "
-            "a quieter carrier frequency avoids it"
+            f"{_QUIETER}"
         )
     if "distortion_db" in fields:
         lines.append(
             f"the amplifier compresses (distortion at {fields['distortion_db']:.0f} dB was "
-            "cancelled): lower the transmit gain or amplitude"
+            f"cancelled): {_LOWER}"
         )
     return lines

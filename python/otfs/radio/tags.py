@@ -63,6 +63,12 @@ def read_report(message: Any) -> tuple[int, float | None]:
     return pmt.length(targets), None if pmt.is_null(depth) else _number(depth)
 
 
+def read_numbers(message: Any, keys: tuple[str, ...]) -> dict[str, float]:
+    """Those of the keys that a report has, with their values."""
+    entries = {key: _entry(message, key) for key in keys}
+    return {key: _number(value) for key, value in entries.items() if not pmt.is_null(value)}
+
+
 def _entry(dictionary: Any, key: str) -> Any:
     try:
         return pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
