@@ -210,3 +210,17 @@ def test_gnu_radios_channel_model_before_the_aligner(carrier_hz, ppm):
     assert_target(DOUBLE, flow.reports(sink), range(40))
     assert aligner.status()["carrier_offset_hz"] == pytest.approx(carrier_hz, abs=5)
     assert aligner.status()["clock_offset_ppm"] == pytest.approx(ppm, abs=0.2)
+
+
+@pytest.mark.parametrize("equalizer", [[100], [-1], [0.1j, 5j, 0.1j]])
+def test_dc_is_taken_out_whatever_the_equalizers_gain(equalizer):
+    grids, tx = sent(DOUBLE, 40)
+    rx = air(DOUBLE, tx, latency=20.3, carrier_hz=40e3, ppm=10) + np.complex64(20 - 20j)
+    aligner, top = otfs.aligner(DOUBLE, equalizer=equalizer, wait=True), gr.top_block()
+    radar = otfs.radar(window(DOUBLE), clutter_bins=8, pfa=QUIET_PFA, report_stream=True)
+    sink = blocks.vector_sink_b()
+    top.connect(flow.source(grids), (aligner, 0), (radar, 0))
+    top.connect(flow.source(rx), (aligner, 1), (radar, 1))
+    top.connect(radar, sink)
+    flow.run_to_end(top)
+    assert_target(DOUBLE, flow.reports(sink), range(40))

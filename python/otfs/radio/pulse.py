@@ -11,6 +11,7 @@ Samples = npt.NDArray[np.complex64]
 REACH_SAMPLES = 16  # On each side of the pulse's centre, at the frame's rate.
 _TAPER_SAMPLES = 4
 _MAX_EQUALIZER_TAPS = 1025
+_NULL_GAIN = 0.1  # Of the RMS gain over the band.
 
 
 def raised_cosine(frame: Frame, time_samples: Reals) -> Reals:
@@ -54,9 +55,16 @@ class ReceiveFilter:
         if not (np.abs(extra) < 1e30).all() or not extra.any():
             raise ValueError("equalizer must be finite, and not all zero")
         combined = np.convolve(taps(frame), extra)
+        self._taps = combined
         self.reach = len(combined) // 2
         self._factor: int = frame.oversampling
         self._decimator = Decimator(combined.tolist(), self._factor)
+
+    def inverse_gain(self, cycles: float) -> complex:
+        """What undoes it for a tone of `cycles` a sample at the frame's rate; 0 in a null."""
+        lags = np.arange(-self.reach, self.reach + 1) / self._factor
+        gain = complex(self._taps @ np.exp(-2j * np.pi * cycles * lags))
+        return 1 / gain if abs(gain) > _NULL_GAIN * np.linalg.norm(self._taps) else 0j
 
     def span(self, count: int) -> int:
         """The input that `count` outputs take."""

@@ -292,7 +292,9 @@ class Alignment:
             if abs(jump.value) * scale > _SLIP_SAMPLES and jump.exceeds(4):
                 return False
         self._dc_count = min(self._dc_count + 1, _DC_AVERAGED)
-        self._dc += measure_dc(tx, rx[1:-1], tracker.timing.moved_to(start)) / self._dc_count
+        # DC is measured behind the receive filter, and taken out before it.
+        dc = measure_dc(tx, rx[1:-1], tracker.timing.moved_to(start))
+        self._dc += dc * self.received.inverse_gain(-tracker.timing.carrier) / self._dc_count
         tracker.update((start + stop - 1) / 2, residual)
         self._missed = 0
         return True

@@ -122,6 +122,10 @@ class FrameReader:
         """Whether all that the samples before `stop` depend on has come, or never will."""
         return self.is_complete or stop + self._reach / self._factor <= self.end
 
+    def inverse_gain(self, cycles: float) -> complex:
+        """From a tone's amplitude as read, at `cycles` a sample, to that in the stream."""
+        return self._filter.inverse_gain(cycles) if self._filter else 1
+
     def first_input(self, start: float) -> float:
         """The stream's own position of the first sample that a read from `start` takes."""
         return self._origin + start * self._factor - self._reach
