@@ -25,7 +25,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra -fopenmp-simd -fno-math-errno -fcx-limited-range
   -fno-semantic-interposition)
 if(OTFS_SANITIZE)
-  add_compile_options(-O1 -g1 -fsanitize=${OTFS_SANITIZE} -fno-sanitize-recover=all)
+  # Optimising instrumented Eigen code takes far longer than running the tests without.
+  add_compile_options(-O0 -g1 -fsanitize=${OTFS_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${OTFS_SANITIZE})
   # A multi-versioned function is resolved before the sanitizer's runtime has started.
   add_compile_definitions(OTFS_NO_CLONES)
