@@ -182,3 +182,22 @@ def test_frames_longer_than_the_coast_still_make_a_track():
     assert ids_after(slow, None) == [1]
     assert ids_after(STEADY + slow, None) == [2]
     assert ids_after(slow, (7, 5.6, target(400, 0))) == [2]
+
+
+def test_unresolved_leaves_with_wide_deviations_are_no_steady_point():
+    rng, tracker, late = seeded(9), Tracker(), []
+    for frame in range(100):
+        targets = [
+            {
+                "range_m": rng.normal(40, 1.5),
+                "velocity_mps": (velocity_mps := sign * rng.uniform(0.5, 0.9)),
+                "doppler_bins": velocity_mps / 0.49,
+                "range_std_m": 1.5,
+                "velocity_std_mps": 0.1,
+                "snr_db": rng.uniform(44, 52),
+            }
+            for sign in (-1, 1)
+        ]
+        message = tracker.update({"frame": frame, "time_s": frame * 0.052, "targets": targets})
+        late += message["tracks"] * (frame > 20)
+    assert late == []

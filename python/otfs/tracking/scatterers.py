@@ -17,6 +17,7 @@ _DEFAULT_VELOCITY_STD_MPS = 0.5
 _STEADY_S = 0.2
 _STEADY_SIGMAS = 4.5
 _STEADY_MPS = 0.01  # A strong echo's error is the model's, and exceeds its deviation.
+_CROWDED = 4.0
 _STEADY_M = 0.5
 _STEADY_MISSES = 2
 
@@ -32,12 +33,24 @@ class Scatterer:
     velocity_std_mps: float
     snr_db: float
     range_bin_m: float = 0.0  # 0 if the report does not tell.
+    velocity_bin_mps: float = 0.0
     steady_s: float = 0.0
 
     @property
     def is_steady(self) -> bool:
         """Whether it has held its velocity for longer than a torso or a swinging limb does."""
         return self.steady_s >= _STEADY_S
+
+    @property
+    def line_width_mps(self) -> float:
+        """How far its velocity may stray from frame to frame, if it is a point.
+
+        Unresolved leaves have deviations so wide that any of them would continue a line. So this
+        takes no more than a few times the bound for a lone point of its strength.
+        """
+        lone_bins = math.sqrt(6) / (2 * math.pi) * 10 ** (-max(self.snr_db, 0) / 20)
+        most_mps = _CROWDED * lone_bins * self.velocity_bin_mps or math.inf
+        return _STEADY_MPS + _STEADY_SIGMAS * min(self.velocity_std_mps, most_mps)
 
 
 def read_report(report: Mapping[str, Any]) -> tuple[int, float, list[Scatterer]]:
@@ -64,8 +77,6 @@ def _read_target(index: int, target: Mapping[str, Any]) -> Scatterer:
         <= MAX_MAGNITUDE
     ):
         raise ValueError("it holds a number that is not finite")
-    delay_bins = target.get("delay_bins")
-    has_bins = isinstance(delay_bins, float) and abs(delay_bins) > _MIN_STD
     return Scatterer(
         index,
         range_m,
@@ -73,8 +84,13 @@ def _read_target(index: int, target: Mapping[str, Any]) -> Scatterer:
         max(range_std_m, _MIN_STD),
         max(velocity_std_mps, _MIN_STD),
         snr_db,
-        abs(range_m / delay_bins) if has_bins and delay_bins else 0.0,
+        _bin_size(range_m, target.get("delay_bins")),
+        _bin_size(velocity_mps, target.get("doppler_bins")),
     )
+
+
+def _bin_size(value: float, bins: object) -> float:
+    return abs(value / bins) if isinstance(bins, float) and abs(bins) > _MIN_STD else 0.0
 
 
 @dataclass(slots=True)
@@ -103,7 +119,7 @@ class DopplerLines:
         for line in lines:
             line.misses += 1
         for each in scatterers:
-            margin_mps = _STEADY_MPS + _STEADY_SIGMAS * each.velocity_std_mps
+            margin_mps = each.line_width_mps
             first = bisect.bisect_left(velocities_mps, each.velocity_mps - margin_mps)
             last = bisect.bisect_right(velocities_mps, each.velocity_mps + margin_mps)
             near = [line for line in lines[first:last] if _continues(line, each, time_s)]
