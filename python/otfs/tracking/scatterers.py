@@ -20,6 +20,7 @@ _STEADY_MPS = 0.01  # A strong echo's error is the model's, and exceeds its devi
 _CROWDED = 4.0
 _STEADY_M = 0.5
 _STEADY_MISSES = 2
+_SHARE_FRAMES, _LEAST_HIT_SHARE = 10, 0.75
 
 
 @dataclass(slots=True)
@@ -103,6 +104,12 @@ class _Line:
     seen_s: float
     hits: int = 1
     misses: int = 0
+    hit_share: float = 1.0  # Of its latest frames.
+
+    @property
+    def lasts(self) -> bool:
+        """A point is seen in most frames. Leaves only come back to a velocity now and then."""
+        return self.misses <= _STEADY_MISSES and self.hit_share >= _LEAST_HIT_SHARE
 
 
 class DopplerLines:
@@ -131,7 +138,9 @@ class DopplerLines:
             line.velocity_mps += (each.velocity_mps - line.velocity_mps) / line.hits
             line.last, line.seen_s, line.misses = each, time_s, 0
             each.steady_s = time_s - line.born_s
-        self._lines = [line for line in lines if line.misses <= _STEADY_MISSES] + born
+        for line in lines:
+            line.hit_share += ((line.misses == 0) - line.hit_share) / _SHARE_FRAMES
+        self._lines = [line for line in lines if line.lasts] + born
 
 
 def _continues(line: _Line, scatterer: Scatterer, time_s: float) -> bool:

@@ -262,7 +262,8 @@ class Tracker:
         # Only neighbours are in doubt, so only they are known to be steady.
         lines = [seen for _, seen in staying if seen.main.steady_s and has_doppler(seen)]
         for life, seen in staying:
-            if seen.main.steady_s >= POINT_S:
+            # Among many leaves one holds still now and then, so clutter takes longer to clear.
+            if seen.main.steady_s >= POINT_S * (2 if life.is_clutter else 1):
                 life.is_clutter = seen.main.steady_s >= _SIDEBANDS_S and any(
                     are_sidebands(seen, other) for other in lines if other is not seen
                 )
