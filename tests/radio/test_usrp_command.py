@@ -201,11 +201,11 @@ def test_a_calibration_is_measured_and_used(otfs, tmp_path):
     reports = command.parse(result.stdout)
     assert "Using the response and the latency" in result.stderr
     assert car_errors_m(reports).max() < 10
-    # Left unequalized, the pulse's distortion would show as a target on each side.
     assert np.mean([len(report["targets"]) for report in reports]) < 1.1
     plain = command.parse(otfs("usrp", *flags, "--no-calibration", **radio, **scene).stdout)
     assert car_errors_m(plain).min() > 300
-    assert np.mean([len(report["targets"]) for report in plain]) > 2
+    # Left unequalized, the roll-off is fitted as a filter, and makes no ghosts either.
+    assert np.mean([len(report["targets"]) for report in plain]) < 1.1
 
     elsewhere = otfs("usrp", *flags, frequency=("--frequency", "5.7e9"), **radio)
     assert "has no calibration for this device" in elsewhere.stderr
