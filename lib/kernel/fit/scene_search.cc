@@ -98,13 +98,15 @@ double scene_search::price(const hypothesis& fit) const
     return parameter_price() * parameters;
 }
 
-// The error that the user has declared for the pulse trails along delay from each echo.
+// The error that the user has declared for the pulse trails along delay from each echo. One
+// that is nearly static has lost most of its gain to the canceller, and only the rest counts.
 double scene_search::pulse_error_power(const hypothesis& fit, const echo& at) const
 {
     double trails = 0;
-    for (const echo& other : fit.echoes)
+    for (const fitted_echo& other : fit.echoes)
         if (&other != &at)
-            trails += std::norm(other.gain) / (1 + std::abs(at.delay - other.delay)) /
+            trails += std::fmin(std::norm(other.gain), other.own_energy) /
+                      (1 + std::abs(at.delay - other.delay)) /
                       (1 + squared(at.doppler - other.doppler));
     return d_pulse_error * trails;
 }
