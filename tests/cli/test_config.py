@@ -126,6 +126,12 @@ def test_a_slip_in_a_file_is_placed_and_explained(tmp_path, line, message):
         ("scene.targets.7.range_m=1", "list of 4"),
         ("scene.targets=[{velocity_mps=1}]", "scene.targets.0 needs range_m"),
         ("scene.targets=[{range_m=4,5}]", "decimals with a point"),
+        ("array.positions_m=[0]", "2 to 8 antennas.*lists 1"),
+        (f"array.positions_m={list(range(9))}", "2 to 8 antennas.*lists 9"),
+        ("array.positions_m=[0, 0.1, 0.1]", "two antennas at 0.1 m"),
+        ("array.positions_m=[0, nan]", "array.positions_m.1 must be a finite number"),
+        ("array.antennas=9", "from 1 to 8"),
+        ("array={antennas=3, positions_m=[0, 1]}", "antennas is 3, but array.positions_m lists 2"),
         ("frame=3", "must be a table"),
         ("frame.delay_bins", "KEY=VALUE"),
     ],
@@ -151,6 +157,19 @@ def test_targets_are_set_as_a_list_or_one_by_one():
     assert edited == (default[0], moved, *default[2:], TargetTable(7))
     both = overridden("scene.targets=[{range_m=5}]", "scene.targets.0.gain_db=-3")
     assert both.scene.targets == (TargetTable(5, gain_db=-3),)
+
+
+def test_antennas_are_half_a_wavelength_apart_unless_placed():
+    half_m = 299792458 / 24e9 / 2
+    assert load().positions_m() == load().positions_m(channels=1) == []
+    assert load().positions_m(channels=2) == pytest.approx([0, half_m])
+    assert overridden("array.antennas=3").positions_m() == pytest.approx([0, half_m, 2 * half_m])
+    placed = overridden("array.positions_m=[0.1, -0.2]")
+    assert placed.positions_m() == placed.positions_m(channels=2) == [0.1, -0.2]
+    with pytest.raises(ValueError, match=r"3 receive channels, but array.positions_m lists 2"):
+        placed.positions_m(channels=3)
+    with pytest.raises(ValueError, match=r"9 receive channels.*limit is 8"):
+        load().positions_m(channels=9)
 
 
 def test_the_keys_that_the_user_named_are_known():

@@ -63,6 +63,7 @@ def load(
         radio=read("radio"),
         impairments=read("impairments"),
         link=read("link"),
+        array=read("array"),
         given=frozenset(named),
     )
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from .. import Frame, Target, Window, _native
 from ..api.options import ReceiverOptions, keywords_of
 from ..arrays.fading import fading_paths
+from .array import ArrayTable
 from .link import LinkTable
 from .radio import Impairments, Radio
 
@@ -149,11 +150,20 @@ class Config:
     radio: Radio
     impairments: Impairments
     link: LinkTable
+    array: ArrayTable
     given: frozenset[str]  # The keys that the user's file or --set named, as in "frame.prefix".
+
+    def positions_m(self, *, channels: int | None = None) -> list[float]:
+        """Where the antennas are, as the keyword `positions_m` takes it: empty for one.
+
+        `channels` is how many the samples hold, where that is known. It must agree with [array].
+        Antennas whose positions are not listed are half a wavelength apart.
+        """
+        return self.array.positions(wavelength_m=self.frame.wavelength_m, channels=channels)
 
     def settings(self) -> dict[str, Any]:
         """Every key with its value, fit for JSON and for `load(recorded=...)`."""
-        tables = ("receiver", "scene", "radio", "impairments", "link")
+        tables = ("receiver", "scene", "radio", "impairments", "link", "array")
         return {
             "frame": {**frame_keys(self.frame), "constellation": self.constellation},
             **{name: dataclasses.asdict(getattr(self, name)) for name in tables},
@@ -173,4 +183,5 @@ TABLES: dict[str, type] = {
     "radio": Radio,
     "impairments": Impairments,
     "link": LinkTable,
+    "array": ArrayTable,
 }
