@@ -2,17 +2,31 @@
 
 import contextlib
 import csv
-import io
 import subprocess
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
+from pytest import approx
 
 from support import live
 from support.browser import chromium
+from support.chance import QUIET_PFA
 
 CELLS = "[...document.querySelectorAll('tbody span')].map(e => e.innerText.replace('−', '-'))"
+# The middle of the map's brightest cells, within its axes. They are greener than they are red or
+# blue, which no white mark is. It reads the canvas, since a stale page is dimmed and covered.
+PEAK = """(() => {
+    const [left, top, box] = [64, 8, map.getBoundingClientRect()];
+    const {data, width} = map.getContext('2d')
+        .getImageData(left, top, map.width - 138, map.height - 52);
+    let [x, y, count] = [0, 0, 0];
+    for (let i = 0; i < data.length / 4; i++) {
+        const [red, green, blue] = data.subarray(4 * i);
+        if (green < 200 || green < red || green < blue + 20) continue;
+        [x, y, count] = [x + i % width, y + Math.floor(i / width), count + 1];
+    }
+    return count && [box.left + left + x / count + 0.5, box.top + top + y / count + 0.5];
+})()"""
 HOSTILE = '=1+1,"<img src=x onerror=window.ran=1>\n<b>bold</b>'
 
 
@@ -49,19 +63,13 @@ def wait_for_range(page, range_m, tolerance_m=0.1):
 def simulate(address, directory, range_m, velocity_mps):
     scene = directory / "scene.toml"
     scene.write_text(f"[[scene.targets]]\nrange_m = {range_m}\nvelocity_mps = {velocity_mps}\n")
-    command = [*live.OTFS, "simulate", "--config", scene, "--zmq", address, "--tracks"]
-    return live.running([*command, "--frames", "10000000"], stdout=subprocess.DEVNULL)
+    command = [*live.OTFS, "simulate", "--config", scene, "--zmq", address]
+    return live.running([*command, f"--set=receiver.pfa={QUIET_PFA}"], stdout=subprocess.DEVNULL)
 
 
 def read_out_brightest(page):
-    """Points at the brightest spot of the drawn map, and returns the numbers shown there."""
-    box = page.box("#map")
-    top, left = int(box["top"]), int(box["left"])
-    pixels = imread(io.BytesIO(page.screenshot()))
-    # Leave out the axes' labels and the colour bar. A peak and its marks are the greenest.
-    green = pixels[top + 8 : int(box["bottom"]) - 44, left + 64 : int(box["right"]) - 74, 1]
-    rows, cols = np.nonzero(green > 0.8 * green.max())
-    page.mouse("Moved", left + 64 + cols.mean() + 0.5, top + 8 + rows.mean() + 0.5)
+    """Points at the map's peak, and returns the numbers shown there."""
+    page.mouse("Moved", *page.wait_for(PEAK))
     text = page.wait_for("!readout.hidden && readout.textContent")
     page.mouse("Moved", 0, 0)
     page.wait_for("readout.hidden")
@@ -69,23 +77,19 @@ def read_out_brightest(page):
 
 
 def test_sees_a_simulated_target_and_recovers_from_a_killed_radar(page, tmp_path):
-    address = f"tcp://127.0.0.1:{live.free_port()}"
+    address = f"ipc://{tmp_path}/zmq"
     with live.dashboard(address) as (_, url):
         page.open(url)
-        wait_for_state(page, "waiting")
-        assert f"No data yet from {address}" in page.text("#notice")
+        page.wait_for(f"notice.innerText.includes('No data yet from {address}')")
         for range_m, velocity_mps in ((900, 46), (2700, -80)):
             with simulate(address, tmp_path, range_m, velocity_mps):
                 wait_for_range(page, range_m, 1)
-                page.wait_for(f"{CELLS}[0] == '1' && document.body.dataset.state == 'live'")
-                _, _, shown_mps, _ = page.evaluate(CELLS)[:4]
-                assert float(shown_mps) == pytest.approx(velocity_mps, abs=0.2)
-                at_m, at_mps, level_db = read_out_brightest(page)
-                assert at_m == pytest.approx(range_m, abs=15)
-                assert at_mps == pytest.approx(velocity_mps, abs=2)
-                assert level_db == pytest.approx(0, abs=1.5)
-            wait_for_state(page, "stale")
-            assert "No data for" in page.text("#notice")
+                page.wait_for(f"{CELLS}[0] == '1' && Math.abs({CELLS}[2] - {velocity_mps}) < 0.2")
+                wait_for_state(page, "live")
+                # The first track may arrive before the first map.
+                peak = [approx(range_m, abs=15), approx(velocity_mps, abs=2), approx(0, abs=1.5)]
+                live.until(lambda peak=peak: read_out_brightest(page) == peak)
+            page.wait_for("state.innerText == 'Stale' && notice.innerText.includes('No data for')")
         assert page.text("#dropped") == "0"
 
 
@@ -112,13 +116,9 @@ def test_a_lab_sized_and_a_big_map_are_drawn_in_place(page, radar, rows, cols, s
     row, col, size = rows // 4, cols // 4, max(1, cols // 64)
     levels[row : row + size, col : col + size] = 0
     radar.send_multipart(live.encode("map", header, levels))
-    page.wait_for("document.getElementById('span-to').value && notice.hidden")
-    page.evaluate("notice.style.visibility = 'hidden'; map.style.opacity = 1")
     at_m, at_mps, level_db = read_out_brightest(page)
-    assert at_m == pytest.approx((col + (size - 1) / 2) * step_m, abs=0.003 * cols * step_m)
-    assert at_mps == pytest.approx(
-        -10 + (row + (size - 1) / 2) * step_mps, abs=0.005 * rows * step_mps
-    )
+    assert at_m == approx((col + (size - 1) / 2) * step_m, abs=0.003 * cols * step_m)
+    assert at_mps == approx(-10 + (row + (size - 1) / 2) * step_mps, abs=0.005 * rows * step_mps)
     assert level_db == 0
 
 

@@ -26,11 +26,16 @@ def test_the_page_shows_what_receive_heard(tmp_path):
     samples.astype(np.complex64).tofile(tmp_path / "rx.cf32")
     address = f"ipc://{tmp_path}/zmq"
     (tmp_path / "profile").mkdir()
+    command = [*live.OTFS, "receive", tmp_path / "rx.cf32", "--zmq", address]
+    has_all = f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}"
+
+    def receive():
+        subprocess.run(command, check=True, capture_output=True, timeout=live.TIMEOUT_S)
+
     with live.dashboard(address) as (_, url), chromium(tmp_path / "profile") as page:
         page.open(url)
-        command = [*live.OTFS, "receive", tmp_path / "rx.cf32", "--zmq", address]
-        subprocess.run(command, check=True, capture_output=True, timeout=live.TIMEOUT_S)
-        page.wait_for(f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}")
+        # On a busy host so short a run may end before the dashboard has joined it.
+        live.until(lambda: page.evaluate(has_all), receive)
         figures = page.evaluate(FIGURES)
         assert page.errors == []
     assert float(figures["SNR"].removesuffix(" dB")) == pytest.approx(15, abs=1)

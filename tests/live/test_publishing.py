@@ -87,7 +87,9 @@ def test_a_stalled_subscriber_blocks_nothing_and_holds_little(publisher):
         publisher.close()
 
 
-def test_close_flushes_and_frees_the_port(publisher):
+def test_close_flushes_and_frees_the_port(monkeypatch):
+    monkeypatch.setattr(publishing, "FLUSH_MS", 1000 * live.TIMEOUT_S)  # Enough for a busy host.
+    publisher = Publisher(live.ANY_PORT)
     with joined(publisher) as client:
         publisher.report(json.dumps(live.report(7)))
         publisher.close()

@@ -12,6 +12,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 
 from support import live
+from support.chance import QUIET_PFA
 
 
 def observe():
@@ -25,7 +26,7 @@ def observe():
     source = otfs.grid_source(frame)
     throttle = blocks.throttle(gr.sizeof_gr_complex, 100 * frame.frame_len)
     channel = otfs.channel(frame, snr_db=0)
-    radar, tracker = otfs.radar(otfs.Window(frame)), otfs.tracker(coast_s=0.01)
+    radar, tracker = otfs.radar(otfs.Window(frame), pfa=QUIET_PFA), otfs.tracker(coast_s=0.01)
     sink = otfs.qt_sink(title="<b>plain</b>")
     top = gr.top_block()
     top.connect(source, otfs.modulator(frame), channel, throttle, (radar, 1))

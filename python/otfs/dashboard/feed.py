@@ -146,10 +146,11 @@ class Feed:
 
     def _mend_connection(self) -> None:
         """ZMQ hangs up on a part over MAX_PART_BYTES and, for that fault alone, never retries."""
+        now_s = time.monotonic()  # Before the events: a busy host may stop us in between.
         while self._events.poll(0):
             cut = recv_monitor_message(self._events)["event"] == zmq.EVENT_DISCONNECTED
             self._cut_s = time.monotonic() if cut else math.inf
-        if time.monotonic() - self._cut_s > _RETRY_TIMEOUT_S:
+        if now_s - self._cut_s > _RETRY_TIMEOUT_S:
             self.dropped["oversized"] += 1
             self._cut_s = math.inf
             self._socket.disable_monitor()

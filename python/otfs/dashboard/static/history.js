@@ -47,13 +47,14 @@ export class History {
     if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
     this.run = link.run;
     this.status = status ?? this.status;
+    // After a reconnection the server sends its newest messages again.
     if (report) {
+      if (report.frame !== this.report?.frame) this.#record(report, "detection", report.targets);
       this.report = report;
-      this.#record(report, "detection", report.targets);
     }
     if (tracks) {
+      if (tracks.frame !== this.tracking?.frame) this.#record(tracks, "track", tracks.tracks);
       this.tracking = tracks;
-      this.#record(tracks, "track", tracks.tracks);
       this.#extendTrails(tracks);
     }
     for (const map of maps) this.#addMap(map);
