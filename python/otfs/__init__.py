@@ -3,9 +3,11 @@
 Blocks for flowgraphs are lower-case, as in GNU Radio. For notebooks:
 
     frame = otfs.Frame()
-    grids = otfs.make_grids(frame, frames=2)
+    rng = numpy.random.default_rng(1)  # Each call draws on. A number would repeat its draw.
+    grids = otfs.make_grids(frame, frames=2, seed=rng)
     targets = [otfs.Target(range_m=428.4, velocity_mps=44.7)]
-    echo = otfs.apply_channel(frame, otfs.modulate(frame, grids), targets=targets, snr_db=0)
+    sent = otfs.modulate(frame, grids)
+    echo = otfs.apply_channel(frame, sent, targets=targets, snr_db=0, seed=rng)
     reports = otfs.Receiver(otfs.Window(frame)).process(grids, echo)
 
 The names in `__all__` are public. Every other module and name is private.
@@ -16,7 +18,7 @@ from typing import Any
 
 # Each name loads on first use, so that nobody pays for Qt, SciPy or ZMQ without asking.
 _NAMES_BY_MODULE = {
-    "api.native": (
+    "_native": (
         "Frame",
         "Target",
         "Window",
@@ -47,6 +49,7 @@ _NAMES_BY_MODULE = {
     "blocks.recorder": ("recorder",),
     "blocks.tracker": ("tracker",),
     "blocks.transceiver": ("transceiver",),
+    "display.map_plot": ("plot_map",),
     "link.decoder": ("LinkDecoder",),
     "link.receiver": ("LinkReceiver",),
     "link.transmitter": ("LinkTransmitter",),
@@ -65,7 +68,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f".{_MODULES[name]}", __name__)
     if name in _HOMES:
-        from .api import checks, native  # noqa: F401 (Python blocks rely on the C++ ones' checks.)
+        from .api import checks, native  # noqa: F401 (It completes the C++ classes.)
 
         public = checks.checked(getattr(import_module(f".{_HOMES[name]}", __name__), name))
         globals()[name] = public

@@ -1,5 +1,6 @@
 """The commands and snippets of the README and the tutorial work as printed."""
 
+import os
 import re
 import shlex
 import signal
@@ -83,6 +84,15 @@ def test_the_python_snippets_print_what_is_shown(page, tmp_path):
             [sys.executable, "-c", code], cwd=tmp_path, text=True, timeout=TIMEOUT_S
         )
         assert next_kind != "text" or printed == shown
+
+
+def test_the_python_guide_runs_from_top_to_bottom(tmp_path):
+    blocks = code_blocks("docs/python.md")
+    code = "\n".join(code for kind, code in blocks if kind == "python")
+    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    options = {"env": os.environ | {"MPLBACKEND": "agg"}, "text": True, "timeout": TIMEOUT_S}
+    printed = subprocess.check_output(command, cwd=tmp_path, **options)
+    assert printed.startswith("".join(text for kind, text in blocks if kind == "text"))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .seeds import Seed, as_number
+
 
 class ArgumentError(TypeError, ValueError):
     """A wrong argument. It is both kinds of error, so that either `except` clause catches it."""
@@ -28,7 +30,7 @@ class Converter(NamedTuple):
 _MISMATCH = (TypeError, ValueError)
 # An `int` must fit C++'s int, unless its name is here.
 _WIDE_INTEGERS = {
-    **dict.fromkeys(("seed", "frames", "index"), range(2**64)),
+    **dict.fromkeys(("frames", "index"), range(2**64)),
     **dict.fromkeys(("first", "frame_start", "whole_s"), range(-(2**63), 2**63)),
 }
 
@@ -48,6 +50,8 @@ def converter_for(hint: Any, name: str) -> Converter | None:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if hint == ArrayLike or origin is np.ndarray:
         return Converter("an array of numbers", _array)
+    if hint == Seed:
+        return Converter("a whole number, None or a NumPy Generator", _seed)
     if origin in (typing.Union, types.UnionType):
         return _any_of([converter_for(option, name) for option in arguments])
     if origin is Literal:
@@ -98,6 +102,10 @@ def _integer_in(integers: range) -> Converter:
         return number
 
     return Converter("a whole number", convert_integer)
+
+
+def _seed(value: Any) -> int:
+    return int(_integer_in(range(2**64)).convert(as_number(value)))
 
 
 def _flag(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""The public classes that are written in C++, with real signatures and argument checks."""
+"""Completes the public classes that are written in C++: signatures, checks and a window's axes."""
 
 import ast
 import inspect
@@ -6,36 +6,14 @@ import re
 from inspect import Parameter, Signature
 from typing import Any
 
-from .. import _native
-from .._native import (
-    Frame,
-    Target,
-    Window,
-    cfar,
-    channel,
-    clutter_canceller,
-    correlator,
-    demodulator,
-    estimator,
-    grid_source,
-    modulator,
-)
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _NAMES_BY_MODULE, _native
+from .._native import Window
 from .checks import is_public_method, with_checks
 from .options import with_options
-
-__all__ = [
-    "Frame",
-    "Target",
-    "Window",
-    "cfar",
-    "channel",
-    "clutter_canceller",
-    "correlator",
-    "demodulator",
-    "estimator",
-    "grid_source",
-    "modulator",
-]
+from .seeds import Seed
 
 # The last word of each type's name, in the spellings of pybind11 2 and 3.
 _TYPES = {
@@ -70,7 +48,7 @@ def _signature(line: str) -> Signature:
             argument.arg,
             kind,
             default=ast.literal_eval(default) if default else Parameter.empty,
-            annotation=_annotation(argument.annotation),
+            annotation=Seed if argument.arg == "seed" else _annotation(argument.annotation),
         )
         for kind, arguments, defaults in groups
         for argument, default in zip(arguments, defaults, strict=True)
@@ -92,5 +70,17 @@ def _add_checks(owner: type) -> None:
             setattr(owner, name, wrapper)
 
 
-for _name in __all__:
+def _ranges_m(window: Any) -> NDArray[np.float64]:
+    """The range of each column of a map, margin included."""
+    return (window.first_delay_bin + np.arange(window.cols)) * window.frame.range_bin_m
+
+
+def _velocities_mps(window: Any) -> NDArray[np.float64]:
+    """The velocity of each row of a map, margin included."""
+    return (window.first_doppler_bin + np.arange(window.rows)) * window.frame.velocity_bin_mps
+
+
+Window.ranges_m = property(_ranges_m)
+Window.velocities_mps = property(_velocities_mps)
+for _name in _NAMES_BY_MODULE["_native"]:
     _add_checks(getattr(_native, _name))

@@ -11,6 +11,7 @@ from .. import Frame, Target
 from ..reference.channel import Scene
 from ..reference.echoes import AirEchoes, IdealEchoes, position_variances
 from ..reference.modem import modulate
+from .power import warn_unless_unit_power
 
 _MAX_TARGETS = 256
 
@@ -52,6 +53,7 @@ def crlb(
         raise ValueError(f"reference_range_m must be above 0, not {reference_range_m}")
     if len(targets) > _MAX_TARGETS:
         raise ValueError(f"targets may hold {_MAX_TARGETS} at most, not {len(targets)}")
+    warn_unless_unit_power("grid", grid, snr_db)
 
     paths = Scene(targets=targets, reference_range_m=reference_range_m).paths(frame)
     if model == "air" and any(path.delay >= frame.frame_len for path in paths):

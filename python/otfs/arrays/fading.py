@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._native import Frame, Target
+from ..api.seeds import Seed
 
 Profile = Literal["eva", "tdl-c"]
 
@@ -32,7 +33,7 @@ def fading_paths(
     profile: Profile = "eva",
     doppler_hz: float = 0.0,
     delay_spread_s: float = 300e-9,
-    seed: int = 0,
+    seed: Seed = 0,
 ) -> list[Target]:
     """Return a Rayleigh channel of mean gain 0 dB, as `targets` for `channel` or `apply_channel`.
 
@@ -49,8 +50,6 @@ def fading_paths(
         raise ValueError(
             f"delay_spread_s must be between 0 and {_MAX_DELAY_SPREAD_S:g}, not {delay_spread_s:g}"
         )
-    if seed < 0:
-        raise ValueError(f"seed must be 0 or more, not {seed}")
     taps, unit_s = (_EVA, 1e-9) if profile == "eva" else (_TDL_C, delay_spread_s)
     total_db = 10 * math.log10(_WAVES * sum(10 ** (power_db / 10) for _, power_db in taps))
     random = np.random.default_rng(seed)

@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._native import Frame, Target, Window
+from ..api.seeds import Seed, as_number
+from .power import warn_unless_unit_power
+from .tapers import Taper, apply_tapers
 
 Samples = NDArray[np.complex64]
 
@@ -14,13 +17,16 @@ _MAX_SYMBOLS = 2**30
 
 
 def make_grids(
-    frame: Frame, *, frames: int = 1, constellation: str = "qpsk", seed: int = 0
+    frame: Frame, *, frames: int = 1, constellation: str = "qpsk", seed: Seed = 0
 ) -> Samples:
-    """Return random grids of shape (frames, N, M), the ones that `grid_source` makes."""
+    """Return random grids of shape (frames, N, M), the ones that `grid_source` makes.
+
+    seed: a number gives the same grids at every call; None or a NumPy Generator gives new ones.
+    """
     most = _MAX_SYMBOLS // frame.grid_len
     if not 1 <= frames <= most:
         raise ValueError(f"frames must be between 1 and {most}, not {frames}")
-    return _native.make_grids(frame, frames, constellation, _seed(seed))
+    return _native.make_grids(frame, frames, constellation, as_number(seed))
 
 
 def modulate(frame: Frame, grids: ArrayLike) -> Samples:
@@ -42,13 +48,18 @@ def apply_channel(
     model: str = "air",
     moving: bool = False,
     reference_range_m: float = 1000.0,
-    seed: int = 0,
+    seed: Seed = 0,
 ) -> Samples:
     """Return the targets' echo of a sample stream ("air") or of grids ("ideal").
 
     The keywords are those of the `channel` block, which gives the same samples.
+
+    snr_db: per sample, of a 0 dB target's echo, if the mean power of `signal` is 1.
+    seed: a number gives the same noise at every call; None or a NumPy Generator gives new noise.
     """
-    scene = _native.Scene(frame, targets, snr_db, moving, reference_range_m, _seed(seed))
+    scene = _native.Scene(frame, targets, snr_db, moving, reference_range_m, as_number(seed))
+    if snr_db is not None:
+        warn_unless_unit_power("signal", _complex("signal", signal), snr_db)
     if model == "air":
         return _native.air_channel(frame, scene, as_stream("signal", signal))
     if model == "ideal":
@@ -57,21 +68,32 @@ def apply_channel(
     raise ValueError(f'model must be one of "air", "ideal", not "{model}"')
 
 
-def correlate(window: Window, sent: ArrayLike, received: ArrayLike) -> Samples:
-    """Return the complex map (window.rows, window.cols) of one sent and one received grid."""
-    frames = []
-    for name, value in (("sent", sent), ("received", received)):
-        grid = as_grids(window.frame, name, value)
-        if grid.size != window.frame.grid_len:
-            raise ValueError(f"{name} must be one grid, not {len(grid)}")
-        frames.append(_native.modulate(window.frame, grid))
-    return _native.Correlator(window).correlate(*frames)
+def correlate(
+    window: Window,
+    sent: ArrayLike,
+    received: ArrayLike,
+    *,
+    range_taper: Taper = None,
+    velocity_taper: Taper = None,
+) -> Samples:
+    """Return the complex map of one sent and one received grid.
+
+    Its rows are at `window.velocities_mps`, and its columns at `window.ranges_m`. A taper is a
+    window of `scipy.signal.get_window`, such as "hann" or ("kaiser", 6). It lowers the sidelobes
+    along its axis and widens the peaks, which keep their level.
+    """
+    frame = window.frame
+    tx, rx = _one_grid(frame, "sent", sent), _one_grid(frame, "received", received)
+    if range_taper is not None or velocity_taper is not None:
+        rx = apply_tapers(window, rx, range_taper=range_taper, velocity_taper=velocity_taper)
+    return _native.Correlator(window).correlate(modulate(frame, tx), modulate(frame, rx))
 
 
-def _seed(seed: int) -> int:
-    if not 0 <= seed < 2**64:
-        raise ValueError(f"seed must be between 0 and 2**64 - 1, not {seed}")
-    return seed
+def _one_grid(frame: Frame, name: str, value: ArrayLike) -> Samples:
+    grids = as_grids(frame, name, value)
+    if grids.size != frame.grid_len:
+        raise ValueError(f"{name} must be one grid, not {len(grids)}")
+    return grids.reshape(grids.shape[-2:])
 
 
 def _complex(name: str, value: ArrayLike) -> Samples:

@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import numpy.typing as npt
-
 from .. import Target
+from ..wire.messages import Json, Levels
+from .listing import tabulate
+from .map_plot import draw_levels
 
 _FORMATS = ("png", "svg", "pdf")
+_MAX_LISTED = 8
+_MAP_INCHES = 4.8
+_ROW_INCHES = 0.22
 
 
 def check_path(path: Path) -> None:
@@ -30,66 +33,35 @@ def check_path(path: Path) -> None:
         raise ModuleNotFoundError(name="matplotlib")
 
 
-def draw_map(
-    path: Path,
-    header: dict[str, Any],
-    levels_db: npt.NDArray[np.float32],
-    *,
-    truth: Sequence[Target] = (),
-) -> None:
-    """Draw a map with the detections in its header, and the true targets if there are any."""
+def draw_map(path: Path, header: Json, levels_db: Levels, *, truth: Sequence[Target] = ()) -> None:
+    """Draw a map with the detections in its header, their list, and any true targets."""
     from matplotlib.figure import Figure
-    from matplotlib.patheffects import withStroke
 
-    from .map_view import ColourScale, shrink
-
-    header, levels_db = shrink(header, levels_db)
-    rows, cols = levels_db.shape
-    left, right = header["range_start_m"] + header["range_step_m"] * (np.array([0, cols]) - 0.5)
-    bottom, top = header["velocity_start_mps"] + header["velocity_step_mps"] * (
-        np.array([0, rows]) - 0.5
-    )
-    low_db, high_db = ColourScale().update(levels_db)
-
-    figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
-    axes = figure.add_subplot(
-        xlabel="Range (m)",
-        ylabel="Velocity (m/s), positive approaching",
-    )
+    targets = header["targets"]
+    list_inches = _ROW_INCHES * (min(len(targets), _MAX_LISTED) + 2)
+    figure = Figure(figsize=(9, _MAP_INCHES + list_inches), dpi=110, layout="constrained")
+    pictures, listing = figure.subfigures(2, height_ratios=(_MAP_INCHES, list_inches))
+    axes = pictures.add_subplot()
     axes.set_title(f"Frame {header['frame']}, at {header['time_s']:.3f} s", loc="left")
-    image = axes.imshow(
-        levels_db,
-        extent=(left, right, bottom, top),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        vmin=low_db,
-        vmax=high_db,
-    )
-    figure.colorbar(image, label="Level (dB over a unit target)")
-    true = [(each.range_m, each.velocity_mps) for each in truth]
-    true = [(x, y) for x, y in true if left <= x <= right and bottom <= y <= top]
-    found = [(each["range_m"], each["velocity_mps"]) for each in header["targets"]]
-    axes.autoscale(False)
-    mark: dict[str, Any] = {
-        "linestyle": "none",
-        "markerfacecolor": "none",
-        "clip_on": False,
-        "path_effects": [withStroke(linewidth=2.5, foreground="black")],  # Shows on a bright cell.
-    }
-    axes.plot(*_columns(found), "o", ms=12, color="white", label=f"Detected ({len(found)})", **mark)
-    if true:
-        axes.plot(*_columns(true), "s", ms=18, color="#ff7f50", label=f"True ({len(true)})", **mark)
-    axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncol=2,
-        facecolor="#333333",
-        labelcolor="white",
-        markerscale=0.6,
-        borderaxespad=0.2,
-    )
+    draw_levels(axes, header, levels_db, truth=truth)
+    _draw_list(listing.add_subplot(), targets)
     save(figure, path)
+
+
+def _draw_list(axes: Any, targets: Sequence[Json]) -> None:
+    axes.set_axis_off()
+    if not targets:
+        axes.text(0.5, 0.5, "No targets", ha="center", va="center")
+        return
+    strongest = sorted(targets, key=lambda each: -each.get("snr_db", 0))[:_MAX_LISTED]
+    headings, rows = tabulate(sorted(strongest, key=lambda each: each["range_m"]))
+    if len(rows) < len(targets):
+        rows.append([f"and {len(targets) - len(rows)} weaker", *[""] * (len(headings) - 1)])
+    table = axes.table(rows, colLabels=headings, colLoc="right", edges="", bbox=(0.05, 0, 0.8, 1))
+    table.auto_set_font_size(False)
+    table.set_fontsize(9)
+    for column in range(len(headings)):
+        table[0, column].visible_edges = "B"
 
 
 def save(figure: Any, path: Path) -> None:
@@ -100,7 +72,3 @@ def save(figure: Any, path: Path) -> None:
         path.write_bytes(picture.getvalue())
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _columns(points: list[tuple[float, float]]) -> npt.NDArray[np.float64]:
-    return np.reshape(points, (-1, 2)).T

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..tracking.micro_doppler import MAX_FOLLOWED, Spectrogram
 from .plotting import save
+from .theme import colour_map
 
 _KEPT_S = 12.0
 _MAX_PANELS = 4
@@ -72,6 +73,7 @@ def _draw_panel(axes: Any, parts: list[Spectrogram]) -> Any:
         origin="lower",
         aspect="auto",
         interpolation="bilinear",
+        cmap=colour_map(),
         vmin=low_db,
         vmax=high_db,
     )

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Frame, Window, correlate, demodulate
+from ..display.theme import colour_map
 from .plan import Array
 from .scenes import Reflector, shoot
 
@@ -56,5 +57,5 @@ def _show(axes: Any, cells: Array) -> Any:
     axes.scatter(*np.transpose(_PLACES), s=260, facecolors="none", edgecolors="white", zorder=2)
     axes.spines[:].set_visible(False)
     return axes.imshow(
-        levels_db, origin="lower", extent=extent, vmin=-30, vmax=0, cmap="magma", aspect="auto"
+        levels_db, origin="lower", extent=extent, vmin=-30, vmax=0, cmap=colour_map(), aspect="auto"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.signal
 
 from .. import Frame, Target, _native
+from ..api.seeds import Seed, as_number
 from .common import Array, Path, doppler_period, turn
 from .pulse import REACH, delay_taps
 from .randomness import unit_noise
@@ -31,7 +32,7 @@ class Scene:
     snr_db: float | None = None
     moving: bool = False
     reference_range_m: float = 1000.0
-    seed: int = 0
+    seed: Seed = 0
 
     def paths(self, frame: Frame, index: int = 0) -> list[Path]:
         """The echoes during frame number `index`."""
@@ -54,7 +55,7 @@ class Scene:
     def noise(self, count: int, *, first: int = 0) -> Array:
         """The noise on samples `first` onward."""
         amplitude = 0.0 if self.snr_db is None else 10 ** (-self.snr_db / 20)
-        return amplitude * unit_noise(self.seed, first, count)
+        return amplitude * unit_noise(as_number(self.seed), first, count)
 
 
 def air_channel(

@@ -3,13 +3,16 @@
 import numpy as np
 
 from .. import Frame
+from ..api.seeds import Seed, as_number
 from .common import Array
 from .randomness import DATA, random_words
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "qam16": 4, "qam64": 6}
 
 
-def make_grid(frame: Frame, *, constellation: str = "qpsk", seed: int = 0, index: int = 0) -> Array:
+def make_grid(
+    frame: Frame, *, constellation: str = "qpsk", seed: Seed = 0, index: int = 0
+) -> Array:
     """Grid number `index` of a seed's sequence: (N, M) symbols of unit mean power."""
     n, m = frame.doppler_bins, frame.delay_bins
     if constellation == "pilot":
@@ -22,7 +25,7 @@ def make_grid(frame: Frame, *, constellation: str = "qpsk", seed: int = 0, index
 
     width = _BITS_PER_SYMBOL[constellation]
     word_count = n * m * width // 64 + 2
-    words = random_words(seed, DATA, index * word_count, word_count)
+    words = random_words(as_number(seed), DATA, index * word_count, word_count)
     bits = np.unpackbits(words.astype("<u8").view(np.uint8))[: n * m * width].reshape(n, m, width)
     if width == 1:
         return _gray_levels(bits) + 0j

@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from ... import Frame, Target, _native, reference
 from ..._native import streams
+from ...api.seeds import Seed
 from ...reference.channel import require_plain_points
 from ...reference.common import Array
 from ...reference.pulse import REACH
@@ -34,7 +35,7 @@ class channel(gr.hier_block2):
         model: str = "air",
         moving: bool = False,
         reference_range_m: float = 1000.0,
-        seed: int = 0,
+        seed: Seed = 0,
     ) -> None:
         scene = reference.Scene(
             targets=list(targets),

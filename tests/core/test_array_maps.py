@@ -1,0 +1,121 @@
+"""A map's axes, tapers and picture, and the check of a signal's power."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from matplotlib.figure import Figure
+
+from support.air import Echo, Link
+from support.chance import seeded
+
+LINK = Link()
+FRAME = otfs.Frame()
+WINDOW = otfs.Window(FRAME, max_range_m=2000, max_speed_mps=90)
+GRID = LINK.grids(seeded(1), frames=1)
+HANN = {"range_taper": "hann", "velocity_taper": "hann"}
+
+
+def map_of(echo, window=WINDOW, link=LINK, grid=GRID, **tapers):
+    received = link.demodulate(link.receive(link.modulate(grid), [echo]))
+    return otfs.correlate(window, grid, received, **tapers)
+
+
+def peak_of(cells):
+    return np.unravel_index(np.abs(cells).argmax(), cells.shape)
+
+
+@pytest.mark.parametrize("kind", ["exact", "circular"])
+def test_the_axes_place_a_peak(kind):
+    window = otfs.Window(FRAME, map=kind)
+    cells = map_of(Echo(20, -7), window)
+    row, col = peak_of(cells)
+    assert cells.shape == (len(window.velocities_mps), len(window.ranges_m))
+    assert window.ranges_m[col] == pytest.approx(20 * 299_792_458 / (2 * 5e6))
+    assert window.velocities_mps[row] == pytest.approx(-7 * 5e6 / 8192 * 299_792_458 / 48e9)
+
+
+@pytest.mark.parametrize("kind", ["frame", "slot", "circular"])
+def test_a_hann_taper_gives_hanns_peak(kind):
+    # The data's own floor is 54 dB down in a frame this large.
+    link = Link(512, 512, prefix="slot" if kind == "slot" else "frame", prefix_len=32)
+    frame = otfs.Frame(**dataclasses.asdict(link))
+    extent = {"max_range_m": 24 * frame.range_bin_m, "max_speed_mps": 12 * frame.velocity_bin_mps}
+    window = otfs.Window(frame, map="circular" if kind == "circular" else "exact", **extent)
+    grid = link.grids(seeded(2), frames=1)
+    if kind == "circular":
+        target = otfs.Target(
+            range_m=10.5 * frame.range_bin_m, velocity_mps=2.5 * frame.velocity_bin_mps
+        )
+        received = otfs.apply_channel(frame, grid, targets=target, model="ideal")
+        cells = otfs.correlate(window, grid, received, **HANN)
+    else:
+        cells = map_of(Echo(10.5, 2.5), window, link, grid, **HANN)
+
+    delays = window.ranges_m / frame.range_bin_m - 10.5
+    dopplers = window.velocities_mps / frame.velocity_bin_mps - 2.5
+    expected = np.outer(*(np.sinc(bins) / (1 - bins**2) for bins in (dopplers, delays)))
+    np.testing.assert_allclose(np.abs(cells), np.abs(expected), atol=0.02)
+
+
+def test_each_taper_widens_its_own_axis():
+    for name, spread in (("range_taper", (0, 0.5)), ("velocity_taper", (0.5, 0))):
+        cells = np.abs(map_of(Echo(20, 3), **{name: ("general_hamming", 0.5)}))
+        row, col = peak_of(cells)
+        assert cells[[row, row + 1, row], [col, col, col + 1]] == pytest.approx(
+            [1, *spread], abs=0.06
+        )
+
+
+@pytest.mark.parametrize("taper", ["han ning", "kaiser", (), ("kaiser", "x"), 3, np.ones(128)])
+def test_a_wrong_taper_is_named(taper):
+    with pytest.raises(ValueError, match="range_taper"):
+        otfs.correlate(WINDOW, GRID, GRID, range_taper=taper)
+
+
+def test_the_picture_has_a_peak_at_its_place_inside_a_ring_that_leaves_it_clear():
+    cells = map_of(Echo(20, -7, 0.1))
+    bins = np.array([FRAME.range_bin_m, FRAME.velocity_bin_mps])
+    place = (20, -7) * bins
+    found = {"range_m": place[0], "velocity_mps": place[1]}
+    neighbour = found | {"range_m": 21.5 * bins[0]}
+    axes = Figure().add_subplot()
+    assert otfs.plot_map(WINDOW, cells, targets=[found, neighbour], axes=axes) is axes
+
+    (image,), (ring,) = axes.images, axes.lines
+    left, right, bottom, top = image.get_extent()
+    row, col = peak_of(10 ** image.get_array())
+    assert image.origin == "lower" and image.get_array().max() == pytest.approx(-20, abs=0.2)
+    assert left + (col + 0.5) / WINDOW.cols * (right - left) == pytest.approx(place[0])
+    assert bottom + (row + 0.5) / WINDOW.rows * (top - bottom) == pytest.approx(place[1])
+    assert np.nanmean(ring.get_xydata(), axis=0) == pytest.approx(place, rel=0.05)
+    for each in (found, neighbour):
+        offsets = (ring.get_xydata() - list(each.values())) / bins
+        assert np.nanmin(np.hypot(*offsets.T)) > 2**0.5
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [(np.transpose, "shape"), (lambda cells: cells * np.nan, "NaN"), (np.log10, "dB")],
+)
+def test_what_is_no_map_is_not_drawn(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        otfs.plot_map(WINDOW, change(np.abs(map_of(Echo(1)))))
+
+
+def test_a_signal_far_from_unit_power_gets_a_warning_with_its_true_snr():
+    tx = LINK.modulate(GRID)
+    with pytest.warns(UserWarning, match="SNR is -10.0 dB and not 10 dB") as caught:
+        otfs.apply_channel(FRAME, 0.1 * tx, targets=[], snr_db=10)
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="SNR is 3.0 dB"):
+        otfs.crlb(FRAME, 2**0.5 * GRID, targets=otfs.Target(range_m=90), snr_db=0)
+
+    pilot = otfs.make_grids(FRAME, constellation="pilot")
+    with warnings.catch_warnings(action="error"):
+        for signal in (tx, np.pad(tx, 3 * len(tx)), 0 * tx, LINK.modulate(pilot)):
+            otfs.apply_channel(FRAME, signal, targets=[], snr_db=10)
+        otfs.apply_channel(FRAME, pilot, targets=[], snr_db=10, model="ideal")
+        otfs.apply_channel(FRAME, 0.1 * tx, targets=[])
