@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..config import Config
+from ..display.listing import decimals_for
 from ..tracking.objects import Object, find_objects
 from ..tracking.scatterers import read_report
 from .truth import Estimate, Pair, Truth
@@ -39,19 +40,24 @@ def status_line(status: Mapping[str, Any]) -> str:
     return "; ".join(parts).format_map(status)
 
 
+def _with_deviation(estimate: Estimate, key: str, std_key: str) -> tuple[str, str]:
+    decimals = decimals_for(estimate[std_key])
+    return f"{estimate[key]:z.{decimals}f}", f"{estimate[std_key]:.{decimals}f}"
+
+
 class Table:
     """One row an object, with its truth and error or else its standard deviation."""
 
     def __init__(self, config: Config, truth: Truth | None, *, lists_parts: bool = True) -> None:
         self._lists_parts = lists_parts
         self._truth = truth
-        # Show a three-thousandth of a bin, whatever its size.
+        # Beside the truth, show a three-thousandth of a bin, whatever its size.
         self._range_digits, self._velocity_digits = (
             min(max(math.ceil(3.4 - math.log10(size)), 0), 6)
             for size in (config.frame.range_bin_m, config.frame.velocity_bin_mps)
         )
         beside = ("truth", "error") if truth else ("std",)
-        self._widths = (10, 9, 7) if truth else (10, 7)
+        self._widths = (10, 9, 7) if truth else (13, 9)
         self.header = self._row("frame", ("range m", *beside), ("vel. m/s", *beside), "SNR dB")
 
     def rows(self, report: dict[str, Any]) -> list[str]:
@@ -66,9 +72,10 @@ class Table:
         if report.get("limit_hit"):
             rows.append(f"{frame:>7}  there may be more: raise receiver.max_targets")
         for track in report.get("tracks", ()):
-            range_m = f"{track['range_m']:.{self._range_digits}f}"
-            velocity_mps = f"{track['velocity_mps']:.{self._velocity_digits}f}"
-            rows.append(self._row("", (range_m,), (velocity_mps,), "", f"track {track['id']}"))
+            cells = 1 if self._truth else 2  # Beside the truth there is no column for deviations.
+            ranges = _with_deviation(track, "range_m", "range_std_m")[:cells]
+            velocities = _with_deviation(track, "velocity_mps", "velocity_std_mps")[:cells]
+            rows.append(self._row("", ranges, velocities, "", f"track {track['id']}"))
         return rows
 
     def _object_rows(self, frame: str, found: Object, targets: list[Estimate]) -> list[str]:
@@ -93,9 +100,9 @@ class Table:
 
     def _cells(self, pair: Pair, key: str, std_key: str, digits: int) -> tuple[str, ...]:
         estimate, target, _ = pair
-        value = f"{estimate[key]:z.{digits}f}" if estimate else "-"
         if estimate and not self._truth:
-            return value, f"{estimate[std_key]:.{digits}f}"
+            return _with_deviation(estimate, key, std_key)
+        value = f"{estimate[key]:z.{digits}f}" if estimate else "-"
         true = f"{getattr(target, key):.{digits}f}" if target else "-"
         error = (
             f"{estimate[key] - getattr(target, key):+z.{digits}f}" if estimate and target else "-"
