@@ -9,6 +9,11 @@ parameters:
     dtype: raw
     default: 'frame'
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: offset_samples
     label: Offset (samples)
     dtype: raw
@@ -42,6 +47,7 @@ inputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 -   id: async_msgs
     domain: message
     optional: true
@@ -56,6 +62,7 @@ outputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 -   id: status
     domain: message
     optional: true
@@ -65,12 +72,14 @@ asserts:
 - ${ offset_samples == "auto" or abs(offset_samples) <= 2**24 }
 - ${ len(equalizer) % 2 == 1 }
 - ${ frames >= 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
     imports: from gnuradio import otfs
     make: |-
         otfs.aligner(
             ${frame},
+            antennas=${antennas},
             offset_samples=${offset_samples},
             expected_offset_samples=${expected_offset_samples},
             equalizer=${equalizer},
@@ -95,6 +104,7 @@ documentation: |-
 
     Parameters:
         Frame: the ID of an OTFS Frame.
+        Antennas: the number of rx ports. They share one offset, and a frame that is not whole in one is dropped from all.
         Offset: the radio's latency at the frame's rate, fractional. "auto" finds the direct path, which becomes range zero, and takes out the carrier and sample clock offsets between two radios.
         Stored Offset: with "auto", a latency from a calibration, which is kept if it shows the direct path.
         Equalizer Taps: a centred FIR at the device rate, added to the matched filter.

@@ -16,6 +16,7 @@ from ..radio import nuisances, tags
 from ..radio.pulse import Samples
 from ..sync.clock import Time
 from ..sync.live import LiveAlignment
+from ..sync.reception import check_antennas
 from .stream_block import StreamBlock
 
 _FRAME = pmt.intern("otfs_frame")
@@ -36,6 +37,8 @@ class aligner(StreamBlock):
     Message inputs: `async_msgs` from a USRP sink, and the radar's `reports`. Output: `status`.
     What is wrong is also logged, as a warning.
 
+    antennas: the number of received streams, each with an input and an output after the grids'.
+        They share one offset, and a frame that is not whole in one is dropped from all.
     offset_samples: the latency at the frame's rate, or "auto" to find the direct path. That also
         takes out a carrier offset and a sample clock offset, if there are any.
     expected_offset_samples: with "auto", a stored latency. It is kept if it shows a direct path,
@@ -49,30 +52,36 @@ class aligner(StreamBlock):
         self,
         frame: _native.Frame,
         *,
+        antennas: int = 1,
         offset_samples: float | Literal["auto"] = "auto",
         expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
         wait: bool = False,
         frames: int = 0,
     ) -> None:
+        check_antennas(antennas)
         buffer_len = _native.buffer_len(frame.frame_len)
         cushion_len = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
         super().__init__(
             "otfs_aligner",
-            [np.complex64] * 2,
-            [np.complex64] * 2,
+            [np.complex64] * (1 + antennas),
+            [np.complex64] * (1 + antennas),
             rate=(frame.oversampling, 1),
             input_buffer_len=max(cushion_len, buffer_len),
         )
         grids, samples = streams.grids(frame), streams.samples(frame) | streams.scale(frame)
         self._declare_streams(
-            [grids, samples | streams.device_samples(frame)], [grids, samples | streams.received]
+            [grids, *[samples | streams.device_samples(frame)] * antennas],
+            [grids, *[samples | streams.received] * antennas],
         )
         self._lens: tuple[int, int] = (frame.grid_len, frame.frame_len)
         self._wait = wait
+        # The outputs are separate buffers, and a frame of several antennas is one array.
+        self._rows = np.empty((antennas, frame.frame_len), np.complex64) if antennas > 1 else None
         self._begin = functools.partial(
             LiveAlignment,
             frame,
+            antennas=antennas,
             offset_samples=offset_samples,
             expected_offset_samples=expected_offset_samples,
             equalizer=equalizer,
@@ -84,7 +93,7 @@ class aligner(StreamBlock):
         self._status_due_s = 0.0
         self._message = ""
 
-        for port in range(2):
+        for port in range(1 + antennas):
             self.set_min_output_buffer(port, buffer_len)
         self.message_port_register_out(_STATUS)
         for name, handler in (("async_msgs", self._on_event), ("reports", self._on_report)):
@@ -115,14 +124,15 @@ class aligner(StreamBlock):
         # The scheduler cannot wait for this block: it would need data on either input, room on the
         # output or a search's result, whichever is first, and a radio would wake it through Python
         # at every packet. So it asks for nothing, and `general_work` paces itself when idle.
-        return [0, 0]
+        return [0] * ninputs
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         self._take_grids(input_items[0])
-        self._take_samples(input_items[1])
+        for antenna, available in enumerate(input_items[1:]):
+            self._take_samples(antenna, available)
         given = self._give(output_items)
         is_done = self._alignment.is_finished or all(
-            _native.output_is_abandoned(self.gateway, port) for port in range(2)
+            _native.output_is_abandoned(self.gateway, port) for port in range(len(output_items))
         )
         if is_done or time.monotonic() >= self._status_due_s:
             self._publish_status()
@@ -154,45 +164,50 @@ class aligner(StreamBlock):
         self._alignment.push_grids(available[: count * grid_len])
         self.consume(0, count * grid_len)
 
-    def _take_samples(self, available: Samples) -> None:
-        alignment = self._alignment
-        count = min(len(available), alignment.sample_room) if self._wait else len(available)
-        used, first = 0, self.nitems_read(1)
-        for tag in sorted(self.get_tags_in_window(1, 0, count), key=lambda tag: tag.offset):
-            alignment.push_samples(available[used : tag.offset - first])
+    def _take_samples(self, antenna: int, available: Samples) -> None:
+        alignment, port, count = self._alignment, 1 + antenna, len(available)
+        if self._wait:
+            count = min(count, alignment.sample_room(antenna))
+        used, first = 0, self.nitems_read(port)
+        for tag in sorted(self.get_tags_in_window(port, 0, count), key=lambda tag: tag.offset):
+            alignment.push_samples(available[used : tag.offset - first], antenna)
             used = tag.offset - first
             with contextlib.suppress(ValueError):
-                self._read_tag(str(tag.key), tag.value)
-        alignment.push_samples(available[used:count])
-        if _native.input_is_final(self.gateway, 1, count):
-            alignment.end_samples()
-        self.consume(1, count)
+                self._read_tag(antenna, str(tag.key), tag.value)
+        alignment.push_samples(available[used:count], antenna)
+        if _native.input_is_final(self.gateway, port, count):
+            alignment.end_samples(antenna)
+        self.consume(port, count)
 
-    def _read_tag(self, key: str, value: Any) -> None:
+    def _read_tag(self, antenna: int, key: str, value: Any) -> None:
         if key == "rx_time":
-            self._alignment.mark_time(tags.read_time(value))
+            self._alignment.mark_time(tags.read_time(value), antenna)
         elif key == "rx_rate":
-            self._alignment.mark_rate(tags.read_hertz(value))
+            self._alignment.mark_rate(tags.read_hertz(value), antenna)
         elif key == "rx_freq":
-            self._alignment.mark_frequency(tags.read_hertz(value))
+            self._alignment.mark_frequency(tags.read_hertz(value), antenna)
 
     def _give(self, outputs: list[Samples]) -> int:
         grid_len, frame_len = self._lens
         # A block whose output is full is not called at all, so one item always stays free.
-        room = (len(outputs[1]) - 1) // frame_len
+        room = (min(map(len, outputs[1:])) - 1) // frame_len
         deadline_s = time.monotonic() + _TURN_S
         given = 0
         while given < room and (not given or time.monotonic() < deadline_s):
-            pair = self._alignment.pull(outputs[1][given * frame_len :][:frame_len])
+            frames = [output[given * frame_len :][:frame_len] for output in outputs[1:]]
+            pair = self._alignment.pull(frames[0] if self._rows is None else self._rows)
             if pair is None:
                 break
             outputs[0][given * grid_len :][:grid_len] = pair.grid
-            at = self.nitems_written(1) + given * frame_len
-            self.add_item_tag(1, at, _FRAME, pmt.from_uint64(pair.number))
-            self.add_item_tag(1, at, _OFFSET, pmt.from_double(pair.fraction))
+            for port, frame in enumerate(frames, 1):
+                if self._rows is not None:
+                    frame[:] = self._rows[port - 1]
+                at = self.nitems_written(port) + given * frame_len
+                self.add_item_tag(port, at, _FRAME, pmt.from_uint64(pair.number))
+                self.add_item_tag(port, at, _OFFSET, pmt.from_double(pair.fraction))
             given += 1
-        self.produce(0, given * grid_len)
-        self.produce(1, given * frame_len)
+        for port in range(len(outputs)):
+            self.produce(port, given * (frame_len if port else grid_len))
         return given
 
     def _on_event(self, message: Any) -> None:

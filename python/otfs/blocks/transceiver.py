@@ -84,9 +84,9 @@ def _calibrated(radio: Radio, offset_samples: float | str | None) -> dict[str, A
 class _UntimedAligner(aligner):
     """Ignores rx_time: it says nothing of the frames while the transmitter slips unannounced."""
 
-    def _read_tag(self, key: str, value: Any) -> None:
+    def _read_tag(self, antenna: int, key: str, value: Any) -> None:
         if key != "rx_time":
-            super()._read_tag(key, value)
+            super()._read_tag(antenna, key, value)
 
 
 class _TimedAligner(aligner):

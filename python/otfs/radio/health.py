@@ -44,11 +44,12 @@ def is_clipped(peak: float) -> bool:
 class Health:
     """The state of a radio link. One thread updates it; any may ask for its status."""
 
-    def __init__(self, frame: _native.Frame) -> None:
-        self._frame = frame
+    def __init__(self, frame: _native.Frame, *, antennas: int = 1) -> None:
+        self._frame, self._antennas = frame, antennas
         self.processed = self.skipped = self.lost = 0
         self.offsets: dict[str, float | None] = {}  # The latency and those of the clocks.
         self.failure = ""  # Why the radio has stopped for good.
+        self.mismatch = ""  # How the antennas' streams differ.
         self.search_failed = False
         self.sees_direct_path = False
         self.rate_hz: float = frame.device_rate_hz
@@ -64,21 +65,20 @@ class Health:
         self.silence_s = 0.0  # Spent waiting for samples; negative while none are due.
 
     def meter(self, samples: Samples) -> None:
-        """Take received samples, at the device rate."""
+        """Take received samples of any one antenna, at the device rate."""
         energy, peak = _native.measure_level(samples)
-        self._signal_s += len(samples) / self.rate_hz
+        self._signal_s += len(samples) / self.rate_hz / self._antennas
         if is_clipped(peak):
             self.note("clipping")
         if math.isfinite(energy):
             self._energy += energy
             self._metered += len(samples)
         if self._metered:
-            is_due = self._metered >= _LEVEL_INTERVAL_S * self.rate_hz
+            is_due = self._metered >= _LEVEL_INTERVAL_S * self.rate_hz * self._antennas
             if is_due or self._signal_s < _LEVEL_INTERVAL_S:
                 self._level_dbfs = 10 * math.log10(max(self._energy / self._metered, 1e-30))
             if is_due:
                 self._energy, self._metered = 0.0, 0
-        self.silence_s = 0.0
 
     def note(self, fault: str) -> None:
         """Remember a fault for a while."""
@@ -113,8 +113,8 @@ class Health:
 
     def _diagnosis(self) -> str:
         frame = self._frame
-        if self.failure:
-            return self.failure
+        if self.failure or self.mismatch:
+            return self.failure or self.mismatch
         if self.silence_s > _SILENCE_S:
             return NO_SAMPLES
         if not math.isclose(self.rate_hz, frame.device_rate_hz, rel_tol=1e-6):

@@ -7,10 +7,12 @@ so a file's frames can be filtered and processed on all cores.
       ↑  ↑─not found─┘                  │
       └─────────────────────────────────┘ the direct path stays away, or the radio is retuned
 
+Several antennas share one offset and one correction, which one of them is measured for.
 With two clocks, LOCKED follows the direct path, and gives each frame its own correction.
 A given offset starts in LOCKED and never searches. The end of either stream leads to FINISHED.
 """
 
+import cmath
 import copy
 import enum
 import math
@@ -146,7 +148,8 @@ class Alignment:
         self._first_path: DirectPath | None = None
         self._tracker: ClockTracker | None = None  # Only with two clocks.
         self._tracked_until = 0  # The frames before this one need no more measuring.
-        self._dc, self._dc_count = 0j, 0  # The mean of so many measurements.
+        self._antenna = 0  # The one that the tracker follows.
+        self._dc, self._dc_count = [0j] * received.antennas, 0  # The mean of so many measurements.
         self._missed = 0  # Frames in a row in which the tracker found no direct path.
         self._searched_until = 0  # The end of the window in which the direct path was found.
 
@@ -278,13 +281,16 @@ class Alignment:
         timing = timing.moved_to(start)
         rx_start = start + timing.offset - fraction
         phase = timing.phase - timing.carrier * fraction
-        correction = Correction(timing.drift, phase, timing.carrier, self._dc)
+        correction = Correction(timing.drift, phase, timing.carrier, tuple(self._dc))
         return stretch._replace(rx_start=rx_start, offset_bins=fraction, correction=correction)
 
     def _track(self, tracker: ClockTracker, start: int, stop: int) -> bool:
         """Measure the clocks on these sent samples. False if the direct path is not in place."""
         tx = self.sent.read(start, np.empty(stop - start, np.complex64))
-        rx = self.received.read_at(tracker.timing, start - 1, len(tx) + 2, dc=self._dc)
+        rows = np.atleast_2d(
+            self.received.read_at(tracker.timing, start - 1, len(tx) + 2, dc=self._dc)
+        )
+        rx = rows[self._antenna]
         if (residual := measure(tx, rx)) is None:
             # A frame with NaN or Inf is given out, for the caller to count as such.
             return not (np.isfinite(rx).all() and np.isfinite(tx).all())
@@ -292,9 +298,11 @@ class Alignment:
             if abs(jump.value) * scale > _SLIP_SAMPLES and jump.exceeds(4):
                 return False
         self._dc_count = min(self._dc_count + 1, _DC_AVERAGED)
-        # DC is measured behind the receive filter, and taken out before it.
-        dc = measure_dc(tx, rx[1:-1], tracker.timing.moved_to(start))
-        self._dc += dc * self.received.inverse_gain(-tracker.timing.carrier) / self._dc_count
+        for antenna, row in enumerate(rows):
+            # DC is measured behind the receive filter, and taken out before it.
+            dc = measure_dc(tx, row[1:-1], tracker.timing.moved_to(start))
+            dc *= self.received.channel(antenna).inverse_gain(-tracker.timing.carrier)
+            self._dc[antenna] += dc / self._dc_count if cmath.isfinite(dc) else 0
         tracker.update((start + stop - 1) / 2, residual)
         self._missed = 0
         return True
@@ -332,14 +340,14 @@ class Alignment:
 
         def run() -> _Outcome:
             tx = sent.read(0, np.empty(length, np.complex64))
-            rx = received.read(0, np.empty(rx_len, np.complex64))
+            rx = received.read(0, received.empty(rx_len))
             silent = silent_frames(self._frame, tx, rx, max_lag=count)
             if 0 < silent < self._window_frames and not is_last:
                 # A window that starts where the signal does measures better.
                 return _Outcome(None, first, first + silent, is_last)
             found, skip = None, silent * frame_len
             if skip < length:
-                window = tx[skip:], rx[skip:], received.after(skip)
+                window = tx[skip:], rx[..., skip:], received.after(skip)
                 found = search(self._frame, *window, lags, two_clocks=two_clocks)
             if found:
                 found = found.counted_from(sent=start + skip, offset=origin)
@@ -356,7 +364,7 @@ class Alignment:
     def _end_search(self, outcome: _Outcome) -> None:
         if path := outcome.direct_path:
             self.state, self.offset_samples = State.LOCKED, path.lag
-            self._first_path = self._first_path or path
+            self._first_path, self._antenna = self._first_path or path, path.antenna
             self._tracker, self._tracked_until, self._missed = copy.deepcopy(path.tracker), 0, 0
             self._searched_until = outcome.first_frame + self._window_frames
             if self._tracker:  # The clocks cannot be known far from where they were measured.

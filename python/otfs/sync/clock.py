@@ -10,7 +10,7 @@ class DeviceClock:
     """Counts samples at the device rate from the start of the transmission."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._time: Time | None = None
         self._position = 0.0
 
@@ -27,16 +27,16 @@ class DeviceClock:
         """Change the rate from `position` on."""
         if self._time:
             whole_s, fraction_s = self._time
-            self.set((whole_s, fraction_s + (position - self._position) / self._rate_hz), position)
-        self._rate_hz = rate_hz
+            self.set((whole_s, fraction_s + (position - self._position) / self.rate_hz), position)
+        self.rate_hz = rate_hz
 
     def position(self, time: Time) -> float | None:
         """The position at a time, or None before the clock is set."""
         if self._time is None:
             return None
         elapsed_s = (time[0] - self._time[0]) + (time[1] - self._time[1])
-        return self._position + elapsed_s * self._rate_hz
+        return self._position + elapsed_s * self.rate_hz
 
     def is_plausible(self, gap: float) -> bool:
         """Whether an overflow can explain a step of `gap` samples, or only a reset of the clock."""
-        return -0.5 <= gap <= _MAX_GAP_S * self._rate_hz
+        return -0.5 <= gap <= _MAX_GAP_S * self.rate_hz

@@ -35,16 +35,30 @@ class DirectPathWatch:
         self._probe = _native.DirectPathProbe(frame)
         self._frame_len = frame.frame_len
         self._expected_gain = self._expected_rest = self._skew = 0.0
+        self._antenna = 0
         self.sees_direct_path = False
 
-    def expect(self, gain: float, power: float, skew: float = 0.0) -> None:
+    def expect(self, gain: float, power: float, skew: float = 0.0, *, antenna: int = 0) -> None:
         """Set the direct path's amplitude, out of a total received `power`. 0 forgets it."""
+        self._antenna = antenna
         is_clear = gain**2 * self._frame_len > _CLEAR_SNR * (power - gain**2)
         self._expected_gain = gain if is_clear else 0.0
         self._expected_rest, self._skew = max(power - gain**2, 0.0), skew
 
     def is_whole(self, grid: Samples, samples: Samples, fraction: float, *, may_slip: bool) -> bool:
-        """Whether the frame is in its place and has no hole, as far as can be told."""
+        """Whether the frame is in its place and has no hole, as far as can be told.
+
+        Of several antennas it watches one, and turns to the next while that shows no direct path.
+        """
+        rows = np.atleast_2d(samples)
+        is_whole = self._is_whole(grid, rows[self._antenna], fraction, may_slip=may_slip)
+        if not self._expected_gain:
+            self._antenna = (self._antenna + 1) % len(rows)
+        return is_whole
+
+    def _is_whole(
+        self, grid: Samples, samples: Samples, fraction: float, *, may_slip: bool
+    ) -> bool:
         correlations, energies = self._probe.run(grid, samples, fraction)
         sent = float(energies.sum())
         power = _native.measure_level(samples)[0] / self._frame_len

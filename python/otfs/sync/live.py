@@ -21,12 +21,12 @@ from .alignment import (
     check_offset,
     window_frames,
 )
-from .clock import DeviceClock, Time
+from .clock import Time
 from .direct_path import DirectPathWatch
 from .latency import max_latency
+from .reception import Reception, check_antennas
 from .search import DirectPath
 from .streams import FrameReader
-from .timeline import Timeline
 
 MAX_OFFSET = 1 << 24
 _BACKLOG_S = 0.25  # Of samples, beyond what a search reads. Older frames are skipped.
@@ -76,18 +76,22 @@ class LiveAlignment:
     Every transmitted frame is counted once: as processed, as skipped (it was overwritten before
     anyone took it) or as lost (it never arrived whole). With `wait`, the caller gives input only
     up to `grid_room` and `sample_room`, searches run in its thread, and nothing is skipped.
+
+    Each antenna's samples and tags come by themselves, and a frame must be whole in all of them.
     """
 
     def __init__(
         self,
         frame: Frame,
         *,
+        antennas: int = 1,
         offset_samples: Offset = "auto",
         expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
         wait: bool = False,
         frames: int = 0,
     ) -> None:
+        check_antennas(antennas)
         check_offset(offset_samples, limit=MAX_OFFSET)
         if expected_offset_samples is not None:
             if offset_samples != "auto":
@@ -100,9 +104,8 @@ class LiveAlignment:
         # Input past this frame is ignored, so that a slow search cannot cost a run its last frames.
         self._last_needed = self._frame_limit + window_frames(frame) + 1
         self._watch = DirectPathWatch(frame)
-        self._clock = DeviceClock(frame.device_rate_hz)
+        self.health = Health(frame, antennas=antennas)
         self._underflows: set[int] = set()  # Frame numbers.
-        self._retunes: collections.deque[float] = collections.deque()  # Timeline positions.
 
         receive_filter = ReceiveFilter(frame, equalizer)
         self._input_len = receive_filter.span(frame.frame_len)
@@ -116,9 +119,10 @@ class LiveAlignment:
         if offset_samples == "auto" and not wait:
             reach = max(reach, min(self._samples(_SLIP_S), _MAX_SLIP_SAMPLES))
             held += 2 * (reach - max_latency(frame))
-        self._timeline = Timeline(receive_filter.span(held))
+        capacity = receive_filter.span(held)
+        self._reception = Reception(frame, self.health, antennas=antennas, capacity=capacity)
         self._sent = _GridQueue(frame)
-        self._received = FrameReader(frame, self._timeline, receive_filter)
+        self._received = FrameReader(frame, self._reception, receive_filter)
         self._alignment = Alignment(
             frame,
             FrameReader(frame, self._sent),
@@ -133,7 +137,6 @@ class LiveAlignment:
         self._alignment.max_reach = reach
         lead = max(16 * frame.frame_len, 1 << 21, min(self._samples(_TRANSMIT_LEAD_S), 1 << 26))
         self._max_grids = math.ceil((held + abs(self._offset) + lead) / frame.frame_len)
-        self.health = Health(frame)
         self._report_offsets()
 
     @property
@@ -146,21 +149,21 @@ class LiveAlignment:
         """How many grids can be taken without dropping one."""
         return self._max_grids - len(self._sent.grids)
 
-    @property
-    def sample_room(self) -> int:
+    def sample_room(self, antenna: int) -> int:
         """How many samples can be taken without overwriting one that is needed."""
-        needed = self._timeline.end - self._received.first_input(self._alignment.oldest_needed)
-        return max(self._timeline.capacity - max(math.ceil(needed), 0), 0)
+        timeline = self._reception.streams[antenna]
+        needed = timeline.end - self._received.first_input(self._alignment.oldest_needed)
+        return max(timeline.capacity - max(math.ceil(needed), 0), 0)
 
     @property
     def is_finished(self) -> bool:
         """Whether no more frames will come."""
         sent = self._sent
         is_counted = sent.first >= self._frame_limit or (sent.is_complete and not sent.grids)
-        if self._timeline.is_complete:
+        if self._reception.is_complete:
             return is_counted or self.state is State.FINISHED
         # Run on until the last frame is due, so that a receiver that has stopped gets reported.
-        return is_counted and self._start_of(sent.first - 1) < self._timeline.end
+        return is_counted and self._start_of(sent.first - 1) < self._reception.end
 
     @property
     def _has_frames(self) -> bool:
@@ -179,27 +182,30 @@ class LiveAlignment:
         while self.grid_room < 0 and self._has_frames:
             self._drop_oldest(is_overwritten=True)
 
-    def push_samples(self, samples: Samples) -> None:
+    def push_samples(self, samples: Samples, antenna: int = 0) -> None:
         """Take received samples, at the device rate."""
         if len(samples):
-            self.health.meter(samples)
-            self._store(samples)
+            reach = self._alignment.max_reach * self._alignment.is_auto
+            last = self._last_needed * self._frame.frame_len + self._offset + reach
+            until = self._received.first_input(last) + self._input_len
+            self._reception.append(antenna, samples, until=until)
         self._drop_before(self._alignment.next_frame)
 
     def end_grids(self) -> None:
         """Declare that no more grids will come."""
         self._sent.is_complete = True
 
-    def end_samples(self) -> None:
+    def end_samples(self, antenna: int = 0) -> None:
         """Declare that no more samples will come."""
-        self._timeline.is_complete = True
+        self._reception.finish(antenna)
 
     def set_start_time(self, time: Time) -> None:
         """Say when the first sample is sent. Otherwise that is when the first one is received."""
-        self._clock.set(time, 0.0)
+        self._reception.set_start_time(time)
         self._has_start_time = True
         self._alignment.max_reach = max_latency(self._frame)
-        self._timeline.shrink_if_empty(self._timed_capacity)
+        for timeline in self._reception.streams:
+            timeline.shrink_if_empty(self._timed_capacity)
 
     def mark_restart(self, number: int) -> None:
         """Say that the transmitter starts afresh at frame `number`, and sent none before it."""
@@ -208,45 +214,31 @@ class LiveAlignment:
         self.health.search_failed = False
         self._reacquire()
 
-    def mark_time(self, time: Time) -> None:
+    def mark_time(self, time: Time, antenna: int = 0) -> None:
         """Say when the next sample was received."""
-        if self._timeline.is_complete:
-            return
-        end = self._timeline.end
-        position = self._clock.position(time)
-        if position is None or not self._clock.is_plausible(position - end):
-            if position is not None:  # The device's clock was set, so the size of a gap is unknown.
-                self._retunes.append(end)
-            self._clock.set(time, end)
-            return
-        if position > end + 0.5:
-            self.health.note("overflow")
-        self._timeline.resume_at(position)
+        self._reception.mark_time(antenna, time)
 
-    def mark_rate(self, rate_hz: float) -> None:
+    def mark_rate(self, rate_hz: float, antenna: int = 0) -> None:
         """Say at what rate the next samples were received."""
-        if not math.isclose(rate_hz, self.health.rate_hz, rel_tol=1e-12):
-            self._clock.set_rate(rate_hz, self._timeline.end)
-            if self._timeline.end > 0:
-                self._retunes.append(self._timeline.end)
-        self.health.rate_hz = rate_hz
+        self._reception.mark_rate(antenna, rate_hz)
 
-    def mark_frequency(self, frequency_hz: float) -> None:
+    def mark_frequency(self, frequency_hz: float, antenna: int = 0) -> None:
         """Say at what frequency the next samples were received."""
-        if self.health.frequency_hz not in (None, frequency_hz):
-            self._retunes.append(self._timeline.end)
-        self.health.frequency_hz = frequency_hz
+        self._reception.mark_frequency(antenna, frequency_hz)
 
     def mark_underflow(self, time: Time | None) -> None:
         """Say that the transmitter missed samples. The frame is dropped if it is still here."""
         self.health.note("underflow")
-        if time and (position := self._clock.position(time)) is not None:
+        if time and (position := self._reception.clock.position(time)) is not None:
             number = position / self._frame.oversampling // self._frame.frame_len
             if self._sent.first <= number < self._sent.first + self._max_grids:
                 self._underflows.add(int(number))
 
     def pull(self, out: Samples) -> Pair | None:
-        """Write the next received frame to `out`, or return None if there is none yet."""
+        """Write the next received frame to `out`, or return None if there is none yet.
+
+        With several antennas `out` is shaped (antennas, frame_len).
+        """
         alignment = self._alignment
         while self._has_frames:
             self._settle_if_retuned(alignment.next_frame)
@@ -262,16 +254,6 @@ class LiveAlignment:
             self._drop_before(alignment.next_frame)
         return None
 
-    def _store(self, samples: Samples) -> None:
-        if self._timeline.is_complete:
-            return
-        reach = self._alignment.max_reach * self._alignment.is_auto
-        last = self._last_needed * self._frame.frame_len + self._offset + reach
-        room = self._received.first_input(last) + self._input_len - self._timeline.end
-        self._timeline.append(samples[: math.ceil(min(max(room, 0), len(samples)))])
-        if room <= len(samples):
-            self.end_samples()
-
     def _samples(self, duration_s: float) -> int:
         return math.ceil(duration_s * self._frame.sample_rate_hz)
 
@@ -285,14 +267,14 @@ class LiveAlignment:
     def _drop_before(self, number: float) -> None:
         """Drop and count the frames before `number`, and any whose samples were overwritten."""
         while self._has_frames:
-            is_overwritten = self._start_of(self._sent.first) < self._timeline.forgotten_until
+            is_overwritten = self._start_of(self._sent.first) < self._reception.forgotten_until
             if self._sent.first >= number and not is_overwritten:
                 break
             self._drop_oldest(is_overwritten=is_overwritten)
 
     def _drop_oldest(self, *, is_overwritten: bool) -> None:
         number = self._sent.first
-        has_arrived = self._start_of(number + 1) < self._timeline.end
+        has_arrived = self._start_of(number + 1) < self._reception.end
         if is_overwritten and has_arrived and not self.health.search_failed:
             self.health.skipped += 1
             if self.state in (State.LOCKED, State.HOLDOVER):
@@ -312,7 +294,7 @@ class LiveAlignment:
             return False
         self._received.read(stretch.rx_start, out, stretch.correction)
         # Time tags account for lost samples, and a timed transmitter keeps its place.
-        has_time = self._clock.is_set
+        has_time = self._reception.clock.is_set
         may_slip = self._alignment.is_auto and not self._has_start_time
         if self._watch.is_whole(self._sent.grids[0], out, stretch.offset_bins, may_slip=may_slip):
             self.health.sees_direct_path = self._watch.sees_direct_path
@@ -329,9 +311,9 @@ class LiveAlignment:
     def _settle_if_retuned(self, number: int) -> bool:
         """If a retune came before a frame's end, pass over the settling time and search again."""
         stop = self._start_of(number) + self._input_len
-        is_retuned = False
-        while self._retunes and self._retunes[0] < stop:
-            settled = self._retunes.popleft() / self._frame.oversampling + self._samples(_SETTLE_S)
+        is_retuned, retunes = False, self._reception.retunes
+        while retunes and retunes[0] < stop:
+            settled = retunes.popleft() / self._frame.oversampling + self._samples(_SETTLE_S)
             self._alignment.skip_to(math.ceil((settled - self._offset) / self._frame.frame_len))
             self._reacquire()
             is_retuned = True
@@ -345,7 +327,7 @@ class LiveAlignment:
         self.health.search_failed = self.state is not State.LOCKED
         self._report_offsets()
         if found:
-            self._watch.expect(found.gain, found.power, found.skew)
+            self._watch.expect(found.gain, found.power, found.skew, antenna=found.antenna)
 
     def _report_offsets(self) -> None:
         offsets = self._alignment.offsets()

@@ -20,6 +20,7 @@ from .tracking import ClockTracker, segment_offsets
 
 _RIVAL_SHARE = 1 / 3  # Of the received power. A static return with more has no rival.
 _SLIP_SAMPLES = 0.2
+_WEAK_SHARE = 1 / 4  # Of the strongest antenna's power. One with less is searched last.
 
 
 class DirectPath(NamedTuple):
@@ -32,6 +33,7 @@ class DirectPath(NamedTuple):
     period: int | None = None  # If the signal repeats, so that other lags fit as well.
     tracker: ClockTracker | None = None  # Only if the receiver has a clock of its own.
     may_be_target: bool = False  # Whether one clock and a strong moving target would look alike.
+    antenna: int = 0  # The one in which it was found.
 
     def counted_from(self, *, sent: int, offset: float) -> "DirectPath":
         """In the streams' own positions, given the window's first sent one and its lag 0."""
@@ -52,7 +54,7 @@ class Lags(NamedTuple):
 
 def silent_frames(frame: Frame, tx: Samples, rx: Samples, *, max_lag: int) -> int:
     """How many leading frames were sent as zeros, or met only zeros at every lag."""
-    sent, heard = tx != 0, rx != 0
+    sent, heard = tx != 0, np.atleast_2d(rx).any(axis=0)
     if not (sent.any() and heard.any()):
         return int(-(-len(tx) // frame.frame_len))
     return int(max(sent.argmax(), heard.argmax() - max_lag) // frame.frame_len)
@@ -61,7 +63,27 @@ def silent_frames(frame: Frame, tx: Samples, rx: Samples, *, max_lag: int) -> in
 def search(
     frame: Frame, tx: Samples, rx: Samples, reader: FrameReader, lags: Lags, *, two_clocks: bool
 ) -> DirectPath | None:
-    """Look for `tx` in `rx`, which is what `reader` gives from position 0 on."""
+    """Look for `tx` in `rx`, which is what `reader` gives from position 0 on.
+
+    Several antennas are tried in turn until one has the path, so a dead one does no harm.
+    """
+    rows = np.atleast_2d(rx)
+    powers = np.array([_power(row) for row in rows]) if len(rows) > 1 else np.ones(1)
+    for antenna in np.argsort(powers < _WEAK_SHARE * powers.max(), kind="stable").tolist():
+        one = rows[antenna], reader.channel(antenna)
+        if powers[antenna] and (found := _search(frame, tx, *one, lags, two_clocks=two_clocks)):
+            return found._replace(antenna=antenna)
+    return None
+
+
+def _power(samples: Samples) -> float:
+    """Without DC, NaN and Inf."""
+    return float(np.where(np.isfinite(samples), samples, 0).var(dtype=np.complex128).real)
+
+
+def _search(
+    frame: Frame, tx: Samples, rx: Samples, reader: FrameReader, lags: Lags, *, two_clocks: bool
+) -> DirectPath | None:
     window = Window(frame, np.where(np.isfinite(tx), tx, 0), finite(rx), reader)
     static = None
     if lag := _find_lag(frame, tx, rx, lags):

@@ -4,13 +4,15 @@ import bisect
 import functools
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._native import Frame, Retimer
 from ..radio.pulse import ReceiveFilter, Samples
 from .timing import Correction, Timing
+
+JITTER = 0.01  # Samples. Two positions this close mean the same instant.
 
 
 @functools.cache
@@ -29,7 +31,7 @@ class Span(Protocol):
 
 
 class Stream(Protocol):
-    """Samples, perhaps with gaps, at positions that count from the start of the transmission."""
+    """One channel, perhaps with gaps. Positions count from the start of the transmission."""
 
     @property
     def is_complete(self) -> bool:
@@ -75,28 +77,99 @@ class SampleQueue:
         self._stop += len(samples)
 
 
+class _Overlap(NamedTuple):
+    start: float
+    stop: float
+
+
+_S = TypeVar("_S", bound=Stream, covariant=True)
+
+
+class Channels(Generic[_S]):
+    """The streams of several antennas. Its spans are those that all of them have."""
+
+    def __init__(self, streams: Sequence[_S]) -> None:
+        self.streams = streams
+        self._final_spans: Sequence[Span] = ()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the shortest stream has ended."""
+        return not min((each.spans()[-1].stop, not each.is_complete) for each in self.streams)[1]
+
+    def spans(self) -> Sequence[Span]:
+        """What is there so far in every stream, in rising order. Never empty."""
+        if self._final_spans:
+            return self._final_spans
+        spans = functools.reduce(_overlaps, (each.spans() for each in self.streams))
+        if all(each.is_complete for each in self.streams):
+            self._final_spans = spans
+        return spans
+
+
+def _overlaps(ours: Sequence[Span], theirs: Sequence[Span]) -> Sequence[Span]:
+    """Where both have samples that were taken at the same instants."""
+    found, our_index, their_index = [], 0, 0
+    while our_index < len(ours) and their_index < len(theirs):
+        one, other = ours[our_index], theirs[their_index]
+        start, stop = max(one.start, other.start), min(one.stop, other.stop)
+        if start < stop and abs(math.remainder(one.start - other.start, 1)) <= JITTER:
+            found.append(_Overlap(start, stop))
+        if one.stop < other.stop:
+            our_index += 1
+        else:
+            their_index += 1
+    end = min(ours[-1].stop, theirs[-1].stop)
+    return found if found and found[-1].stop == end else [*found, _Overlap(end, end)]
+
+
+class SampleQueues(Channels[SampleQueue]):
+    """A SampleQueue for each antenna, or for each row of `samples`, which completes them."""
+
+    def __init__(self, samples: Samples | None = None, *, antennas: int = 1) -> None:
+        rows = [None] * antennas if samples is None else list(np.atleast_2d(samples))
+        super().__init__([SampleQueue(row) for row in rows])
+
+    def append(self, samples: Samples, *, keep_from: float) -> None:
+        """As SampleQueue's, for samples shaped (antennas, count), or (count,) for one antenna."""
+        for queue, row in zip(self.streams, np.atleast_2d(samples), strict=True):
+            queue.append(row, keep_from=keep_from)
+
+    def finish(self) -> None:
+        """Declare that no more samples will come."""
+        for queue in self.streams:
+            queue.is_complete = True
+
+
 class FrameReader:
     """A stream at the frame's rate: positions here count samples at that rate.
 
     With a `receive_filter` the stream is at the device rate, and is decimated through it.
     `origin` is the stream's own position at the centre of the first transmitted pulse.
+
+    Of several channels it reads arrays shaped (antennas, count), all at one position and with one
+    correction, which keeps the phases between them. They share a filter, or have one each.
     """
 
     def __init__(
         self,
         frame: Frame,
-        stream: Stream,
-        receive_filter: ReceiveFilter | None = None,
+        stream: Stream | Channels[Stream],
+        receive_filter: ReceiveFilter | Sequence[ReceiveFilter] | None = None,
         *,
         origin: int = 0,
     ) -> None:
         self._frame = frame
         self._frame_len: int = frame.frame_len
         self._stream = stream
-        self._filter = receive_filter
+        self._channels = stream.streams if isinstance(stream, Channels) else [stream]
+        self.antennas = len(self._channels)
+        if isinstance(receive_filter, ReceiveFilter):
+            receive_filter = [receive_filter] * self.antennas
+        self._filters = receive_filter or []
         self._origin = origin
-        self._factor: int = frame.oversampling if receive_filter else 1
-        self._reach = receive_filter.reach if receive_filter else 0
+        self._factor = self._filters[0].factor if self._filters else 1
+        self._reach = max((each.reach for each in self._filters), default=0)
 
     @property
     def is_complete(self) -> bool:
@@ -123,8 +196,17 @@ class FrameReader:
         return self.is_complete or stop + self._reach / self._factor <= self.end
 
     def inverse_gain(self, cycles: float) -> complex:
-        """From a tone's amplitude as read, at `cycles` a sample, to that in the stream."""
-        return self._filter.inverse_gain(cycles) if self._filter else 1
+        """From a tone's amplitude as read, at `cycles` a sample, to that in the first channel."""
+        return self._filters[0].inverse_gain(cycles) if self._filters else 1
+
+    def channel(self, antenna: int) -> "FrameReader":
+        """A reader of one antenna."""
+        filters = self._filters[antenna : antenna + 1]
+        return FrameReader(self._frame, self._channels[antenna], filters, origin=self._origin)
+
+    def empty(self, count: int) -> Samples:
+        """An array to read into: (count,) for one antenna, and else (antennas, count)."""
+        return np.empty((self.antennas, count) if self.antennas > 1 else count, np.complex64)
 
     def first_input(self, start: float) -> float:
         """The stream's own position of the first sample that a read from `start` takes."""
@@ -164,15 +246,28 @@ class FrameReader:
 
         Without a correction `start` must be a sampling instant; with one it may lie anywhere.
         """
-        count = self._filter.span(len(out)) if self._filter else len(out)
-        samples = np.empty(count, np.complex64) if self._filter else out
-        if correction is None:
-            samples = self._stream.read(self.first_input(start), samples)
-        else:
-            self._retime(start, samples, correction)
-        return self._filter(samples, out) if self._filter else samples
+        if out.ndim == 1 and self.antennas == 1:
+            return self._read_channel(0, start, out, correction)
+        for antenna, row in zip(range(self.antennas), out, strict=True):
+            if (samples := self._read_channel(antenna, start, row, correction)) is not row:
+                row[:] = samples
+        return out
 
-    def _retime(self, start: float, out: Samples, correction: Correction) -> None:
+    def _read_channel(
+        self, antenna: int, start: float, out: Samples, correction: Correction | None
+    ) -> Samples:
+        matched = self._filters[antenna] if self._filters else None
+        samples = np.empty(self._input_len(len(out)), np.complex64) if matched else out
+        if correction is None:
+            samples = self._channels[antenna].read(self.first_input(start), samples)
+        else:
+            self._retime(antenna, start, samples, correction)
+        return matched(samples[self._reach - matched.reach :], out) if matched else samples
+
+    def _input_len(self, count: int) -> int:
+        return (count - 1) * self._factor + 2 * self._reach + 1
+
+    def _retime(self, antenna: int, start: float, out: Samples, correction: Correction) -> None:
         """Correct at the stream's own rate, so that the matched filter meets a centred signal."""
         retimer, step = _retimer(is_oversampled=self.is_oversampled), 1 + correction.drift
         centre = self._origin + start * self._factor
@@ -181,30 +276,32 @@ class FrameReader:
         ticks = spans[self._span_index(spans, start + len(out) / self._factor / 2)].start % 1
         first = math.floor(position - ticks) - retimer.reach + ticks
         count = math.ceil(len(out) * step) + 2 * retimer.reach + 2
-        samples = self._stream.read(first, np.empty(count, np.complex64))
+        samples = self._channels[antenna].read(first, np.empty(count, np.complex64))
         if correction.dc:
-            samples = samples - np.complex64(correction.dc)
+            samples = samples - np.complex64(correction.dc[antenna])
         carrier = correction.carrier / (self._factor * step)
         phase = correction.phase + carrier * (first - centre)
         retimer.run(samples, out, (position - first, step), (phase, carrier))
 
-    def read_at(self, timing: Timing, at: float, count: int, *, dc: complex = 0j) -> Samples:
+    def read_at(
+        self, timing: Timing, at: float, count: int, *, dc: Sequence[complex] = ()
+    ) -> Samples:
         """What was received of `count` samples from the sent position `at` on, corrected."""
         timing = timing.moved_to(at)
-        correction = timing.correction._replace(dc=dc)
-        return self.read(at + timing.offset, np.empty(count, np.complex64), correction)
+        correction = timing.correction._replace(dc=tuple(dc))
+        return self.read(at + timing.offset, self.empty(count), correction)
 
     def snapshot(self, start: float, count: int) -> "FrameReader":
         """A reader, for any thread, of a copy of `count` samples. `start` is its position 0."""
-        out = np.empty(self._filter.span(count) if self._filter else count, np.complex64)
-        samples = self._stream.read(self.first_input(start), out)
-        copy = SampleQueue(out if samples is out else samples.copy())
-        return FrameReader(self._frame, copy, self._filter, origin=self._reach)
+        copies = np.empty((self.antennas, self._input_len(count)), np.complex64)
+        for channel, copy in zip(self._channels, copies, strict=True):
+            copy[:] = channel.read(self.first_input(start), copy)
+        return FrameReader(self._frame, SampleQueues(copies), self._filters, origin=self._reach)
 
     def after(self, start: int) -> "FrameReader":
         """The same stream, with `start` as position 0."""
         origin = self._origin + start * self._factor
-        return FrameReader(self._frame, self._stream, self._filter, origin=origin)
+        return FrameReader(self._frame, self._stream, self._filters, origin=origin)
 
     def _span_index(self, spans: Sequence[Span], position: float) -> int:
         """The first span that ends after `position`, or else the last."""

@@ -6,8 +6,7 @@ import dataclasses
 import numpy as np
 
 from ..radio.pulse import Samples
-
-_JITTER = 0.01  # Samples. Two time stamps this close mean the same instant.
+from .streams import JITTER
 
 
 @dataclasses.dataclass
@@ -44,10 +43,19 @@ class Timeline:
         if not self._stored and capacity < self.capacity:
             self.capacity, self._ring = capacity, np.empty(capacity, np.complex64)
 
+    def begin_at(self, time: float) -> None:
+        """Say when the first sample arrives."""
+        self._runs = collections.deque([_Run(self._on_tick(time), self._stored)])
+
     def resume_at(self, time: float) -> None:
         """Say when the next sample arrives. That may be now, which leaves no gap."""
-        if abs(time - self.end) > _JITTER:
-            self._runs.append(_Run(time, self._stored))
+        if abs(time - self.end) > JITTER:
+            self._runs.append(_Run(self._on_tick(time), self._stored))
+
+    def _on_tick(self, time: float) -> float:
+        """Without the rounding error of a time stamp, if it is on the present ticks."""
+        tick = self.end + round(time - self.end)
+        return tick if abs(time - tick) <= JITTER else time
 
     def append(self, samples: Samples) -> None:
         """Store samples, over the oldest ones."""
@@ -80,7 +88,7 @@ class Timeline:
         for run in self._runs:
             at = round(run.start - start)
             low, high = max(at, filled), min(at + run.length, len(out))
-            if low < high and abs(run.start - start - at) <= _JITTER:
+            if low < high and abs(run.start - start - at) <= JITTER:
                 samples = self._slice(run.first + low - at, high - low)
                 if len(samples) == len(out):
                     return samples

@@ -12,7 +12,9 @@ class Correction(NamedTuple):
     drift: float
     phase: float
     carrier: float
-    dc: complex = 0j  # Turned with the rest, it would be a tone that no canceller expects.
+    # One for each antenna, or none. Turned with the rest, DC would be a tone that no canceller
+    # expects.
+    dc: tuple[complex, ...] = ()
 
 
 class Timing(NamedTuple):
