@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .objects import Object
+from .plane import across_m
 
 MAX_SWAY_MPS = 3.0
 _CELL_M = 2.0
@@ -20,33 +21,40 @@ _MIN_EXPLAINED = 0.7
 
 
 class Travel:
-    """Whether a track's range has changed as its Doppler says it should."""
+    """Compares a track's place, in range or across, with the path that a rate makes."""
 
     __slots__ = ("_covariance", "_mean", "_path_m", "_variance", "_weight")
 
     def __init__(self) -> None:
         self._path_m = self._weight = self._covariance = 0.0
-        self._mean, self._variance = [0.0, 0.0], [0.0, 0.0]  # Of the path and of the range.
+        self._mean, self._variance = [0.0, 0.0], [0.0, 0.0]  # Of the path and of the place.
 
-    def add(self, seen: Object, step_s: float) -> None:
+    def add(self, place_m: float, rate_mps: float, step_s: float) -> None:
         """Take a measurement that is `step_s` after the last."""
-        self._path_m -= seen.velocity_mps * step_s
+        self._path_m += rate_mps * step_s
         self._weight = self._weight * math.exp(-step_s / _TRAVEL_MEMORY_S) + 1
         new, mean, variance = 1 / self._weight, self._mean, self._variance
-        path_m, range_m = self._path_m - mean[0], seen.range_m - mean[1]
-        self._mean = [mean[0] + new * path_m, mean[1] + new * range_m]
+        path_m, place_m = self._path_m - mean[0], place_m - mean[1]
+        self._mean = [mean[0] + new * path_m, mean[1] + new * place_m]
         self._variance = [
             (1 - new) * (variance[0] + new * path_m**2),
-            (1 - new) * (variance[1] + new * range_m**2),
+            (1 - new) * (variance[1] + new * place_m**2),
         ]
-        self._covariance = (1 - new) * (self._covariance + new * path_m * range_m)
+        self._covariance = (1 - new) * (self._covariance + new * path_m * place_m)
 
     @property
     def is_proven(self) -> bool:
-        """True if the path is long enough, and explains most of the range's variance."""
-        path_m2, range_m2 = self._variance
+        """True if the path is long enough, and explains most of the place's variance."""
+        path_m2, place_m2 = self._variance
         explained_m2 = 2 * self._covariance - path_m2
-        return path_m2 > _MIN_TRAVEL_M**2 and explained_m2 > _MIN_EXPLAINED * range_m2
+        return path_m2 > _MIN_TRAVEL_M**2 and explained_m2 > _MIN_EXPLAINED * place_m2
+
+    @property
+    def is_steady(self) -> bool:
+        """The same, for a path at whatever multiple of the rate fits best."""
+        path_m2, place_m2 = self._variance
+        explained_m2 = self._covariance**2 / path_m2 if path_m2 else 0.0
+        return explained_m2 > max(_MIN_TRAVEL_M**2, _MIN_EXPLAINED * place_m2)
 
 
 @dataclass(slots=True)
@@ -103,12 +111,14 @@ def has_doppler(seen: Object) -> bool:
 
 
 def are_sidebands(one: Object, other: Object) -> bool:
-    """Whether two objects are equal and opposite at one range, as a vibration's sidebands are."""
+    """Whether two objects are equal and opposite in one place, as a vibration's sidebands are."""
+    aside_m, aside_std_m = across_m(one.bearing, other.bearing)
     return (
         abs(one.velocity_mps + other.velocity_mps)
         <= 4 * math.hypot(one.velocity_std_mps, other.velocity_std_mps)
         + 0.02 * abs(one.velocity_mps)
         and abs(one.range_m - other.range_m)
         <= 1 + 4 * math.hypot(one.range_std_m, other.range_std_m)
+        and aside_m <= 1 + 4 * aside_std_m
         and abs(one.main.snr_db - other.main.snr_db) <= 4
     )

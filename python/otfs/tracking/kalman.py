@@ -1,9 +1,10 @@
 """Kalman filters for many tracks at once.
 
-Each track has two axes, each with a value and its rate of change:
+Each track has three axes, each with a value and its rate of change:
 
     velocity and acceleration;
-    range and slip, the range rate that the velocity does not explain.
+    range and slip, the range rate that the velocity does not explain;
+    the sine of the azimuth and its rate, which stay zero while there is no azimuth.
 
 Slip is zero for a real target. Estimating it keeps the range right when Doppler aliases, and in
 a simulated scene whose targets have a velocity but stay where they are.
@@ -18,10 +19,12 @@ import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[np.float64]
-RANGE, VELOCITY = 0, 1
+RANGE, VELOCITY, SINE = _AXES = range(3)
 
 # Spectral density of the noise that drives the rate: m^2/s^3 for slip, m^2/s^5 for acceleration.
-_PROCESS_NOISE = np.array([np.logspace(-3, 4.5, 6), np.logspace(-2, 5.5, 6)]).T[:, :, None]
+# The sine's is that of slip, in metres across, so it depends on the track's distance.
+_SLIP_NOISE = np.logspace(-3, 4.5, 6)
+_PROCESS_NOISE = np.array([_SLIP_NOISE, np.logspace(-2, 5.5, 6), 0 * _SLIP_NOISE]).T[:, :, None]
 # An agile filter must beat a steadier one by this much in score, or noise would often pick it.
 _HANDICAP = 2.0 * np.arange(len(_PROCESS_NOISE))[:, None, None]
 _SCORE_MEMORY = 0.97
@@ -37,17 +40,23 @@ class FilterBank:
     _best: npt.NDArray[np.intp]
 
     def __init__(self) -> None:
-        self._set(np.zeros((len(_QUANTITIES), len(_PROCESS_NOISE), 2, 0)))
+        self._set(np.zeros((len(_QUANTITIES), len(_PROCESS_NOISE), len(_AXES), 0)))
 
     def add(self, *, values: Array, variances: Array, acceleration_mps2: float) -> None:
-        """Start a track at each measurement; `acceleration_mps2` is the prior's deviation."""
+        """Start a track at each range and velocity; `acceleration_mps2` is a deviation."""
         born = np.zeros((*self._state.shape[:-1], values.shape[1]))
-        born[_VALUE] = values
-        born[_VALUE_VARIANCE] = variances
+        born[_VALUE, :, :SINE] = values
+        born[_VALUE_VARIANCE, :, :SINE] = variances
         born[_RATE_VARIANCE, :, RANGE] = values[VELOCITY] ** 2 + variances[VELOCITY]
         born[_RATE_VARIANCE, :, VELOCITY] = acceleration_mps2**2
         born[_NOISE] = _PROCESS_NOISE
         self._set(np.concatenate((self._state, born), axis=-1))
+
+    def start_sine(self, track: int, sine: float, variance: float, rate_variance: float) -> None:
+        """Forget what was known of a track's azimuth, and begin again here."""
+        state = self._state[:, :, SINE, track]
+        state[:] = 0
+        state[_VALUE], state[_VALUE_VARIANCE], state[_RATE_VARIANCE] = sine, variance, rate_variance
 
     def keep(self, mask: npt.NDArray[np.bool_]) -> None:
         """Drop the tracks for which `mask` is false."""
@@ -56,6 +65,20 @@ class FilterBank:
     def estimate(self) -> tuple[Array, Array]:
         """Each track's values and their variances."""
         return self._state[_VALUE].take(self._best), self._state[_VALUE_VARIANCE].take(self._best)
+
+    def sine_rates(self) -> tuple[Array, Array]:
+        """The rate of each track's sine, and its variance."""
+        best = self._best[SINE]
+        return self._state[_RATE].take(best), self._state[_RATE_VARIANCE].take(best)
+
+    def steer(self, *, shifts: Array, growths: Array, scales_m: Array) -> None:
+        """Add `shifts` to the values and multiply the sines' rates, as the tracks' geometry asks.
+
+        scales_m: for each track, the metres across that make a sine of 1.
+        """
+        self._state[_VALUE] += shifts
+        self._state[_RATE, :, SINE] *= growths
+        self._state[_NOISE, :, SINE] = _SLIP_NOISE[:, None] / scales_m**2
 
     def predict(self, step_s: float) -> None:
         """Move every track on by `step_s`."""
@@ -68,12 +91,12 @@ class FilterBank:
 
     def limit_rates(self, tracks: list[int], *, slip_mps: float, acceleration_mps2: float) -> None:
         """Use the knowledge that these tracks' rates are about this small."""
-        state = self._state[..., tracks]
+        state = self._state[:, :, :SINE, tracks]
         limits = np.array([[slip_mps], [acceleration_mps2]])
         scale = limits / np.maximum(np.sqrt(state[_RATE] ** 2 + state[_RATE_VARIANCE]), limits)
         state[[_RATE, _COVARIANCE]] *= scale
         state[_RATE_VARIANCE] *= scale**2
-        self._state[..., tracks] = state
+        self._state[:, :, :SINE, tracks] = state
 
     def correct(self, *, values: Array, variances: Array, missed: list[int]) -> None:
         """Take in one measurement a track, but for the tracks in `missed`."""

@@ -1,10 +1,13 @@
 """What is known of a track besides its motion."""
 
 import math
+from dataclasses import replace
 
 from ..wire.messages import Json
 from .clutter import Travel
+from .course import Course
 from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of
+from .plane import Bearing
 from .scatterers import POINT_S, Scatterer
 from .shape import Shape
 
@@ -29,7 +32,8 @@ class Life:
         self.is_clutter = False
         self.shared_s = 0.0  # How long it has been in one place with another walker's track.
         self._travel = Travel()
-        self._travel.add(seen, 0.0)
+        self._travel.add(seen.range_m, -seen.velocity_mps, 0.0)
+        self.course: Course | None = None  # While it has an azimuth.
         self._moved_s = -math.inf
         self.level_db = self._snr_db = seen.main.snr_db
         self._body_share = float(len(seen.parts) > 1)
@@ -80,14 +84,14 @@ class Life:
         return not self.is_slow_body or leap_m <= BODY_M + blur_m_of(scatterer)
 
     def expected_body(
-        self, range_m: float, velocity_mps: float, range_std_m: float, velocity_std_mps: float
+        self, values: list[float], stds: list[float], bearing: Bearing | None
     ) -> Body:
-        """The body to look for, given the filter's prediction."""
+        """The body to look for, given the filter's prediction of range and velocity."""
         # A walker's reach is known, so someone else can come close and still be told apart.
         is_long = self.shape.range_extent_m > max(BODY_M, self._range_bin_m) / 2
         walks = self._gait_share >= _GAIT_SHARE and not is_long
         reach_m = LIMB_M if walks else BODY_M
-        return Body(range_m, velocity_mps, self.level_db, range_std_m, velocity_std_mps, reach_m)
+        return Body(values[0], values[1], self.level_db, stds[0], stds[1], bearing, reach_m)
 
     def hit(
         self, seen: Object, time_s: float, expected: list[float], *, gap_m: float
@@ -102,7 +106,7 @@ class Life:
         has_jumped = abs(off_m) > max(LIMB_M, blur_m_of(seen.main))
         self._streak = max(self._streak - self.misses + (-2 if has_jumped else 1), 1)
         self.hits, self.misses = self.hits + 1, 0
-        self._travel.add(seen, step_s)
+        self._travel.add(seen.range_m, -seen.velocity_mps, step_s)
         has_company = self._is_slow and gap_m < _COMPANY_M
         self.shared_s = self.shared_s + step_s if self.is_slow_body and gap_m < 2 * LIMB_M else 0.0
         weight = 1 / min(self.hits, _MEMORY_HITS)
@@ -131,24 +135,31 @@ class Life:
         self._gait_share += weight * (seen.swings_limbs - self._gait_share)
         has_gait = self._gait_share >= _GAIT_SHARE
         self._has_walked |= has_gait and self.seen_s - self.born_s > _TRUST_S
-        if self._travel.is_proven or (has_gait and self._streak > 3):
+        crosses = self.course is not None and self.course.crosses
+        if self._travel.is_proven or crosses or (has_gait and self._streak > 3):
             self._moved_s = self.seen_s
 
     def describe_object(self, seen: Object) -> Json:
         """This track's object as messages give it. One frame does not show all its scatter."""
-        fields = seen.describe()
         if self.is_body:
-            fields["range_std_m"] = math.sqrt(seen.range_std_m**2 + self.shape.scatter_m2)
-            fields["velocity_std_mps"] = math.sqrt(
-                seen.velocity_std_mps**2 + self.shape.scatter_mps2
+            seen = replace(
+                seen,
+                range_std_m=math.sqrt(seen.range_std_m**2 + self.shape.scatter_m2),
+                velocity_std_mps=math.sqrt(seen.velocity_std_mps**2 + self.shape.scatter_mps2),
             )
+        if seen.bearing and self.course:
+            last = self.course.last  # The alias that the track follows.
+            std = math.sqrt(last.std**2 + self.course.scatter)
+            seen = replace(seen, bearing=replace(last, std=std))
+        fields = seen.describe()
         return fields | ({"track": self.id} if self.is_shown else {"clutter": self.is_clutter})
 
     def describe(
-        self, time_s: float, range_m: float, velocity_mps: float, range_m2: float, mps2: float
+        self, time_s: float, values: list[float], variances: list[float], sine_hz: float
     ) -> Json:
         """The track as messages give it, from the filter's values and variances."""
-        return {
+        (range_m, velocity_mps, sine), (range_m2, mps2, sine_variance) = values, variances
+        fields: Json = {
             "id": self.id,
             "range_m": range_m,
             "velocity_mps": velocity_mps,
@@ -160,3 +171,12 @@ class Life:
             "range_extent_m": self.shape.range_extent_m,
             "velocity_extent_mps": self.shape.velocity_extent_mps,
         }
+        if course := self.course:
+            std = math.sqrt(sine_variance + _UNAVERAGED * course.scatter)
+            fields |= replace(course.last, sine=sine, std=std).describe(
+                range_m, fields["range_std_m"]
+            )
+            if "x_m" in fields:
+                motion_mps = course.last.plane.motion(range_m, velocity_mps, sine, sine_hz)
+                fields |= {"vx_mps": motion_mps.real, "vy_mps": motion_mps.imag}
+        return fields

@@ -33,7 +33,8 @@ class SlowTime(NamedTuple):
             text, gains = _native.unpack_slow_time(message)
             header = json.loads(text)
             sizes = [header[key] for key in ("cols", "duration_s", "wavelength_m", "range_step_m")]
-            places = [header["frame"], header["time_s"], *header["ranges_m"]]
+            frames = header["frame"], header.get("integrated_frames", 1)
+            places = [*frames, header["time_s"], *header["ranges_m"]]
             if not (all(0 < size < 1e9 for size in sizes) and math.isfinite(sum(places))):
                 raise ValueError("slow time's header holds a number out of range")
             return cls(header, gains.reshape(len(header["ranges_m"]), header["cols"]))
@@ -63,7 +64,7 @@ class MicroDoppler:
         ids = (
             {track["id"] for track in tracks} if self._next == (header["frame"], *geometry) else ()
         )
-        self._next = header["frame"] + 1, *geometry
+        self._next = header["frame"] + header.get("integrated_frames", 1), *geometry
         done = [self._followed.pop(each).take() for each in list(self._followed) if each not in ids]
         for track in sorted(tracks, key=lambda track: -track["snr_db"]):
             if track["id"] not in self._followed and len(self._followed) < MAX_FOLLOWED:

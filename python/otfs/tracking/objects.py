@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..wire.messages import Json
+from .plane import Bearing, across_m
 from .scatterers import Scatterer
 
 BODY_M = 4.5  # A car's length.
@@ -35,6 +36,7 @@ class Body:
     snr_db: float
     range_std_m: float
     velocity_std_mps: float
+    bearing: Bearing | None = None
     reach_m: float = BODY_M
     parts: list[Scatterer] = field(default_factory=list)
 
@@ -47,6 +49,7 @@ class Body:
             seed.snr_db,
             seed.range_std_m,
             seed.velocity_std_mps,
+            seed.bearing,
             parts=[seed],
         )
 
@@ -61,6 +64,7 @@ class Object:
     velocity_std_mps: float
     main: Scatterer  # The part that counts most.
     parts: list[Scatterer]
+    bearing: Bearing | None
     range_extent_m: float = 0.0
     velocity_extent_mps: float = 0.0
 
@@ -77,6 +81,7 @@ class Object:
 
     def describe(self) -> Json:
         """The object as messages give it."""
+        place = self.bearing.describe(self.range_m, self.range_std_m) if self.bearing else {}
         return {
             "range_m": self.range_m,
             "velocity_mps": self.velocity_mps,
@@ -86,6 +91,7 @@ class Object:
             "range_extent_m": self.range_extent_m,
             "velocity_extent_mps": self.velocity_extent_mps,
             "scatterers": len(self.parts),
+            **place,
         }
 
 
@@ -134,7 +140,7 @@ def may_belong(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer could be a fixed part of the body, or its limb, wheel or blade."""
     apart_m = abs(part.range_m - body.range_m)
     blur_m = blur_m_of(part) + _SIGMAS * body.range_std_m
-    if apart_m > body.reach_m + blur_m:
+    if apart_m > body.reach_m + blur_m or _is_aside(part, body):
         return False
     under_db = body.snr_db - part.snr_db
     if under_db >= _BLADE_DB:
@@ -154,9 +160,8 @@ def measure(body: Body) -> Object:
     parts = body.parts
     if len(parts) == 1:
         (one,) = parts
-        return Object(
-            one.range_m, one.velocity_mps, one.range_std_m, one.velocity_std_mps, one, parts
-        )
+        place = one.range_m, one.velocity_mps, one.range_std_m, one.velocity_std_mps
+        return Object(*place, one, parts, one.bearing)
     # Mean shift: weigh each part by its power and by how near its velocity is to the body's.
     velocity_mps, top_db = body.velocity_mps, max(part.snr_db for part in parts)
     width_mps = min(max(abs(velocity_mps), 1.0), 3.0)
@@ -181,6 +186,7 @@ def measure(body: Body) -> Object:
         velocity_std_mps,
         main,
         parts,
+        _mean_bearing(weights, parts, main),
         _extent([(part.range_m, part.range_std_m) for part in sure]),
         _extent([(part.velocity_mps, part.velocity_std_mps) for part in sure]),
     )
@@ -191,11 +197,26 @@ def blur_m_of(part: Scatterer) -> float:
     return max(_SIGMAS * part.range_std_m, _BLUR_BINS * part.range_bin_m)
 
 
+def _is_aside(part: Scatterer, body: Body) -> bool:
+    """Whether a scatterer is further to one side than a walker's arm or a car's end reaches."""
+    aside_m, std_m = across_m(part.bearing, body.bearing)
+    reach_m = LIMB_M if abs(body.velocity_mps) <= MAX_GAIT_MPS else BODY_M / 2
+    return aside_m > reach_m + _SIGMAS * std_m
+
+
+def _mean_bearing(weights: list[float], parts: list[Scatterer], main: Scatterer) -> Bearing | None:
+    if not (middle := main.bearing):
+        return None
+    seen = [(w, part.bearing) for w, part in zip(weights, parts, strict=True) if part.bearing]
+    offset, std = _centre([w for w, _ in seen], [(b.offset_from(middle), b.std) for _, b in seen])
+    return replace(middle, sine=middle.sine + offset, std=std)
+
+
 def _lengthens(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer is the next in a row at one velocity, as along a lorry."""
     if part.range_bin_m > BODY_M or abs(part.range_m - body.range_m) > _LORRY_M:
         return False
-    return any(
+    return not _is_aside(part, body) and any(
         abs(part.range_m - other.range_m) <= _GAP_M
         and abs(part.velocity_mps - other.velocity_mps) <= _RIGID_MPS
         for other in body.parts
@@ -229,8 +250,10 @@ def _misfit(part: Scatterer, body: Body) -> float:
     # The weaker a part, the further its velocity may lie from the body's.
     share = min(max(under_db / 12, 0.25), 1.5)
     spread_mps = math.hypot(share * body.velocity_mps, _RIGID_MPS / 3, part.velocity_std_mps)
+    aside_m, aside_std_m = across_m(part.bearing, body.bearing)
     return (
         ((part.range_m - body.range_m) / spread_m) ** 2
+        + (aside_m / math.hypot(LIMB_M / 3, aside_std_m)) ** 2
         + ((part.velocity_mps - body.velocity_mps) / spread_mps) ** 2
         + (min(under_db, 0) / 3) ** 2
         + 2 * math.log(spread_m * spread_mps)

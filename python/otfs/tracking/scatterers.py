@@ -4,15 +4,17 @@ import bisect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..wire.messages import MAX_MAGNITUDE
+from .plane import Bearing, Plane
 
 POINT_S = 0.5  # Only a point holds one velocity for this long.
 _MIN_STD = 1e-6
 # For reports from elsewhere that state no uncertainty.
 _DEFAULT_RANGE_STD_M = 3.0
 _DEFAULT_VELOCITY_STD_MPS = 0.5
+_DEFAULT_AZIMUTH_STD_DEG = 3.0
 
 _STEADY_S = 0.2
 _STEADY_SIGMAS = 4.5
@@ -35,6 +37,7 @@ class Scatterer:
     snr_db: float
     range_bin_m: float = 0.0  # 0 if the report does not tell.
     velocity_bin_mps: float = 0.0
+    bearing: Bearing | None = None
     steady_s: float = 0.0
 
     @property
@@ -54,30 +57,44 @@ class Scatterer:
         return _STEADY_MPS + _STEADY_SIGMAS * min(self.velocity_std_mps, most_mps)
 
 
-def read_report(report: Mapping[str, Any]) -> tuple[int, float, list[Scatterer]]:
-    """The frame, its time and its scatterers. Raises ValueError for a bad report."""
+class Report(NamedTuple):
+    """What the tracker needs of a report. `frames` is how many frames it was made from."""
+
+    frame: int
+    time_s: float
+    scatterers: list[Scatterer]
+    frames: int
+
+
+def read_report(report: Mapping[str, Any]) -> Report:
+    """Raises ValueError for a bad report."""
     try:
         frame, time_s = int(report["frame"]), float(report["time_s"])
-        scatterers = [_read_target(index, each) for index, each in enumerate(report["targets"])]
+        frames, plane = max(int(report.get("integrated_frames", 1)), 1), _read_plane(report)
+        scatterers = [_read_target(*each, plane) for each in enumerate(report["targets"])]
     except KeyError as error:
         raise ValueError(f"the report lacks {error}") from error
-    except (TypeError, ValueError, OverflowError, IndexError) as error:
+    except (TypeError, ValueError, OverflowError, IndexError, AttributeError) as error:
         raise ValueError(f"not a report: {error}") from error
     if not abs(time_s) <= MAX_MAGNITUDE:
         raise ValueError("the report holds a number that is not finite")
-    return frame, time_s, scatterers
+    return Report(frame, time_s, scatterers, frames)
 
 
-def _read_target(index: int, target: Mapping[str, Any]) -> Scatterer:
+def _read_plane(report: Mapping[str, Any]) -> Plane:
+    if "transmitter_x_m" not in report:
+        return Plane(None if report.get("bistatic") else 0j)
+    x_m, y_m = float(report["transmitter_x_m"]), float(report["transmitter_y_m"])
+    _check_finite(x_m, y_m)
+    return Plane(complex(x_m, y_m))
+
+
+def _read_target(index: int, target: Mapping[str, Any], plane: Plane) -> Scatterer:
     range_m, velocity_mps = float(target["range_m"]), float(target["velocity_mps"])
     range_std_m = abs(float(target.get("range_std_m", _DEFAULT_RANGE_STD_M)))
     velocity_std_mps = abs(float(target.get("velocity_std_mps", _DEFAULT_VELOCITY_STD_MPS)))
     snr_db = float(target.get("snr_db", 0.0))
-    if (
-        not math.hypot(range_m, velocity_mps, range_std_m, velocity_std_mps, snr_db)
-        <= MAX_MAGNITUDE
-    ):
-        raise ValueError("it holds a number that is not finite")
+    _check_finite(range_m, velocity_mps, range_std_m, velocity_std_mps, snr_db)
     return Scatterer(
         index,
         range_m,
@@ -87,7 +104,22 @@ def _read_target(index: int, target: Mapping[str, Any]) -> Scatterer:
         snr_db,
         _bin_size(range_m, target.get("delay_bins")),
         _bin_size(velocity_mps, target.get("doppler_bins")),
+        _read_bearing(target, range_m, plane) if "azimuth_deg" in target else None,
     )
+
+
+def _read_bearing(target: Mapping[str, Any], range_m: float, plane: Plane) -> Bearing:
+    azimuth_deg = float(target["azimuth_deg"])
+    std_deg = abs(float(target.get("azimuth_std_deg", _DEFAULT_AZIMUTH_STD_DEG)))
+    aliases_deg = [float(each) for each in target.get("azimuth_aliases_deg", ())]
+    _check_finite(azimuth_deg, std_deg, *aliases_deg)
+    std_deg = min(max(std_deg, _MIN_STD), 180.0)
+    return Bearing.from_degrees(range_m, azimuth_deg, std_deg, aliases_deg, plane)
+
+
+def _check_finite(*numbers: float) -> None:
+    if not math.hypot(*numbers) <= MAX_MAGNITUDE:
+        raise ValueError("it holds a number that is not finite")
 
 
 def _bin_size(value: float, bins: object) -> float:

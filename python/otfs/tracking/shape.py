@@ -38,8 +38,10 @@ class Shape:
     ) -> tuple[float, float]:
         """Learn from a measurement's offsets from the prediction, and return its variances."""
         has_turned = is_torso and self._has_turned(off_mps)
-        self.scatter_m2 = _learn(self.scatter_m2, off_m, seen.range_std_m, weight)
-        self.scatter_mps2 = _learn(self.scatter_mps2, off_mps, seen.velocity_std_mps, weight)
+        self.scatter_m2 = learn_variance(self.scatter_m2, off_m, seen.range_std_m, weight)
+        self.scatter_mps2 = learn_variance(
+            self.scatter_mps2, off_mps, seen.velocity_std_mps, weight
+        )
         # One measurement far from the prediction is more likely a limb than a manoeuvre.
         range_m2 = max(seen.range_std_m**2, self.scatter_m2, off_m**2 / 2)
         if has_turned:
@@ -56,7 +58,7 @@ class Shape:
         return drift > _TURN_SIGMAS
 
 
-def _learn(variance: float, error: float, std: float, weight: float) -> float:
+def learn_variance(variance: float, error: float, std: float, weight: float) -> float:
     """A running variance, which no outlier inflates, and which is at least the noise's."""
     square = max(min(error**2, _OUTLIER_VARIANCES * variance), std**2)
     return variance + weight * (square - variance)

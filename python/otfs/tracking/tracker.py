@@ -8,10 +8,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..wire.messages import MAX_MAGNITUDE, SCHEMA, Json
+from . import azimuths
 from .clutter import ClutterMap, are_sidebands, has_doppler
-from .kalman import Array, FilterBank
+from .kalman import SINE, Array, FilterBank
 from .life import Life
 from .objects import MAX_GAIT_MPS, Body, Object, crowds, gather, may_belong, measure
+from .plane import Bearing, across_m
 from .scatterers import POINT_S, DopplerLines, Scatterer, read_report
 
 MAX_TRACKS = 512
@@ -57,7 +59,7 @@ class Tracker:
         self._lives: list[Life] = []
         self._lines, self._clutter = DopplerLines(), ClutterMap()
         self._frame, self._time_s = 0, -math.inf
-        self._period_s = math.inf  # The shortest time from frame to frame since the last restart.
+        self._period_s = math.inf  # The shortest time between reports since the last restart.
         self._last_id = 0
 
     def update(self, report: Mapping[str, Any]) -> Json:
@@ -67,18 +69,20 @@ class Tracker:
         ids are not used again. Frames missing from the reports count towards `coast_s` as misses
         do. A bad report raises ValueError and changes nothing.
         """
-        frame, time_s, scatterers = read_report(report)
-        step_s = self._advance_to(frame, time_s)
+        frame, time_s, scatterers, frames = read_report(report)
+        step_s = self._advance_to(frame, time_s, frames)
         if walkers := [track for track, life in enumerate(self._lives) if life.is_slow_body]:
             self._filters.limit_rates(
                 walkers, slip_mps=_WALK_SLIP_MPS, acceleration_mps2=_WALK_MPS2
             )
         if self._lives:
+            azimuths.steer(self._filters, self._lives, step_s)
             self._filters.predict(step_s)
-        followed, new = self._find_objects(scatterers)
+        bearings = azimuths.expected(self._filters, self._lives)
+        followed, new = self._find_objects(scatterers, bearings)
         objects = [(self._lives[track], each) for track, each in followed.items()]
         if self._lives:
-            self._correct(followed)
+            self._correct(followed, bearings)
             self._end_the_lost()
         objects += self._start(new)
         self._judge(objects)
@@ -91,9 +95,10 @@ class Tracker:
             "objects": [life.describe_object(each) for life, each in objects],
         }
 
-    def _advance_to(self, frame: int, time_s: float) -> float:
+    def _advance_to(self, frame: int, time_s: float, frames: int) -> float:
         """End the tracks that do not last until this report, and return the time step."""
-        step_s, frames = time_s - self._time_s, min(max(frame - self._frame, 1), MAX_MAGNITUDE)
+        step_s = time_s - self._time_s
+        reports = min(max((frame - self._frame) // frames, 1), MAX_MAGNITUDE)
         self._frame, self._time_s = frame, time_s
         if step_s <= 0:
             self._period_s = math.inf
@@ -102,7 +107,7 @@ class Tracker:
         else:
             # A track must have lasted through the frame before this one. Counting to this one
             # would leave no track at all when frames are further apart than coast_s.
-            self._period_s = min(self._period_s, step_s / frames)
+            self._period_s = min(self._period_s, step_s / reports)
             oldest_s = time_s - self._period_s - self._coast_s
             alive = [life.seen_s >= oldest_s for life in self._lives]
         if not 0 < step_s <= self._period_s + self._coast_s:
@@ -111,7 +116,9 @@ class Tracker:
             self._keep(alive)
         return step_s
 
-    def _find_objects(self, scatterers: list[Scatterer]) -> tuple[dict[int, Object], list[Object]]:
+    def _find_objects(
+        self, scatterers: list[Scatterer], bearings: dict[int, Bearing]
+    ) -> tuple[dict[int, Object], list[Object]]:
         """The object of each track that has one, and the objects that are left."""
         places = list(crowds(scatterers))
         in_doubt = [
@@ -121,10 +128,10 @@ class Tracker:
             if len(crowd) > 1 or abs(each.velocity_mps) <= MAX_GAIT_MPS
         ]
         self._lines.update(in_doubt, self._time_s)
-        picks = self._assign(scatterers) if scatterers and self._lives else {}
+        picks = self._assign(scatterers, bearings) if scatterers and self._lives else {}
 
         # A point's track keeps its pick. A body's track competes for the scatterers around it.
-        known = self._expected_bodies()
+        known = self._expected_bodies(bearings)
         points = {}
         for track, pick in picks.items():
             is_slow = self._lives[track].is_slow_body
@@ -151,19 +158,21 @@ class Tracker:
                 followed[track] = left.pop(owners[pick.index])
         return followed, list(left.values())
 
-    def _expected_bodies(self) -> dict[int, Body]:
+    def _expected_bodies(self, bearings: dict[int, Bearing]) -> dict[int, Body]:
         """Where each confirmed track of more than a point expects its object."""
         tracks = [t for t, life in enumerate(self._lives) if life.is_shown and life.is_body]
         if not tracks:
             return {}
         values, variances = self._filters.estimate()
-        rows = np.vstack((values, np.sqrt(variances))).T.tolist()
-        return {t: self._lives[t].expected_body(*rows[t]) for t in tracks}
+        rows, stds = values.T.tolist(), np.sqrt(variances).T.tolist()
+        return {t: self._lives[t].expected_body(rows[t], stds[t], bearings.get(t)) for t in tracks}
 
-    def _assign(self, scatterers: list[Scatterer]) -> dict[int, Scatterer]:
+    def _assign(
+        self, scatterers: list[Scatterer], bearings: dict[int, Bearing]
+    ) -> dict[int, Scatterer]:
         """The likeliest pairing inside the gates, as {track: scatterer}."""
         values, variances = _columns(scatterers)
-        predicted, uncertainty = self._filters.estimate()
+        predicted, uncertainty = (each[:SINE] for each in self._filters.estimate())
         # Widen the gate for a manoeuvre since the last detection, which the filters have not seen.
         acceleration_std_mps2 = self._max_acceleration_mps2 / self._gate_sigma
         unseen = [(self._time_s - life.seen_s, life) for life in self._lives]
@@ -176,6 +185,11 @@ class Tracker:
         squares = np.square(values[:, :, None] - predicted[:, None]) / spread
         distance = squares[0] + squares[1]
         cost = distance + np.log(spread[0] * spread[1])
+        if bearings:
+            swerves_m = [acceleration_std_mps2 * s**2 / 2 for s, _ in unseen]
+            square, log_spread = azimuths.compare(scatterers, self._lives, bearings, swerves_m)
+            distance += square
+            cost += square + log_spread
         if not all(life.is_shown for life in self._lives):
             cost += [0.0 if life.is_shown else _TENTATIVE_COST for life in self._lives]
         outside = distance > self._gate_sigma**2
@@ -190,7 +204,7 @@ class Tracker:
             and self._lives[track].could_reach(scatterers[found], ranges_m[track])
         }
 
-    def _correct(self, followed: dict[int, Object]) -> None:
+    def _correct(self, followed: dict[int, Object], bearings: dict[int, Bearing]) -> None:
         rows, missed = [], []
         expected = self._filters.estimate()[0].T.tolist()
         walkers = {
@@ -198,21 +212,37 @@ class Tracker:
         }
         for track, life in enumerate(self._lives):
             if seen := followed.get(track):
-                range_m, velocity_mps = expected[track]
-                beside = (place for other, place in walkers.items() if other != track)
-                gap_m = min(
-                    (abs(m - range_m) for m, mps in beside if mps * velocity_mps > 0),
-                    default=math.inf,
+                range_m, velocity_mps, _ = expected[track]
+                gaps_m = (
+                    math.hypot(m - range_m, across_m(bearings.get(track), bearings.get(other))[0])
+                    for other, (m, mps, _) in walkers.items()
+                    if other != track and mps * velocity_mps > 0
                 )
+                gap_m = min(gaps_m, default=math.inf)
                 variances = life.hit(seen, self._time_s, expected[track], gap_m=gap_m)
-                rows.append((seen.range_m, seen.velocity_mps, *variances))
+                sine, variance = self._weigh_bearing(track, seen, bearings.get(track))
+                rows.append((seen.range_m, seen.velocity_mps, sine, *variances, variance))
             else:
                 life.misses += 1
                 missed.append(track)
-                rows.append((0.0, 0.0, 1.0, 1.0))
+                rows.append((0.0, 0.0, 0.0, 1.0, 1.0, 1.0))
         if followed:
             columns = np.array(rows).T
-            self._filters.correct(values=columns[:2], variances=columns[2:], missed=missed)
+            self._filters.correct(values=columns[:3], variances=columns[3:], missed=missed)
+
+    def _weigh_bearing(
+        self, track: int, seen: Object, ahead: Bearing | None
+    ) -> tuple[float, float]:
+        """The sine and its variance for the filters, which is vast if they are to ignore it."""
+        life, found = self._lives[track], seen.bearing
+        if found and life.course and ahead:
+            variance = life.course.hit(found, self._time_s, ahead, is_body=life.is_body)
+            return life.course.last.sine, variance
+        if found:
+            azimuths.begin(self._filters, track, life, found, seen.velocity_mps)
+        elif life.course and self._time_s - life.course.seen_s > self._coast_s:
+            life.course = None
+        return 0.0, MAX_MAGNITUDE
 
     def _end_the_lost(self) -> None:
         alive = [
@@ -223,7 +253,10 @@ class Tracker:
         if twins := [track for track, life in enumerate(self._lives) if life.is_twin]:
             # One of them has lost its own walker, and lives on the other's limbs.
             place_m = self._filters.estimate()[0][0]
-            twins = np.argsort(np.abs(place_m - place_m[twins[0]]))[:2].tolist()
+            bearings = azimuths.expected(self._filters, self._lives)
+            own = bearings.get(twins[0])
+            aside_m = [across_m(own, bearings.get(track))[0] for track in range(len(alive))]
+            twins = np.argsort(np.hypot(place_m - place_m[twins[0]], aside_m))[:2].tolist()
             alive[min(twins, key=lambda track: self._lives[track].level_db)] = False
             for track in twins:
                 self._lives[track].shared_s = 0.0
@@ -246,7 +279,9 @@ class Tracker:
                 variances=variances,
                 acceleration_mps2=self._max_acceleration_mps2 / self._gate_sigma,
             )
-            self._lives += [life for life, _ in born[: len(room)]]
+            for life, each in born[: len(room)]:
+                self._lives.append(life)
+                self._weigh_bearing(len(self._lives) - 1, each, None)
         return born
 
     def _judge(self, objects: list[tuple[Life, Object]]) -> None:
@@ -278,7 +313,8 @@ class Tracker:
 
     def _describe(self) -> list[Json]:
         values, variances = self._filters.estimate()
-        columns = zip(self._lives, *values.tolist(), *variances.tolist(), strict=True)
+        rows = values.T.tolist(), variances.T.tolist(), self._filters.sine_rates()[0].tolist()
+        columns = zip(self._lives, *rows, strict=True)
         tracks = [life.describe(self._time_s, *state) for life, *state in columns if life.is_shown]
         return sorted(tracks, key=lambda track: track["id"])
 
