@@ -125,7 +125,7 @@ def test_other_sites_are_refused(url, path):
 
 
 def test_serves_only_its_own_files(url):
-    assert get(url, "/main.js") == 200
+    assert get(url, "/radar.js") == 200
     for path in ("/../feed.py", "/..%2Ffeed.py", "/feed.py", "/%00"):
         assert get(url, path) == 404
 

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from .. import Frame, modulator
 from .._native import streams
-from ..recording.writer import Writer
+from ..recording.tape import Tape
 from .stream_block import StreamBlock
 
 _FRAME = pmt.intern("otfs_frame")
@@ -18,7 +18,18 @@ _OFFSET = pmt.intern("otfs_offset")
 _WORK_DONE = -1
 
 
-class recorder(gr.hier_block2):
+class tape_recorder(gr.hier_block2):
+    """Gives `tape` each frame. The inputs are `recorder`'s."""
+
+    def __init__(self, frame: Frame, tape: Tape) -> None:
+        inputs = gr.io_signature(2, 2, gr.sizeof_gr_complex)
+        super().__init__("recorder", inputs, gr.io_signature(0, 0, 0))
+        self._sink = _FrameSink(frame, tape)
+        self.connect((self, 0), modulator(frame), (self._sink, 0))
+        self.connect((self, 1), (self._sink, 1))
+
+
+class recorder(tape_recorder):
     """Writes NAME-tx and NAME-rx, two SigMF recordings that `otfs process NAME` replays.
 
     Inputs: the grids that were sent, and the received frames aligned with them, with their
@@ -36,33 +47,29 @@ class recorder(gr.hier_block2):
         overwrite: bool = False,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        inputs = gr.io_signature(2, 2, gr.sizeof_gr_complex)
-        super().__init__("recorder", inputs, gr.io_signature(0, 0, 0))
-        writer = Writer(frame, name=name, overwrite=overwrite, settings=settings or {})
-        self._sink = _FrameSink(frame, writer)
-        self.connect((self, 0), modulator(frame), (self._sink, 0))
-        self.connect((self, 1), (self._sink, 1))
+        self._tape = Tape(frame)
+        self._tape.begin(name, overwrite=overwrite, settings=settings or {}, is_vital=True)
+        super().__init__(frame, self._tape)
 
     def check(self) -> None:
         """Raise the OSError that ended the recording, if one did."""
-        if self._sink.error:
-            raise self._sink.error
+        self._tape.check()
 
 
 class _FrameSink(StreamBlock):
     """Gathers whole frames from any chunks."""
 
-    def __init__(self, frame: Frame, writer: Writer) -> None:
+    def __init__(self, frame: Frame, tape: Tape) -> None:
         super().__init__("recorder", [np.complex64] * 2, None)
         self._declare_streams([{}, streams.samples(frame) | streams.scale(frame)])
         self.error: OSError | None = None
-        self._writer = writer
+        self._tape = tape
         self._frames = np.empty((2, frame.frame_len), np.complex64)
         self._number = 0
         self._offset_samples = 0.0
 
     def start(self) -> bool:
-        self._writer.start()
+        self._tape.start()
         return super().start()
 
     def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
@@ -91,7 +98,7 @@ class _FrameSink(StreamBlock):
 
     def _store(self) -> None:
         try:
-            self._writer.append(
+            self._tape.append(
                 *self._frames, number=self._number, offset_samples=self._offset_samples
             )
         except OSError as error:

@@ -20,6 +20,7 @@ class OutputOptions:
     zmq: str | None = None
     dashboard: bool = False
     dashboard_port: int | None = None
+    dashboard_remote: str | None = None
     tracks: bool = False
     spectrogram: Path | None = None
 
@@ -66,6 +67,12 @@ _publishing_flags = _stacked(
         metavar="PORT",
         help="The dashboard's port.  [default: 8080, or a free one]",
     ),
+    click.option(
+        "--dashboard-remote",
+        metavar="ADDRESS",
+        help="Serve the dashboard on this address, as 0.0.0.0. Whoever can reach it can then "
+        "command the radar, with no password.",
+    ),
 )
 
 _output_flags = _stacked(
@@ -104,8 +111,9 @@ def _gathering(command: Command) -> Command:
         outputs = OutputOptions(
             **{name: arguments.pop(name) for name in names if name in arguments}
         )
-        if outputs.dashboard_port is not None and not outputs.dashboard:
-            raise click.UsageError("--dashboard-port needs --dashboard.")
+        for name in ("port", "remote"):
+            if getattr(outputs, f"dashboard_{name}") is not None and not outputs.dashboard:
+                raise click.UsageError(f"--dashboard-{name} needs --dashboard.")
         return command(outputs=outputs, **arguments)
 
     return gather

@@ -12,13 +12,16 @@ import numpy as np
 import numpy.typing as npt
 
 from ..config import Config
+from ..dashboard.controls import Controls
 from ..display import plotting
 from ..display.spectrogram_plot import SpectrogramPlot
 from ..radio.nuisances import WARNINGS, Nuisances, advice
+from ..recording.tape import Tape
 from ..system import stopping
 from ..tracking.micro_doppler import MicroDoppler, SlowTime, Spectrogram
 from .options import OutputOptions
 from .stdout import Stdout
+from .steering import Steering
 from .truth import Truth
 from .views import JsonView, LiveView, TableView, View
 
@@ -54,6 +57,7 @@ def start_publishing(
     tell: Callable[[str], None],
     *,
     page: str = "",
+    controls: Controls | None = None,
 ) -> "Publisher | None":
     """Open the socket and the dashboard that `options` ask for. `tell` gets the page's URL."""
     if not options.publishes:
@@ -67,7 +71,10 @@ def start_publishing(
     if options.dashboard:
         from ..dashboard.launch import launch
 
-        url = stack.enter_context(launch(publisher.address, port=options.dashboard_port))
+        host, port = options.dashboard_remote, options.dashboard_port
+        url = stack.enter_context(
+            launch(publisher.address, host=host, port=port, controls=controls)
+        )
         tell(f"Dashboard: {url}{page}")
     time.sleep(_JOIN_S)
     return publisher
@@ -90,6 +97,8 @@ class Output:
             plotting.check_path(path)
         self.wants_maps = options.publishes or bool(pictures)  # And slow-time samples.
         self.frames_processed = 0
+        self._steering = Steering(config, note, is_simulated=truth)
+        self.controls = self._steering.controls if options.dashboard else None
         self._options = options
         self._config = config
         self._live = live
@@ -109,7 +118,7 @@ class Output:
             stack.enter_context(stopping.deferred())
             stdout = Stdout()
             tell = note if options.json else lambda line: stdout.write([line])
-            self._publisher = start_publishing(options, stack, tell)
+            self._publisher = start_publishing(options, stack, tell, controls=self.controls)
             if options.publishes or options.tracks or options.spectrogram:
                 from ..tracking.tracker import Tracker
 
@@ -130,6 +139,20 @@ class Output:
                 self._pass_on(self._micro_doppler.finish())
                 self._draw()
                 self._draw_spectrogram()
+
+    def steer(self, radar: Any) -> None:
+        """Let the dashboard's page call the setters of `radar`, as the radar block has them."""
+        self._steering.offer_receiver(radar)
+
+    def tape(self, name: str | None = None, *, overwrite: bool = False) -> Tape | None:
+        """What the flowgraph records on, if `name` or the dashboard's page may ask for that."""
+        if name is None and not self.controls:
+            return None
+        tape = Tape(self._config.frame)
+        if name is not None:
+            tape.begin(name, overwrite=overwrite, settings=self._config.settings(), is_vital=True)
+        self._steering.offer_recording(tape)
+        return tape
 
     def reports(self, lines: Sequence[str], slow_times: Sequence[SlowTime] = ()) -> None:
         """Take consecutive reports as JSON text, which is parsed only if something needs that."""
@@ -168,7 +191,7 @@ class Output:
         whole["message"] = "; ".join(filter(None, [fault, *self._advice]))
         self._view.status(whole)
         if self._publisher:
-            self._publisher.status(whole)
+            self._publisher.status(whole | {"settings": self._steering.settings})
 
     def require_frames(self, status: Mapping[str, Any]) -> None:
         """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""

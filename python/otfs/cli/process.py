@@ -1,7 +1,5 @@
 """`otfs process`: find targets in recorded samples."""
 
-import contextlib
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,12 +11,10 @@ from ..recording import metadata
 from ..recording.formats import raw
 from ..recording.metadata import Recording
 from ..recording.pairing import Pairing, open_recording, pair_files, pair_recording
-from ..recording.replay import Replay
-from ..system import stopping
 from .options import OutputOptions, config_options, output_options
 from .output import Output, note
+from .playback import Playback
 
-_STATUS_INTERVAL_S = 0.25
 _FILE = click.Path(path_type=Path)
 
 
@@ -61,9 +57,13 @@ def command(
       capture.npy:1       a channel, counted from 0
       capture.cf32:1/2    channel 1 of a raw file that has 2
       capture.dat:ci16    a raw file's format
+
+    With --dashboard the page can hold, loop and seek. The command then stays until Ctrl-C, or
+    until it has nothing new to play and no page has been open for 30 s.
     """
     if repeat_tx and not tx:
         raise click.UsageError("--repeat-tx needs --tx and --rx.")
+    is_recording = True
     if name is not None and not tx and not rx:
         config, pairing = _replay(open_recording(name), config_path, overrides)
     elif name is not None or not tx or not rx:
@@ -71,6 +71,7 @@ def command(
     elif not repeat_tx and (recordings := _own_recordings(tx, rx)):
         config, pairing = _replay(recordings, config_path, overrides)
     else:
+        is_recording = False
         config = load(config_path, overrides)
         offset = config.receiver.offset_samples
         pairing = pair_files(
@@ -81,12 +82,14 @@ def command(
             offset_samples=offset,
             repeat_tx=repeat_tx,
         )
-    replay = Replay(config.window, config.receiver.keywords())
     paced = outputs.dashboard if realtime is None else realtime
+    # A recording may have been started at any frame of its run.
+    first_frame = pairing.stretches[0].first_frame if is_recording else 0
+    playback = Playback(config, pairing, first_frame=first_frame, paced=paced)
     with Output(outputs, config, live=paced) as output:
         for each in pairing.notes:
             note(each)
-        _process(replay, pairing, output, pace_s=config.frame.duration_s if paced else 0)
+        playback.run(output)
 
 
 def _own_recordings(tx: Path, rx: Path) -> tuple[Recording, Recording] | None:
@@ -116,36 +119,3 @@ def _replay(
     if config.receiver.offset_samples != original.receiver.offset_samples:
         pairing.notes.append("receiver.offset_samples is ignored: a recording is aligned already.")
     return config, pairing
-
-
-def _process(replay: Replay, pairing: Pairing, output: Output, *, pace_s: float) -> None:
-    """Hand every batch to `output`, taking at least `pace_s` for each frame."""
-    skipped = lost = next_frame = 0
-    due_s = status_due_s = time.monotonic()
-
-    def send_status() -> None:
-        counts = {"frames_skipped": skipped, "frames_lost": lost}
-        output.status({**counts, **pairing.offsets})
-
-    with contextlib.closing(replay.batches(pairing, maps=output.wants_maps)) as batches:
-        for batch in batches:
-            due_s += batch.frames * pace_s
-            stopping.sleep_until(due_s)
-            if stopping.requested():
-                break
-            skipped += batch.frames - len(batch.reports)
-            lost += max(batch.first_frame - next_frame, 0)
-            next_frame = batch.first_frame + batch.frames
-            output.reports(batch.reports, batch.slow_times)
-            if batch.map:
-                output.map(*batch.map)
-            if time.monotonic() >= status_due_s:
-                status_due_s = time.monotonic() + _STATUS_INTERVAL_S
-                send_status()
-    send_status()
-    if skipped and not output.frames_processed:
-        raise ValueError("every frame holds NaN or Inf. Are the samples cf32? See --format")
-    if skipped:
-        note(f"Skipped {skipped:,} frame{'s' * (skipped > 1)} with NaN or Inf samples.")
-    if lost:
-        note(f"Gaps or the offset left out {lost:,} frame{'s' * (lost > 1)}.")

@@ -173,9 +173,9 @@ def _send_with_radar(config: Config, passes: _Passes, outputs: OutputOptions) ->
             offset_samples=offset,
             frames=0,
             maps=output.wants_maps,
-            record=None,
-            overwrite=False,
+            tape=output.tape(),
         )
+        output.steer(top.radar)
 
         def status() -> dict[str, object]:
             radar = top.status()

@@ -67,9 +67,9 @@ def command(
             seed=seed,
             paced=paced,
             maps=output.wants_maps,
-            record=record,
-            overwrite=overwrite,
+            tape=output.tape(record, overwrite=overwrite),
         )
+        output.steer(simulation.radar)
         start_s = time.monotonic()
 
         def status() -> dict[str, Any]:

@@ -57,9 +57,9 @@ def command(
             offset_samples=offset,
             frames=frames,
             maps=output.wants_maps,
-            record=record,
-            overwrite=overwrite,
+            tape=output.tape(record, overwrite=overwrite),
         )
+        output.steer(top.radar)
         run(top, top.sink, output, status=top.status, until=lambda: bool(top.failure()))
         if failure := top.failure():
             raise RuntimeError(failure)

@@ -1,21 +1,16 @@
-"""The process that `launch` starts, with the radar's address and a listening socket's number."""
+"""The process that `launch` starts, with the radar's address and a listening socket's number.
+
+Its standard input is its end of the socket pair to the radar's controls.
+"""
 
 import os
-import signal
 import socket
 import sys
-import threading
 
 from .feed import Feed
 from .server import serve
 
-
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-
-
 if __name__ == "__main__":
     os.nice(5)  # When cores are short, the radar comes first.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    serve(Feed(sys.argv[1]), socket.socket(fileno=int(sys.argv[2])))
+    listener, radar = (socket.socket(fileno=each) for each in (int(sys.argv[2]), 0))
+    serve(Feed(sys.argv[1]), listener, radar=radar)

@@ -65,8 +65,8 @@ class Feed:
                 self.dropped[error.reason] += 1
         self._mend_connection()
 
-    def update(self, *, after: int) -> bytes:
-        """What has come since `serial` was `after`.
+    def update(self, *, after: int, **added: object) -> bytes:
+        """What has come since `serial` was `after`, and the fields `added`.
 
         The layout is a uint32 length, that much JSON, then the levels of each new map and
         spectrogram as int16.
@@ -88,7 +88,7 @@ class Feed:
             "silent_s": None if seen_s is None else time.monotonic() - seen_s,
         }
         headers = {name: [header for header, _ in each] for name, each in grids.items()}
-        head = messages.to_text({"link": link, **headers, **fresh}).encode()
+        head = messages.to_text({"link": link, **headers, **fresh, **added}).encode()
         levels = (levels for each in grids.values() for _, levels in each)
         return b"".join([struct.pack("<I", len(head)), head, *levels])
 

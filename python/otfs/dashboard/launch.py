@@ -6,7 +6,10 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
+
+from .controls import Controls
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8080
@@ -38,20 +41,29 @@ def url_of(listener: socket.socket) -> str:
 
 
 @contextlib.contextmanager
-def launch(address: str, *, port: int | None = None) -> Iterator[str]:
+def launch(
+    address: str,
+    *,
+    host: str | None = None,
+    port: int | None = None,
+    controls: Controls | None = None,
+) -> Iterator[str]:
     """Serve the dashboard for the radar that publishes on `address`, and yield its URL.
 
     The port is bound here, so the URL works at once and a port in use raises OSError. The child
-    ends when its standard input closes, which it does even if this process is killed.
+    ends when its channel to `controls` closes, which it does even if this process is killed.
+    Whoever reaches the page may use them, so `host` is loopback unless the user names another.
     """
     if address.startswith("inproc://"):
         raise ValueError(f"the dashboard needs a tcp:// or ipc:// address, not {address}")
     address = address.replace("//0.0.0.0:", f"//{DEFAULT_HOST}:").replace("//[::]:", "//[::1]:")
-    with listen(port=port) as listener:
+    ours, theirs = socket.socketpair()
+    threading.Thread(target=(controls or Controls()).serve, args=[ours], daemon=True).start()
+    with theirs, listen(host=host or DEFAULT_HOST, port=port) as listener:
         url = url_of(listener)
         child = subprocess.Popen(
             [sys.executable, "-m", f"{__package__}.child", address, str(listener.fileno())],
-            stdin=subprocess.PIPE,
+            stdin=theirs.fileno(),
             stdout=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
             start_new_session=True,  # Ctrl-C is for the radar, which then ends the child.
@@ -61,7 +73,7 @@ def launch(address: str, *, port: int | None = None) -> Iterator[str]:
     finally:
         child.terminate()
         try:
-            child.communicate(timeout=_EXIT_TIMEOUT_S)
+            child.wait(_EXIT_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             child.kill()
-            child.communicate()
+            child.wait()

@@ -6,8 +6,10 @@ from gnuradio import blocks, gr
 
 from .. import channel, grid_source, modulator
 from ..blocks.radar import radar
+from ..blocks.recorder import tape_recorder
 from ..blocks.report_sink import report_sink
 from ..config import Config
+from ..recording.tape import Tape
 
 Port = tuple[Any, int]
 
@@ -36,17 +38,16 @@ class Simulation(gr.top_block):
         seed: int,
         paced: bool,
         maps: bool,
-        record: str | None,
-        overwrite: bool,
+        tape: Tape | None,
     ) -> None:
         super().__init__("simulation")
         frame = config.frame
         self._rehearsal: Any = None
-        self._recorder: Any = None
-        self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
-        self._radar._receiver.tag_slow_time(maps)
+        self._tape = tape
+        self.radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self.radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
-        self.connect(self._radar, self.sink)
+        self.connect(self.radar, self.sink)
 
         source = grid_source(frame, constellation=config.constellation, seed=seed, frames=frames)
         if paced:
@@ -55,12 +56,9 @@ class Simulation(gr.top_block):
             source = throttle
         grids, received = self._link(config, source, seed=seed)
 
-        consumers = [self._radar]
-        if record is not None:
-            from ..blocks.recorder import recorder
-
-            settings = config.settings()
-            self._recorder = recorder(frame, name=record, overwrite=overwrite, settings=settings)
+        consumers = [self.radar]
+        if tape:
+            self._recorder = tape_recorder(frame, tape)
             consumers.append(self._recorder)
         for consumer in consumers:
             self.connect(grids, (consumer, 0))
@@ -68,10 +66,10 @@ class Simulation(gr.top_block):
 
     def status(self) -> dict[str, Any]:
         """The counts so far. Raises OSError once the recording has failed."""
-        if self._recorder:
-            self._recorder.check()
+        if self._tape:
+            self._tape.check()
         status = dict(self._rehearsal.status()) if self._rehearsal else {}
-        status["frames_skipped"] = status.get("frames_skipped", 0) + self._radar.frames_skipped()
+        status["frames_skipped"] = status.get("frames_skipped", 0) + self.radar.frames_skipped()
         return status
 
     def _link(self, config: Config, source: Any, *, seed: int) -> tuple[Port, Port]:

@@ -6,11 +6,13 @@ from gnuradio import gr
 
 from .. import grid_source
 from ..blocks.radar import radar
+from ..blocks.recorder import tape_recorder
 from ..blocks.report_sink import report_sink
 from ..blocks.transceiver import transceiver
 from ..config import Config
 from ..radio.health import NO_SAMPLES
 from ..radio.opening import Radio
+from ..recording.tape import Tape
 
 
 class RadioRadar(gr.top_block):
@@ -27,8 +29,7 @@ class RadioRadar(gr.top_block):
         offset_samples: float | Literal["auto"] | None,
         frames: int,
         maps: bool,
-        record: str | None,
-        overwrite: bool,
+        tape: Tape | None,
         source: Any = None,
     ) -> None:
         super().__init__("usrp_radar")
@@ -36,16 +37,13 @@ class RadioRadar(gr.top_block):
         self._transceiver = transceiver(radio, offset_samples=offset_samples, frames=frames)
         self._aligner = self._transceiver._aligner
         self._aligner.set_log_level("error")  # The status line says it.
-        self._radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
-        self._radar._receiver.tag_slow_time(maps)
+        self.radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self.radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
-        consumers = [self._radar]
-        self._recorder: Any = None
-        if record is not None:
-            from ..blocks.recorder import recorder
-
-            settings = config.settings()
-            self._recorder = recorder(frame, name=record, overwrite=overwrite, settings=settings)
+        consumers = [self.radar]
+        self._tape = tape
+        if tape:
+            self._recorder = tape_recorder(frame, tape)
             consumers.append(self._recorder)
 
         self._source = source or grid_source(frame, constellation=config.constellation)
@@ -53,15 +51,15 @@ class RadioRadar(gr.top_block):
         for consumer in consumers:
             for port in range(2):
                 self.connect((self._transceiver, port), (consumer, port))
-        self.connect(self._radar, self.sink)
-        self.msg_connect(self._radar, "reports", self._transceiver, "reports")
+        self.connect(self.radar, self.sink)
+        self.msg_connect(self.radar, "reports", self._transceiver, "reports")
 
     def status(self) -> dict[str, Any]:
         """The aligner's status. Raises OSError once the recording has failed."""
-        if self._recorder:
-            self._recorder.check()
+        if self._tape:
+            self._tape.check()
         status = self._transceiver.status()
-        status["frames_skipped"] += self._radar.frames_skipped()
+        status["frames_skipped"] += self.radar.frames_skipped()
         return status
 
     def failure(self) -> str:

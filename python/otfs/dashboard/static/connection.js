@@ -14,7 +14,8 @@ function decode(buffer) {
   return update;
 }
 
-export function connect(handlers) {
+/** `onUpdate` gets each update. `onLoss` is told when the server goes, unless its radar has ended. */
+export function connect(handlers, hasEnded = false) {
   const socket = new WebSocket(new URL("ws", location.href).href.replace(/^http/, "ws"));
   let watchdog = setTimeout(giveUp, SILENCE_MS);
 
@@ -22,8 +23,8 @@ export function connect(handlers) {
     clearTimeout(watchdog);
     socket.onopen = socket.onmessage = socket.onclose = null;
     socket.close();
-    handlers.onLoss();
-    setTimeout(() => connect(handlers), RETRY_MS);
+    if (!hasEnded) handlers.onLoss();
+    setTimeout(() => connect(handlers, hasEnded), RETRY_MS);
   }
 
   // The server sends one update for each request, so a slow page never builds a backlog.
@@ -38,6 +39,8 @@ export function connect(handlers) {
   socket.onclose = giveUp;
   socket.onmessage = ({ data }) => {
     request();
-    handlers.onUpdate(decode(data));
+    const update = decode(data);
+    hasEnded = update.link.hasEnded = update.is_last;
+    handlers.onUpdate(update);
   };
 }

@@ -1,8 +1,9 @@
 // Exports the detections and tracks that the page has received.
 
-import { scalars } from "./history.js";
+import { fieldsOf } from "./history.js";
+import { download } from "./panel.js";
 
-// These come first and always. Every other number or flag that the messages hold follows them.
+// These come first and always. Every other number, flag or list of numbers that the messages hold follows them.
 const FIRST_COLUMNS = ["kind", "frame", "time_s", "id", "range_m", "velocity_mps", "range_std_m", "velocity_std_mps", "snr_db"];
 
 /** Quoted, and with an apostrophe before anything that a spreadsheet would run as a formula. */
@@ -11,17 +12,15 @@ function quote(text) {
   return text && `"${inert.replaceAll('"', '""')}"`;
 }
 
+const cell = (value) => (value?.length > 1 && Array.isArray(value) ? quote(value.join(" ")) : value);
+
 export function downloadCsv(log) {
   const rows = log.flatMap(({ kind, fields, items, message }) =>
-    items.map((item) => [{ ...fields, ...scalars(item), kind }, quote(message)]),
+    items.map((item) => [{ ...fields, ...fieldsOf(item), kind }, quote(message)]),
   );
   const keys = new Set(FIRST_COLUMNS);
   for (const [row] of rows) for (const key in row) keys.add(key);
   const columns = [...keys];
-  const lines = [[...columns, "status"], ...rows.map(([row, status]) => [...columns.map((key) => row[key]), status])].map(String);
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([lines.join("\r\n"), "\r\n"], { type: "text/csv" }));
-  link.download = `otfs-${new Date().toISOString().slice(0, 19).replaceAll(":", "")}Z.csv`;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+  const lines = [[...columns, "status"], ...rows.map(([row, status]) => [...columns.map((key) => cell(row[key])), status])].map(String);
+  download(new Blob([lines.join("\r\n"), "\r\n"], { type: "text/csv" }), "csv");
 }

@@ -18,10 +18,10 @@ export class DopplerView {
     this.plot = new Plot(canvas, { xLabel: "Time (s)", yLabel: "Velocity (m/s)", onResize: redraw });
   }
 
-  /** `y` is the velocity axis, which is the map's, so that zooming one zooms both. */
-  draw(span, y, isZoomed) {
+  /** `y` is the velocity axis, which is the map's, so that zooming one zooms both. `newest` is the map as drawn. */
+  draw(span, newest, y, isZoomed) {
     if (span.spectrogram) return drawSpectrogram(this.plot, span.spectrogram, isZoomed ? y : undefined);
-    const { maps, map: newest } = this.history;
+    const { maps } = this.history;
     const x = [-MAP_HISTORY_S, 0];
     this.plot.draw({ x, y, limits_db: newest?.limits_db }, () => {
       if (!newest) return;

@@ -8,6 +8,7 @@ const MAX_LOG_ITEMS = 200000;
 const TRAIL_S = 15;
 const TRAIL_STEP_S = 0.08;
 const MAX_LAG_S = 2;
+export const RADIANS = Math.PI / 180;
 
 export class History {
   constructor() {
@@ -16,6 +17,8 @@ export class History {
 
   clear() {
     this.report = this.status = this.tracking = null;
+    /** Whether a target has had an azimuth, and a place in the plane. They outlast an empty frame. */
+    this.hasAzimuth = this.hasPlane = false;
     this.maps = [];
     this.trails = new Map();
     /** For each track id, the parts of its spectrogram, oldest first. */
@@ -43,6 +46,22 @@ export class History {
     return lag < MAX_LAG_S ? this.tracking.tracks : null;
   }
 
+  /** The tracks, or else the detections. */
+  get targets() {
+    return this.tracks ?? this.detections;
+  }
+
+  /** The other angles that a target may have. A track has those of the detection nearest to it. */
+  aliasesOf(target) {
+    if (target.id === undefined || target.azimuth_deg === undefined) return target.azimuth_aliases_deg ?? [];
+    const [step_m, step_mps] = [this.map?.range_step_m ?? 1, this.map?.velocity_step_mps ?? 1];
+    const cells = (each) => Math.hypot((each.range_m - target.range_m) / step_m, (each.velocity_mps - target.velocity_mps) / step_mps);
+    const nearest = this.detections.reduce((best, each) => (cells(each) < (best ? cells(best) : 3) ? each : best), null);
+    if (!nearest?.azimuth_aliases_deg) return [];
+    const apart = (angle) => Math.abs(angle - target.azimuth_deg);
+    return [nearest.azimuth_deg, ...nearest.azimuth_aliases_deg].sort((a, b) => apart(a) - apart(b)).slice(1);
+  }
+
   add({ link, report, maps, spectrograms, tracks, status }) {
     if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
     this.run = link.run;
@@ -59,6 +78,9 @@ export class History {
     }
     for (const map of maps) this.#addMap(map);
     for (const part of spectrograms) this.#addSpectrogram(part);
+    const all = [...this.detections, ...(this.tracks ?? [])];
+    this.hasAzimuth ||= all.some(({ azimuth_deg }) => azimuth_deg !== undefined);
+    this.hasPlane ||= all.some(placeOf);
   }
 
   #addSpectrogram(part) {
@@ -83,7 +105,7 @@ export class History {
   #record(message, kind, items) {
     if (items.length === 0) return;
     const { time_s } = message;
-    this.log.push({ time_s, fields: scalars(message), kind, items, message: this.status?.message ?? "" });
+    this.log.push({ time_s, fields: fieldsOf(message), kind, items, message: this.status?.message ?? "" });
     this.logItems += items.length;
     while (this.logItems > MAX_LOG_ITEMS || time_s - this.log[0].time_s > LOG_S) {
       this.logItems -= this.log.shift().items.length;
@@ -92,11 +114,11 @@ export class History {
 
   #extendTrails({ time_s, tracks }) {
     const trails = new Map();
-    for (const { id, range_m, velocity_mps } of tracks) {
+    for (const { id, range_m, velocity_mps, azimuth_deg, x_m, y_m } of tracks) {
       let trail = this.trails.get(id) ?? [];
       const gap = time_s - (trail.at(-1)?.time_s ?? -Infinity);
       if (gap < 0 || gap > MAX_LAG_S) trail = [];
-      if (trail.length === 0 || gap >= TRAIL_STEP_S) trail.push({ time_s, range_m, velocity_mps });
+      if (trail.length === 0 || gap >= TRAIL_STEP_S) trail.push({ time_s, range_m, velocity_mps, azimuth_deg, x_m, y_m });
       while (time_s - trail[0].time_s > TRAIL_S) trail.shift();
       trails.set(id, trail);
     }
@@ -107,8 +129,17 @@ export class History {
 /** Whether a track's object is more than a point. */
 export const isBody = (track) => Boolean(track.range_extent_m || track.velocity_extent_mps);
 
-/** A record's numbers and flags, without its lists. */
-export const scalars = (record) => Object.fromEntries(Object.entries(record).filter(([, value]) => typeof value !== "object"));
+/** A record's numbers, flags and lists of numbers, without its lists of records. */
+export const fieldsOf = (record) =>
+  Object.fromEntries(Object.entries(record).filter(([, value]) => typeof value !== "object" || typeof value[0] === "number"));
+
+export const polar = (range_m, azimuth_deg) => [Math.sin, Math.cos].map((part) => range_m * part(azimuth_deg * RADIANS));
+
+/** A target's x and y, or undefined. Its own come first: a bistatic range is no distance. */
+export function placeOf({ x_m, y_m, range_m, azimuth_deg }) {
+  if (x_m !== undefined && y_m !== undefined) return [x_m, y_m];
+  return azimuth_deg === undefined ? undefined : polar(range_m, azimuth_deg);
+}
 
 /** The outer edges of a map's cells: x in metres, y in m/s. */
 export function extentOf(map) {

@@ -2,6 +2,7 @@
 
 import { connect } from "./connection.js";
 import { count, fixed, setText, signed } from "./format.js";
+import { commonState, drawFigures, drawState, element } from "./panel.js";
 import { Plot } from "./plot.js";
 import { shader, theme } from "./theme.js";
 
@@ -10,7 +11,6 @@ const RATE_WINDOW_S = 2;
 const SYMBOL_REACH = 1.7;
 const LIMITS_DB = [-40, 0];
 const NAMES = { bpsk: "BPSK", qpsk: "QPSK", qam16: "16-QAM", qam64: "64-QAM" };
-const element = (id) => document.getElementById(id);
 const shade = shader({ limits_db: LIMITS_DB, level_step_db: 1 });
 
 const symbolPlot = new Plot(element("symbols"), { xLabel: "In phase", yLabel: "Quadrature", onResize: drawSymbols });
@@ -24,11 +24,8 @@ let paused = false;
 
 function drawSymbols() {
   const { symbols_re = [], symbols_im = [] } = latest;
-  const around = (scale) => [-SYMBOL_REACH * Math.max(1, scale), SYMBOL_REACH * Math.max(1, scale)];
-  // The first pass finds the plot's shape, so that both axes get one scale.
-  symbolPlot.draw({ x: around(1), y: around(1) }, () => {});
-  const aspect = symbolPlot.width / symbolPlot.height;
-  symbolPlot.draw({ x: around(aspect), y: around(1 / aspect) }, (context) => {
+  const reach = [-SYMBOL_REACH, SYMBOL_REACH];
+  symbolPlot.draw({ x: reach, y: reach, isSquare: true }, (context) => {
     context.fillStyle = theme.tracks[0];
     symbols_re.forEach((re, i) => context.fillRect(symbolPlot.toX(re) - 1, symbolPlot.toY(symbols_im[i]) - 1, 2.5, 2.5));
   });
@@ -50,8 +47,6 @@ function drawChannel() {
 
 /** The state's name, its label, and what to tell the user. */
 function describe() {
-  if (paused) return ["paused", "Paused", ""];
-  if (!connection) return ["offline", "Offline", "The dashboard's server does not answer.\nTrying again…"];
   if (heardMs === null) return ["waiting", "No data", `No link yet from ${connection.address}.\nStart otfs receive with --zmq and this address.`];
   if (performance.now() - heardMs > STALE_MS) return ["stale", "Stale", "This picture is old; it resumes when the receiver does."];
   return latest.locked ? ["live", "Locked", ""] : ["waiting", "Searching", "No sender is heard."];
@@ -59,12 +54,7 @@ function describe() {
 
 function drawText() {
   if (connection === undefined) return;
-  const [state, label, notice] = describe();
-  document.body.dataset.state = state;
-  setText(element("state"), label);
-  setText(element("notice"), notice);
-  element("notice").hidden = !notice;
-  if (connection) setText(element("address"), connection.address);
+  drawState(connection, commonState(connection, paused) ?? describe());
   const { constellation, code_rate } = latest;
   setText(element("mode"), constellation ? `${NAMES[constellation] ?? constellation}, rate ${code_rate ?? "?"}` : "");
 
@@ -83,18 +73,7 @@ function drawText() {
     ["Packets", latest.packets, count],
     ["Delivered", rate, (value) => `${fixed(value / 1e6, 2)} Mbit/s`],
   ];
-  figures.forEach(([name, value, format, warn], i) => {
-    const [term, figure] = (element("figures").children[i] ?? addFigure()).children;
-    setText(term, name);
-    setText(figure, Number.isFinite(value) ? format(value) : "–");
-    figure.classList.toggle("warn", Boolean(warn));
-  });
-}
-
-function addFigure() {
-  const pair = element("figures").appendChild(document.createElement("div"));
-  pair.append(document.createElement("dt"), document.createElement("dd"));
-  return pair;
+  drawFigures(element("figures"), figures);
 }
 
 element("pause").addEventListener("click", ({ target }) => {

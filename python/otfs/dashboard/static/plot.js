@@ -7,11 +7,15 @@ const MAX_SMOOTH_CELL_PX = 16; // Larger cells would be a blur, so they are draw
 const WIDE = { left: 62, right: 72, top: 6, bottom: 42, bar: 10 };
 const NARROW = { left: 52, right: 54, top: 6, bottom: 42, bar: 6 };
 
+/** The next step of 1, 2, 5, 10, ... */
+export function roundStep(rough) {
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+}
+
 /** Round values between two limits, about `spacing` pixels apart, each with its label. */
 function ticks([low, high], pixels, spacing) {
-  const rough = (high - low) / Math.max(2, pixels / spacing);
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+  const step = roundStep((high - low) / Math.max(2, pixels / spacing));
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => {
     const value = (first + i) * step;
@@ -36,11 +40,13 @@ export class Plot {
     return px >= this.left && px <= this.left + this.width && py >= this.top && py <= this.top + this.height;
   }
 
-  /** Draws everything; `paint` adds the content, clipped to the axes. */
-  draw({ x, y, limits_db }, paint) {
+  /** Draws everything; `paint` adds the content, clipped to the axes. `isSquare` widens an axis to the other's scale. */
+  draw({ x, y, limits_db, isSquare }, paint) {
     const { context } = this;
-    Object.assign(this, { x, y });
-    this.#layOut();
+    this.#layOut({ hasBar: !isSquare });
+    const pixel = Math.max((x[1] - x[0]) / this.width, (y[1] - y[0]) / this.height);
+    const widen = ([low, high], pixels) => [-1, 1].map((side) => (low + high + side * pixel * pixels) / 2);
+    Object.assign(this, isSquare ? { x: widen(x, this.width), y: widen(y, this.height) } : { x, y });
     context.save();
     context.beginPath();
     context.rect(this.left, this.top, this.width, this.height);
@@ -65,7 +71,7 @@ export class Plot {
     this.context.drawImage(this.#image, left, top, width, height);
   }
 
-  #layOut() {
+  #layOut({ hasBar }) {
     const { canvas, context } = this;
     const { clientWidth, clientHeight } = canvas;
     const [width, height] = [clientWidth, clientHeight].map((size) => Math.round(size * devicePixelRatio));
@@ -73,7 +79,7 @@ export class Plot {
     this.margin = clientWidth < 520 ? NARROW : WIDE;
     this.left = this.margin.left;
     this.top = this.margin.top;
-    this.width = Math.max(1, clientWidth - this.left - this.margin.right);
+    this.width = Math.max(1, clientWidth - this.left - (hasBar ? this.margin.right : 16));
     this.height = Math.max(1, clientHeight - this.top - this.margin.bottom);
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     context.clearRect(0, 0, clientWidth, clientHeight);

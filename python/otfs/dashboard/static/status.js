@@ -1,11 +1,10 @@
 // Says whether what is on the screen is live, and shows the radar's own status.
 
 import { count, fixed, setText } from "./format.js";
-import { scalars } from "./history.js";
+import { commonState, drawFigures, drawState, element, tell } from "./panel.js";
 
 const STALE_S = 2;
 const RATE_WINDOW_MS = 2000;
-const element = (id) => document.getElementById(id);
 // A report's fields that have a place of their own on the page.
 const NUISANCES = [
   ["interference_db", "Interference cut out", 1, "dB"],
@@ -25,21 +24,21 @@ function nuisanceFigures(known) {
 /** A figure for each other number or flag in a report, under its key. */
 function otherFigures(report) {
   const format = (value) => (typeof value === "boolean" ? (value ? "yes" : "no") : fixed(value, Number.isInteger(value) ? 0 : 1));
-  const others = Object.entries(scalars(report ?? {})).filter(([key]) => !PLACED.includes(key));
+  const others = Object.entries(report ?? {}).filter(([key, value]) => typeof value !== "object" && !PLACED.includes(key));
   return others.map(([key, value]) => [key, value, format]);
 }
 
-/** The state's name, its label, and what to tell the user. `link` is null when the server is gone. */
-function describe(link, paused) {
-  if (paused) return ["paused", "Paused", ""];
-  if (!link) return ["offline", "Offline", "The dashboard's server does not answer.\nTrying again…"];
+/** The state's name, its label, and what to tell the user. */
+function describe(link, { isReplay, isHeld }) {
+  if (isHeld) return ["held", "Held", ""];
+  if (link.silent_s === null && isReplay) return ["waiting", "Starting", ""];
   if (link.silent_s === null) {
     return ["waiting", "No data", `No data yet from ${link.address}.\nStart a radar with --zmq and this address.`];
   }
   if (link.silent_s > STALE_S) {
     return ["stale", "Stale", `No data for ${count(link.silent_s)} s.\nThis picture is old; it resumes when the radar does.`];
   }
-  return ["live", "Live", ""];
+  return ["live", isReplay ? "Playing" : "Live", ""];
 }
 
 export class StatusView {
@@ -49,15 +48,10 @@ export class StatusView {
     this.history = history;
   }
 
-  draw(link, paused) {
-    const [state, label, notice] = describe(link, paused);
-    document.body.dataset.state = state;
-    setText(element("state"), label);
-    if (link) setText(element("address"), link.address);
-    for (const [id, text] of [["notice", notice], ["message", this.history.status?.message ?? ""]]) {
-      setText(element(id), text);
-      element(id).hidden = !text;
-    }
+  /** `link` is null when the server is gone. */
+  draw(link, paused, controls) {
+    drawState(link, commonState(link, paused) ?? describe(link, controls));
+    tell("message", this.history.status?.message ?? "");
     this.#drawFigures(link);
   }
 
@@ -85,19 +79,7 @@ export class StatusView {
       ...nuisanceFigures({ ...this.history.report, ...status }),
       ...otherFigures(this.history.report),
     ];
-    while (element("status").children.length > figures.length) element("status").lastChild.remove();
-    figures.forEach(([name, value, format, warn], i) => {
-      const [term, figure] = (element("status").children[i] ?? this.#addFigure()).children;
-      setText(term, name);
-      setText(figure, value === undefined ? "–" : format(value));
-      figure.classList.toggle("warn", Boolean(warn));
-    });
-  }
-
-  #addFigure() {
-    const pair = element("status").appendChild(document.createElement("div"));
-    pair.append(document.createElement("dt"), document.createElement("dd"));
-    return pair;
+    drawFigures(element("status"), figures);
   }
 
   #reportRate(link) {

@@ -1,10 +1,17 @@
 // Joins the connection, the history and the views.
 
+import { AboveView } from "./above.js";
 import { connect } from "./connection.js";
+import { ControlBar } from "./controls.js";
 import { downloadCsv } from "./csv.js";
 import { DopplerView } from "./doppler.js";
+import { count, fixed } from "./format.js";
 import { History } from "./history.js";
 import { MapView } from "./map.js";
+import { element } from "./panel.js";
+import { downloadPicture } from "./picture.js";
+import { ColourScale } from "./scale.js";
+import { drawSettings, summaryOf } from "./settings.js";
 import { Span } from "./span.js";
 import { StatusView } from "./status.js";
 import { TargetTable } from "./table.js";
@@ -15,11 +22,16 @@ const TEXT_INTERVAL_MS = 200;
 const history = new History();
 const span = new Span(history, { redraw });
 const map = new MapView(history, { redraw, onPick: span.pick });
+const above = new AboveView(history, { redraw, onPick: span.pick });
+const scale = new ColourScale({ redraw });
 const doppler = new DopplerView(history, { redraw });
 const table = new TargetTable(history, { onPick: span.pick });
 const status = new StatusView(history);
+const controls = new ControlBar();
 
 let link; // Undefined until the server first answers, and null while it does not.
+let offered = {}; // The values of the controls that the radar offers.
+let settings;
 let paused = false;
 let drawPending = false;
 
@@ -29,30 +41,41 @@ function redraw() {
   requestAnimationFrame(() => {
     drawPending = false;
     span.update();
-    map.draw(span.spectrogram ? null : span.limits);
-    doppler.draw(span, map.plot.y, map.isZoomed);
+    const shown = scale.apply(history.map);
+    above.draw();
+    map.draw(shown, span.spectrogram ? null : span.limits);
+    doppler.draw(span, shown, map.plot.y, map.isZoomed);
   });
 }
 
 function refreshText() {
   if (link === undefined) return;
   table.draw(span.trackId);
-  status.draw(link, paused);
+  controls.draw(link && !link.hasEnded ? offered : {});
+  status.draw(link, paused, controls);
+  // A replay that jumps back clears the history, and keeps its settings.
+  if (history.status || !controls.isReplay) settings = history.status?.settings;
+  drawSettings(settings, { withPfa: !("pfa" in offered) });
 }
 
-document.getElementById("pause").addEventListener("click", ({ target }) => {
+element("pause").addEventListener("click", ({ target }) => {
   paused = !paused;
   target.textContent = paused ? "Resume" : "Pause";
   refreshText();
 });
-document.getElementById("export").addEventListener("click", () => downloadCsv(history.log));
+element("export").addEventListener("click", () => downloadCsv(history.log));
+element("picture").addEventListener("click", () => {
+  const { latest } = history;
+  const when = latest && `Frame ${count(latest.frame)} at ${fixed(latest.time_s, 3)} s`;
+  downloadPicture([when, summaryOf(settings, { withPfa: true })].filter(Boolean).join("  ·  "));
+});
 setInterval(refreshText, TEXT_INTERVAL_MS);
 
 connect({
   onUpdate(update) {
-    link = update.link;
+    ({ link, controls: offered } = update);
     if (update.data_link) {
-      document.getElementById("other-page").hidden = false;
+      element("other-page").hidden = false;
       if (link.silent_s === null) location.replace("link.html"); // There is no radar to show.
     }
     if (paused) return;
