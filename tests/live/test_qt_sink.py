@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,9 @@ from support.chance import QUIET_PFA
 
 def observe():
     """Runs a radar into the sink twice, and prints where the window shows the target."""
-    from PyQt5.QtWidgets import QApplication
+    from PyQt5.QtCore import QEvent, QPointF, Qt
+    from PyQt5.QtGui import QMouseEvent
+    from PyQt5.QtWidgets import QApplication, QLabel, QPushButton, QTableWidget
 
     app = QApplication([])
     import pyqtgraph as pg  # After PyQt5, or it may choose another Qt.
@@ -37,22 +40,43 @@ def observe():
     widget = sink.widget()
     widget.resize(900, 600)
     widget.show()
+    canvas, table = widget.findChild(pg.GraphicsView), widget.findChild(QTableWidget)
 
     def items(kind):
-        return [item for item in widget.scene().items() if isinstance(item, kind)]
+        return [item for item in canvas.scene().items() if isinstance(item, kind)]
+
+    (plot,) = (item for item in items(pg.PlotItem) if not isinstance(item, pg.ColorBarItem))
 
     def centre(mask):
         rows, cols = np.nonzero(mask)
-        (plot,) = (item for item in items(pg.PlotItem) if not isinstance(item, pg.ColorBarItem))
         points = [
             plot.vb.mapSceneToView(pg.Point(c + 0.5, r + 0.5))
             for r, c in zip(rows, cols, strict=True)
         ]
         return np.mean([(p.x(), p.y()) for p in points], axis=0).tolist()
 
+    def rows():
+        columns = range(table.columnCount())
+        return [[table.item(row, col).text() for col in columns] for row in range(table.rowCount())]
+
     def marks_near(range_m):
-        ranges = [x for item in items(pg.ScatterPlotItem) for x in item.getData()[0]]
-        return items(pg.TextItem) and ranges and np.allclose(ranges, range_m, atol=1)
+        lines = [item.getData()[0] for item in items(pg.PlotCurveItem) if item.opts["shadowPen"]]
+        ranges = [(np.nanmin(line) + np.nanmax(line)) / 2 for line in lines if len(line)]
+        ranges += [float(row[1].split()[0]) for row in rows() if row[0].isdigit()]
+        return len(ranges) == 3 and np.allclose(ranges, range_m, atol=1)  # Two rings and a row.
+
+    def mouse(kind, *place):
+        point = QPointF(canvas.mapFromScene(plot.vb.mapViewToScene(QPointF(*place))))
+        button = Qt.NoButton if kind == QEvent.MouseMove else Qt.LeftButton
+        held = Qt.NoButton if kind == QEvent.MouseButtonRelease else Qt.LeftButton
+        on_screen = QPointF(canvas.mapToGlobal(point.toPoint()))
+        event = QMouseEvent(kind, point, on_screen, button, held, Qt.NoModifier)
+        time.sleep(0.02)  # pyqtgraph ignores moves that come faster than 100 a second.
+        app.sendEvent(canvas.viewport(), event)
+
+    def view():
+        canvas.grab()  # The range follows when it is next drawn.
+        return [*plot.vb.viewRange(), widget.findChild(QPushButton).isVisible()]
 
     seen = []
     for range_m, velocity_mps in ((900, 46), (2700, -80)):
@@ -65,16 +89,28 @@ def observe():
         top.stop()
         top.wait()
         app.processEvents()
-        image = widget.grab().toImage()
+        image = canvas.grab().toImage()
         green = pg.functions.ndarray_from_qimage(image)[:, :, 1].copy()
-        green[:40] = green[:, 800:] = 0  # The title and the colour bar.
+        green[:, 780:] = 0  # The colour bar.
         labels = [item.toPlainText() for item in items(pg.TextItem)]
-        seen.append({"peak": centre(green > 0.85 * green.max()), "labels": labels})
-    titles = [item.item.toPlainText() for item in items(pg.LabelItem)]
-    print(json.dumps({"seen": seen, "dropped": sink.messages_dropped(), "titles": titles}))
+        seen.append({"peak": centre(green > 0.85 * green.max()), "labels": labels, "rows": rows()})
+    titles = [
+        each.text() for each in widget.findChildren(QLabel) if each.textFormat() == Qt.PlainText
+    ]
+
+    views = [view()]
+    mouse(QEvent.MouseButtonPress, 2400, -100)
+    for step in (0.5, 1):
+        mouse(QEvent.MouseMove, 2400 + 600 * step, -100 + 40 * step)
+    mouse(QEvent.MouseButtonRelease, 3000, -60)
+    views.append(view())
+    mouse(QEvent.MouseButtonDblClick, 2700, -80)
+    views.append(view())
+    shown = {"seen": seen, "dropped": sink.messages_dropped(), "titles": titles, "views": views}
+    print(json.dumps(shown))
 
 
-def test_draws_the_target_and_its_track_through_a_restart_and_wrong_messages():
+def test_draws_lists_and_zooms_a_track_through_a_restart_and_wrong_messages():
     tests = Path(__file__).parents[1]
     path = os.pathsep.join([str(tests), os.environ.get("PYTHONPATH", "")])
     result = subprocess.run(
@@ -92,6 +128,14 @@ def test_draws_the_target_and_its_track_through_a_restart_and_wrong_messages():
     assert [seen["labels"] for seen in shown["seen"]] == [["1"], ["2"]]
     assert shown["dropped"] == 4 * len(live.wrong_pmts())
     assert "<b>plain</b>" in shown["titles"]
+    for seen, number, velocity_mps in zip(shown["seen"], "12", (46, -80), strict=True):
+        ((track, _, velocity, _),) = seen["rows"]
+        value, std = velocity.split(" ± ")
+        assert track == number and float(value) == pytest.approx(velocity_mps, abs=0.5)
+        assert len(value.partition(".")[2]) == len(std.partition(".")[2])
+    whole, zoomed, again = shown["views"]
+    assert zoomed == [pytest.approx([2400, 3000], abs=20), pytest.approx([-100, -60], abs=2), True]
+    assert again == whole and whole[0][1] > 3800 and not whole[2]
 
 
 def test_says_when_there_is_no_application():
