@@ -20,7 +20,7 @@ reports = [json.loads(line) for line in lines.splitlines()]
 assert [report["frame"] for report in reports] == [0, 1, 2], reports
 assert all(report["targets"] for report in reports), reports
 
-# The dashboard starts as a child process, and serves its page and all that the page names.
+# The dashboard starts as a child process, and serves both pages and all that they name.
 with subprocess.Popen(
     ["otfs", "simulate", "--dashboard", "--json"],
     stdout=subprocess.DEVNULL,
@@ -31,11 +31,13 @@ with subprocess.Popen(
         urls = (re.search(r"http://(127\.0\.0\.1|localhost):\d+", line) for line in radar.stderr)
         url = next(filter(None, urls))[0]
         browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        page = browser.open(url, timeout=60).read().decode()
-        assets = re.findall(r'(?:src|href)="/?([\w./-]+)"', page)
-        assert assets, page
-        for asset in assets:
-            assert browser.open(f"{url}/{asset}", timeout=60).read(), asset
+        pending, fetched = ["", "link.html"], set()
+        while pending:
+            fetched.add(name := pending.pop())
+            text = browser.open(f"{url}/{name}", timeout=60).read().decode()
+            named = re.findall(r'(?:src=|href=|from |fetch\()"(?:\./)?(\w+\.\w+)"', text)
+            pending += set(named) - fetched - set(pending)
+        assert {"radar.js", "link.js", "link.css", "theme.json"} <= fetched, fetched
     finally:
         radar.terminate()
 

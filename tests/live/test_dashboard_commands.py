@@ -22,7 +22,7 @@ from support import command, live
 from support.browser import chromium
 from support.chance import QUIET_PFA
 
-# 100 short frames a second, with one target that comes 0.5 m nearer in each.
+# 100 short frames a second, so that real time costs little.
 SMALL = command.sets(
     *("frame.delay_bins=32", "frame.doppler_bins=16", "frame.subcarrier_spacing_hz=1700"),
     *("frame.prefix_len=32", "frame.carrier_hz=1e8", f"receiver.pfa={QUIET_PFA}"),
@@ -202,8 +202,8 @@ def test_a_replay_is_held_sought_and_looped(page, recording, tmp_path):
         for frame in (30, 0, 77):
             enter(page, "position", frame)
             page.wait_for(f"{SHOWN_FRAME} == '{frame}'")
-            assert post(url, {"hold": True})[0] == 200
         wait_for_text(page, "counts", "1 track, 1 detection")
+        assert page.text("#state") == "Held"
         assert post(url, {"position": FRAMES}) == (400, "position must be from 0 to 119, not 120")
 
         # A new Pfa shows on the frame that is held.

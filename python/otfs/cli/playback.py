@@ -91,8 +91,9 @@ class Playback:
         if not 0 <= position < self._frames:
             raise ValueError(f"position must be from 0 to {self._frames - 1}, not {position}")
         with self._lock:
+            self._is_held = not self._is_playing()  # At the end it is held too, and stays so.
             self._sought = position
-        self._commanded.set()
+            self._commanded.set()
 
     def _follow(self, output: Output, controls: Controls) -> None:
         """Obey the page until Ctrl-C, or until nothing new is to come and no page is open."""
@@ -108,12 +109,14 @@ class Playback:
         lead = max(round(_LEAD_S / frame_s), _MIN_LEAD_FRAMES)
         has_told = False
         while not stopping.requested():
-            self._commanded.clear()
-            if (sought := self._sought) is not None:
+            with self._lock:
+                self._commanded.clear()
+                sought = self._sought
+            if sought is not None:
                 self._next_frame = math.inf
                 self._play(output, range(max(sought - lead, 0), sought + 1), 0)
                 with self._lock:
-                    if not self._commanded.is_set() and self._sought == sought:
+                    if not self._commanded.is_set():
                         self._sought = None
             elif not self._is_held and self._next < self._frames:
                 self._play(output, range(self._next, self._frames), self._pace_s)
@@ -122,7 +125,8 @@ class Playback:
             elif self._is_playing():
                 self._rest(output, _LOOP_REST_S)
                 if not self._commanded.is_set() and self._loops:
-                    self._next, self._next_frame = 0, math.inf
+                    self._next_frame = math.inf
+                    self._play(output, range(self._frames), self._pace_s)
             else:
                 if not has_told:
                     note(

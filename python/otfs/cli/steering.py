@@ -67,11 +67,7 @@ class Steering:
 
     def _list_settings(self) -> list[str]:
         """As --set takes them: the frame, the receiver, and what else is not at its default."""
-        tables, window = self.config.settings(), self.config.window
-        tables["receiver"] |= {
-            "max_range_m": self.config.receiver.max_range_m or round(window.max_range_m, 2),
-            "max_speed_mps": self.config.receiver.max_speed_mps or round(window.max_speed_mps, 3),
-        }
+        tables = self.config.settings()
         del tables["scene"]["targets"]
         lines = []
         for name, table in tables.items():

@@ -1,7 +1,7 @@
 // The view from above, for a radar that measures azimuth. y points along broadside, and x along the array.
 
 import { digitsFor, fixed, signed } from "./format.js";
-import { RADIANS, extentOf, placeOf, polar } from "./history.js";
+import { RADIANS, extentOf, polar } from "./history.js";
 import { SIGMAS, drawTracks, outline } from "./marks.js";
 import { element } from "./panel.js";
 import { Plot, roundStep } from "./plot.js";
@@ -30,7 +30,8 @@ function ellipseOf(target) {
   return CIRCLE.map(([u, v]) => polar(range_m + SIGMAS * range_std_m * u, inFront(azimuth_deg + spread_deg * v)));
 }
 
-const distanceOf = (target) => Math.hypot(...placeOf(target));
+/** Where else a target at `place` may be. A bistatic one's distance would differ too, so only their directions hold. */
+const aliasesOf = ({ azimuth_aliases_deg = [] }, place) => azimuth_aliases_deg.map((angle) => polar(Math.hypot(...place), angle));
 
 export class AboveView {
   #pointing;
@@ -38,6 +39,7 @@ export class AboveView {
   #reach_m = [0, 0, 0];
 
   constructor(history, { redraw, onPick }) {
+    const { placeOf } = history;
     this.history = history;
     this.plot = new Plot(element("above"), { xLabel: "x, along the array (m)", yLabel: "y, ahead (m)", onResize: redraw });
     const places = () => history.targets.filter(placeOf).map((target) => [target, ...placeOf(target)]);
@@ -46,13 +48,14 @@ export class AboveView {
 
   draw() {
     const { plot, history } = this;
+    const { placeOf } = history;
     element("above-panel").hidden = !history.hasPlane;
     if (!history.hasPlane) return;
     const [detections, tracks] = [history.detections, history.tracks ?? []].map((each) => each.filter(placeOf));
     plot.draw({ ...(this.#pointing.zoom ?? this.#extent(tracks, detections)), isSquare: true }, (context) => {
       this.#drawGrid();
       for (const target of detections) {
-        this.#drawAliases(target);
+        this.#drawAliases(target, placeOf(target));
         this.#trace(ellipseOf(target));
         outline(context, `${theme.detection}a0`, 1);
       }
@@ -75,11 +78,12 @@ export class AboveView {
 
   /** Holds the tracks and their trails, which no false alarm moves. It changes in steps, so that the axes rest. */
   #extent(tracks, detections) {
-    const { map, trails } = this.history;
+    const { map, trails, placeOf, transmitter } = this.history;
     const shown = tracks.length ? tracks : detections;
     const places = [
       ...shown.flatMap((target) => [target, ...(trails.get(target.id) ?? [])].map(placeOf).filter(Boolean)),
-      ...shown.flatMap((target) => this.history.aliasesOf(target).map((angle) => polar(distanceOf(target), angle))),
+      ...shown.flatMap((target) => aliasesOf(target, placeOf(target))),
+      ...(transmitter ? [transmitter] : []),
     ];
     if (!places.length && map && !this.#reach_m[1]) places.push([0, extentOf(map).x[1] / 2]);
     const needed = [([x]) => Math.abs(x), ([, y]) => y, ([, y]) => -y].map((along) =>
@@ -100,7 +104,7 @@ export class AboveView {
     return { x: [-side, side], y: [-behind - 0.04 * ahead, ahead] };
   }
 
-  /** Rings of equal distance, spokes of equal azimuth, and the array at the origin. */
+  /** Rings of equal distance, spokes of equal azimuth, the array at the origin, and a bistatic transmitter. */
   #drawGrid() {
     const { plot } = this;
     const { context, toX, toY } = plot;
@@ -122,22 +126,24 @@ export class AboveView {
       if (edge_m > 0) context.fillText(`${signed(angle, 0)}°`, ...label);
     }
     Object.assign(context, { fillStyle: theme.text }).fillRect(toX(0) - 8, toY(0) - 1.5, 16, 3);
+    if (!this.history.transmitter) return;
+    const [x, y] = this.history.transmitter;
+    context.fillRect(toX(x) - 3, toY(y) - 3, 6, 6);
+    context.fillText("Tx", toX(x), toY(y) - 12);
   }
 
   /** A dashed ring at each other angle that the spacing allows, on a dotted arc through the target. */
-  #drawAliases(target) {
+  #drawAliases(target, place) {
     const { context } = this.plot;
-    const { azimuth_deg, azimuth_aliases_deg = [] } = target;
-    if (azimuth_deg === undefined || !azimuth_aliases_deg.length) return;
-    // A bistatic target's distance changes with its angle, so there the marks give only the directions.
-    const range_m = distanceOf(target);
+    const { azimuth_deg, azimuth_aliases_deg } = target;
+    if (azimuth_deg === undefined || !azimuth_aliases_deg?.length) return;
     const [first, last] = [Math.min, Math.max].map((pick) => pick(azimuth_deg, ...azimuth_aliases_deg));
     Object.assign(context, { strokeStyle: theme.muted, lineWidth: 1 }).setLineDash([1, 4]);
-    this.#trace(STEPS.map((step) => polar(range_m, first + step * (last - first))));
+    this.#trace(STEPS.map((step) => polar(Math.hypot(...place), first + step * (last - first))));
     context.stroke();
     Object.assign(context, { strokeStyle: theme.detection }).setLineDash([3, 2]);
-    for (const angle of azimuth_aliases_deg) {
-      this.#circle(polar(range_m, angle), ALIAS_PX);
+    for (const alias of aliasesOf(target, place)) {
+      this.#circle(alias, ALIAS_PX);
       context.stroke();
     }
     context.setLineDash([]);

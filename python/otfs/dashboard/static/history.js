@@ -11,14 +11,17 @@ const MAX_LAG_S = 2;
 export const RADIANS = Math.PI / 180;
 
 export class History {
+  /** Whether a target has had an azimuth, and a place in the plane. They outlast an empty frame. */
+  hasAzimuth = false;
+  hasPlane = false;
+  status = null;
+
   constructor() {
     this.clear();
   }
 
   clear() {
-    this.report = this.status = this.tracking = null;
-    /** Whether a target has had an azimuth, and a place in the plane. They outlast an empty frame. */
-    this.hasAzimuth = this.hasPlane = false;
+    this.report = this.tracking = null;
     this.maps = [];
     this.trails = new Map();
     /** For each track id, the parts of its spectrogram, oldest first. */
@@ -51,19 +54,24 @@ export class History {
     return this.tracks ?? this.detections;
   }
 
-  /** The other angles that a target may have. A track has those of the detection nearest to it. */
-  aliasesOf(target) {
-    if (target.id === undefined || target.azimuth_deg === undefined) return target.azimuth_aliases_deg ?? [];
-    const [step_m, step_mps] = [this.map?.range_step_m ?? 1, this.map?.velocity_step_mps ?? 1];
-    const cells = (each) => Math.hypot((each.range_m - target.range_m) / step_m, (each.velocity_mps - target.velocity_mps) / step_mps);
-    const nearest = this.detections.reduce((best, each) => (cells(each) < (best ? cells(best) : 3) ? each : best), null);
-    if (!nearest?.azimuth_aliases_deg) return [];
-    const apart = (angle) => Math.abs(angle - target.azimuth_deg);
-    return [nearest.azimuth_deg, ...nearest.azimuth_aliases_deg].sort((a, b) => apart(a) - apart(b)).slice(1);
+  /** Where a bistatic radar's transmitter is, or undefined. */
+  get transmitter() {
+    const place = [this.report?.transmitter_x_m, this.report?.transmitter_y_m];
+    return place.includes(undefined) ? undefined : place;
   }
 
-  add({ link, report, maps, spectrograms, tracks, status }) {
-    if (link.run !== this.run || report?.frame < this.report?.frame) this.clear();
+  /** A target's x and y, or undefined. Its own come first, and a bistatic range is no distance. */
+  placeOf = ({ x_m, y_m, range_m, azimuth_deg }) => {
+    if (x_m !== undefined && y_m !== undefined) return [x_m, y_m];
+    return azimuth_deg === undefined || this.report?.bistatic ? undefined : polar(range_m, azimuth_deg);
+  };
+
+  add({ link, report, maps, spectrograms, tracks, status, controls }) {
+    if (link.run !== this.run || report?.frame < this.report?.frame) {
+      // A replay that goes back is still the same radar.
+      if (!controls.position) [this.status, this.hasAzimuth, this.hasPlane] = [null, false, false];
+      this.clear();
+    }
     this.run = link.run;
     this.status = status ?? this.status;
     // After a reconnection the server sends its newest messages again.
@@ -80,7 +88,7 @@ export class History {
     for (const part of spectrograms) this.#addSpectrogram(part);
     const all = [...this.detections, ...(this.tracks ?? [])];
     this.hasAzimuth ||= all.some(({ azimuth_deg }) => azimuth_deg !== undefined);
-    this.hasPlane ||= all.some(placeOf);
+    this.hasPlane ||= all.some(this.placeOf);
   }
 
   #addSpectrogram(part) {
@@ -134,12 +142,6 @@ export const fieldsOf = (record) =>
   Object.fromEntries(Object.entries(record).filter(([, value]) => typeof value !== "object" || typeof value[0] === "number"));
 
 export const polar = (range_m, azimuth_deg) => [Math.sin, Math.cos].map((part) => range_m * part(azimuth_deg * RADIANS));
-
-/** A target's x and y, or undefined. Its own come first: a bistatic range is no distance. */
-export function placeOf({ x_m, y_m, range_m, azimuth_deg }) {
-  if (x_m !== undefined && y_m !== undefined) return [x_m, y_m];
-  return azimuth_deg === undefined ? undefined : polar(range_m, azimuth_deg);
-}
 
 /** The outer edges of a map's cells: x in metres, y in m/s. */
 export function extentOf(map) {

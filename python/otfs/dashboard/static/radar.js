@@ -31,7 +31,6 @@ const controls = new ControlBar();
 
 let link; // Undefined until the server first answers, and null while it does not.
 let offered = {}; // The values of the controls that the radar offers.
-let settings;
 let paused = false;
 let drawPending = false;
 
@@ -53,9 +52,7 @@ function refreshText() {
   table.draw(span.trackId);
   controls.draw(link && !link.hasEnded ? offered : {});
   status.draw(link, paused, controls);
-  // A replay that jumps back clears the history, and keeps its settings.
-  if (history.status || !controls.isReplay) settings = history.status?.settings;
-  drawSettings(settings, { withPfa: !("pfa" in offered) });
+  drawSettings(history.status?.settings, { withPfa: !("pfa" in offered) });
 }
 
 element("pause").addEventListener("click", ({ target }) => {
@@ -67,7 +64,7 @@ element("export").addEventListener("click", () => downloadCsv(history.log));
 element("picture").addEventListener("click", () => {
   const { latest } = history;
   const when = latest && `Frame ${count(latest.frame)} at ${fixed(latest.time_s, 3)} s`;
-  downloadPicture([when, summaryOf(settings, { withPfa: true })].filter(Boolean).join("  ·  "));
+  downloadPicture([when, summaryOf(history.status?.settings, { withPfa: true })].filter(Boolean).join("  ·  "));
 });
 setInterval(refreshText, TEXT_INTERVAL_MS);
 

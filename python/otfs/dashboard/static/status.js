@@ -13,7 +13,7 @@ const NUISANCES = [
   ["outside_echoes_db", "Echoes outside", 1, "dB"],
   ["distortion_db", "Amplifier distortion", 1, "dB"],
 ];
-const PLACED = ["frame", "time_s", "limit_hit", "cancellation_db", ...NUISANCES.map(([key]) => key)];
+const PLACED = ["frame", "time_s", "limit_hit", "cancellation_db", "transmitter_x_m", "transmitter_y_m", ...NUISANCES.map(([key]) => key)];
 
 /** A figure for each nuisance that the radar is removing. */
 function nuisanceFigures(known) {
@@ -25,7 +25,7 @@ function nuisanceFigures(known) {
 function otherFigures(report) {
   const format = (value) => (typeof value === "boolean" ? (value ? "yes" : "no") : fixed(value, Number.isInteger(value) ? 0 : 1));
   const others = Object.entries(report ?? {}).filter(([key, value]) => typeof value !== "object" && !PLACED.includes(key));
-  return others.map(([key, value]) => [key, value, format]);
+  return others.map(([key, value]) => [key[0].toUpperCase() + key.slice(1).replaceAll("_", " "), value, format]);
 }
 
 /** The state's name, its label, and what to tell the user. */

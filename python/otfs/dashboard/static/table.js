@@ -61,7 +61,7 @@ export class TargetTable {
 
   #fill(row, target, followedId) {
     const tracked = target.id !== undefined;
-    const aliases = this.history.aliasesOf(target).map((angle) => `or ${signed(angle, 0)}`);
+    const aliases = (target.azimuth_aliases_deg ?? []).map((angle) => `or ${signed(angle, 0)}`);
     const cells = [
       [tracked ? String(target.id) : "–"],
       measured(fixed, target.range_m, target.range_std_m, 1),
