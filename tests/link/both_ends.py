@@ -7,12 +7,12 @@ import sys
 import threading
 
 from gnuradio.otfs.cli import receive, send
-from gnuradio.otfs.flowgraphs.link import RadioReceiver
+from gnuradio.otfs.link.receiver import LinkReceiver
 
 split = sys.argv.index("--")
 is_listening = threading.Event()
-hand_over = RadioReceiver._hand_over
-RadioReceiver._hand_over = lambda *arguments: (is_listening.set(), hand_over(*arguments))
+process = LinkReceiver.process
+LinkReceiver.process = lambda *arguments: is_listening.set() or process(*arguments)
 
 
 def transmit():

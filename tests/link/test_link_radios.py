@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from support import softradio
-from support.chance import seed
+from support.chance import QUIET_PFA, seed
 from support.command import parse, refusal, sets
 
 SLOW = ["--frequency", "5.8e9", *sets("frame.subcarrier_spacing_hz=3906.25")]
@@ -20,9 +20,9 @@ def file(tmp_path):
     return tmp_path / "file"
 
 
-def both_ends(file, *send_flags, status=0, **radio):
+def both_ends(file, *send_flags, status=0, receive_flags=(), **radio):
     flags = [*SLOW, "--args", softradio.device_args(latency=314.6, **radio)]
-    receive = ["--out", file.with_name("copy"), *flags]
+    receive = ["--out", file.with_name("copy"), *flags, *receive_flags]
     script = Path(__file__).with_name("both_ends.py")
     arguments = script, *receive, "--", file, *flags, *send_flags
     result = softradio.python(*arguments, home=file.parent, status=status)
@@ -60,6 +60,19 @@ def test_the_sender_runs_its_radar(file, tmp_path):
     (sent,) = map(json.loads, log.read_text().splitlines())
     assert sent["samples"] > (0.5 + 8 * 20_000 / 470e3) * 1e6 - 20_000  # Idle frames and the file.
     assert sent["peak"] < 1
+
+
+def test_the_receiver_is_a_radar_too(file):
+    clocks = {"carrier_offset_hz": 21_000, "clock_ppm": 15, "rolloff_db": 1, "dc_dbfs": -50}
+    flags = "--radar", "--json", *sets(f"receiver.pfa={QUIET_PFA}")
+    text = both_ends(file, receive_flags=flags, echo="3000/9/-40", **clocks)
+    assert file.with_name("copy").read_bytes() == file.read_bytes()
+    reports = [json.loads(line) for line in text.splitlines() if line.startswith("{")]
+    assert len(reports) > 20
+    for report in reports:
+        [target] = report["targets"]
+        assert target["range_m"] == pytest.approx(3000, abs=30)
+        assert target["velocity_mps"] == pytest.approx(9, abs=0.1)
 
 
 def test_flags_that_do_not_go_together_open_no_radio(file):

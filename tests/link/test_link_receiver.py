@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, channels, gr, otfs
-from gnuradio.otfs.link.sensing import sensing_frame
 
-from support import clocks, fading
+from support import fading
 from support.link import FRAME, FRAME_SAMPLES, RATE_HZ, air, busy, frames_in, is_good, packets_of
 
 
@@ -138,33 +137,6 @@ def test_a_researcher_can_give_the_channel_or_equalise_alone(rng):
     assert estimated.packets == given.packets == own.packets == [b"hello"]
     assert np.array_equal(own.soft_bits > 0, given.soft_bits > 0)
     assert np.abs(own.soft_bits).mean() == pytest.approx(2 * 0.84 / 0.01, rel=0.02)
-
-
-def test_decoded_frames_are_a_coherent_reference_for_a_radar(rng):
-    grids = otfs.LinkTransmitter(FRAME).grids(42)
-    paths = [(0, 0, 1), (6.4, 0, 0.2j)]
-    rx = clocks.heard(
-        otfs.modulate(FRAME, grids),
-        paths,
-        rate_hz=FRAME.sample_rate_hz,
-        count=42 * FRAME_SAMPLES,
-        latency=40.3,
-        carrier_hz=20e3,
-        ppm=3.4,
-        oversampling=2,
-    )
-    frames = map(sensing_frame, frames_in(rx + fading.noise(rng, len(rx), snr_db=25))[8:40])
-    gains, runs = [], set()
-    for number, frame in enumerate(frames, 8):
-        assert frame.number == number
-        np.testing.assert_array_equal(frame.grid, grids[number])
-        sent = otfs.modulate(FRAME, frame.grid)
-        gains.append(np.vdot(sent, frame.samples) / np.vdot(sent, sent))
-        echo = frame.samples - gains[-1] * sent
-        assert abs(np.vdot(np.roll(sent, 1) - np.roll(sent, -1), echo)) < 0.04 * len(sent)
-        runs.add(frame.run)
-    assert len(runs) == 1
-    assert abs(np.mean(gains)) > 0.99 * np.mean(np.abs(gains))
 
 
 @pytest.mark.parametrize("byte", [None, 0, 255])

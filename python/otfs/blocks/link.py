@@ -1,6 +1,8 @@
 """The data link's two ends as blocks, with GNU Radio's PDUs."""
 
-from collections.abc import Callable
+import collections
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,14 @@ from ..link.decoder import LinkFrame
 from ..link.modes import CodeRate, Constellation
 from ..link.monitor import LinkMonitor
 from ..link.receiver import LinkReceiver
+from ..link.sensing import PATIENCE_FRAMES, SETTLING_FRAMES, Sensing, SensingFrame
 from ..link.transmitter import LinkTransmitter
 from ..radio.pulse import Samples
-from .stream_block import StreamBlock
+from .stream_block import Description, StreamBlock
 
-_PDUS, _LINK, _SYMBOLS = map(pmt.intern, ("pdus", "link", "symbols"))
+_PDUS, _LINK, _SYMBOLS, _STATUS = map(pmt.intern, ("pdus", "link", "symbols", "status"))
+_FRAME = pmt.intern("otfs_frame")
+_MOST_ANTENNAS = 8
 _CUSHION_S = 0.2  # A radio's samples wait this long while the receiver is busy.
 
 
@@ -101,6 +106,7 @@ class frame_sink(gr.hier_block2):
     """Decodes samples at the device's rate, and calls back on the scheduler's thread.
 
     on_progress: gets whether the receiver is locked, and the samples so far, after each piece.
+    The keywords and the ports are those of `link_receiver`.
     """
 
     def __init__(
@@ -108,19 +114,35 @@ class frame_sink(gr.hier_block2):
         frame: Frame,
         on_frame: Callable[[LinkFrame], None],
         on_progress: Callable[[bool, int], None],
+        *,
+        radar: bool = False,
+        antennas: int = 1,
+        wait: bool = False,
     ) -> None:
+        if not 1 <= antennas <= (_MOST_ANTENNAS if radar else 1):
+            raise ValueError(
+                f"antennas must be 1, or with radar=True up to {_MOST_ANTENNAS}, not {antennas}"
+            )
+        outputs = radar * (1 + antennas)
         super().__init__(
             "otfs_link_receiver",
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
-            gr.io_signature(0, 0, 0),
+            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+            gr.io_signature(outputs, outputs, radar * gr.sizeof_gr_complex),
+        )
+        self._decoder = (
+            _sensing_decoder(frame, on_frame, on_progress, antennas=antennas, wait=wait)
+            if radar
+            else _decoder(frame, on_frame, on_progress)
         )
         frame_samples = frame.frame_len * frame.oversampling
-        self._decoder = _decoder(frame, on_frame, on_progress)
-        # Zeros push a finite stream's last frame through.
-        padding = _native.pad_end(3 * frame_samples)
         cushion = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
-        padding.set_min_output_buffer(0, max(cushion, 8 * frame_samples))
-        self.connect(self, padding, self._decoder)
+        for port in range(antennas):
+            # Zeros push a finite stream's last frames through.
+            padding = _native.pad_end((PATIENCE_FRAMES + 2) * frame_samples)
+            padding.set_min_output_buffer(0, max(cushion, 8 * frame_samples))
+            self.connect((self, port), padding, (self._decoder, port))
+        for port in range(outputs):
+            self.connect((self._decoder, port), (self, port))
 
 
 class _decoder(StreamBlock):
@@ -129,9 +151,18 @@ class _decoder(StreamBlock):
         frame: Frame,
         on_frame: Callable[[LinkFrame], None],
         on_progress: Callable[[bool, int], None],
+        *,
+        inputs: int = 1,
+        outputs: Sequence[Description] = (),
     ) -> None:
-        super().__init__("otfs_link_receiver", [np.complex64], None)
-        self._declare_streams([streams.device_samples(frame)])
+        super().__init__(
+            "otfs_link_receiver",
+            [np.complex64] * inputs,
+            [np.complex64] * len(outputs) or None,
+            rate=(frame.oversampling, 1),
+            output_multiple=frame.frame_len if outputs else 1,
+        )
+        self._declare_streams([streams.device_samples(frame)] * inputs, outputs)
         self._frame, self._on_frame, self._on_progress = frame, on_frame, on_progress
         self._frame_samples: int = frame.frame_len * frame.oversampling
         self._receiver = LinkReceiver(frame)
@@ -141,32 +172,117 @@ class _decoder(StreamBlock):
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._frame_samples]
+        return [self._frame_samples] * ninputs
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
-        samples = input_items[0][: 4 * self._frame_samples]
-        for received in self._receiver.process(samples):
+        self.consume_each(self._decode(input_items[0])[0])
+        return 0
+
+    def _decode(self, available: Samples) -> tuple[int, list[LinkFrame]]:
+        """How many of the samples it took, and the frames that they ended."""
+        samples = available[: 4 * self._frame_samples]
+        # Where the padding fills most of a frame, noise may pass for a pilot.
+        frames = [
+            each for each in self._receiver.process(samples) if each.blocks or each.samples[-1]
+        ]
+        for received in frames:
             self._on_frame(received)
         self._on_progress(self._receiver.locked, self.nitems_read(0) + len(samples))
-        self.consume(0, len(samples))
-        return 0
+        return len(samples), frames
+
+
+class _sensing_decoder(_decoder):
+    """Also gives what the radar block takes."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        on_frame: Callable[[LinkFrame], None],
+        on_progress: Callable[[bool, int], None],
+        *,
+        antennas: int,
+        wait: bool,
+    ) -> None:
+        grids = streams.grids(frame) | {"side": "transmitted"}
+        samples = streams.samples(frame) | streams.scale(frame) | streams.received
+        outputs = [grids, *[samples] * antennas]
+        super().__init__(frame, on_frame, on_progress, inputs=antennas, outputs=outputs)
+        self._antennas, self._wait = antennas, wait
+        self._most_ready = max(math.ceil(_CUSHION_S / frame.duration_s), 2 * SETTLING_FRAMES)
+        self._begin()
+        for port in range(len(outputs)):
+            self.set_min_output_buffer(port, _native.buffer_len(frame.frame_len))
+
+    def _begin(self) -> None:
+        self.sensing = Sensing(self._frame, antennas=self._antennas)
+        self._ready: collections.deque[SensingFrame] = collections.deque()
+
+    def start(self) -> bool:
+        self._begin()
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._wait and self._ready else self._frame_samples] * ninputs
+
+    def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        health = self.sensing.health
+        if not (self._wait and self._ready):
+            count, frames = self._decode(input_items[0][: min(map(len, input_items))])
+            pieces = [each[:count] for each in input_items]
+            for piece in () if self._wait else pieces:  # A file has no full scale.
+                health.meter(piece)
+            self._ready += self.sensing.process(pieces, frames)
+            self.consume_each(count)
+        self._give(output_items)
+        if len(self._ready) > self._most_ready:
+            # All at once, so that those that follow can be integrated.
+            health.processed -= len(self._ready)
+            health.skipped += len(self._ready)
+            health.note("skip")
+            self._ready.clear()
+        return int(gr.WORK_CALLED_PRODUCE)
+
+    def _give(self, outputs: list[Samples]) -> None:
+        # A block whose output is full is not called, so a radio's keeps room for one frame.
+        room = len(outputs[0]) // self._frame.frame_len - (not self._wait)
+        given = [self._ready.popleft() for _ in range(min(room, len(self._ready)))]
+        for port, out in enumerate(outputs):
+            end = 0
+            for each in given:
+                items = each.samples[port - 1] if port else each.grid.ravel()
+                if port:
+                    at = self.nitems_written(port) + end
+                    self.add_item_tag(port, at, _FRAME, pmt.from_uint64(each.number))
+                out[end : end + len(items)] = items
+                end += len(items)
+            self.produce(port, end)
 
 
 class link_receiver(frame_sink):
     """Finds the link in a stream, follows the sender's clocks, and gives its packets as PDUs.
 
-    Input: samples at `frame.device_rate_hz`, straight from a radio. It checks `otfs_stream`.
+    Inputs: samples at `frame.device_rate_hz`, straight from a radio. It checks `otfs_stream`.
     Message outputs:
         pdus: each packet, with the `frame` that it ended in and that frame's `snr_db`.
         symbols: 1,024 equalised symbols as a PDU, five times a second.
         link: as often, `status()` with the symbols and the channel, for a `zmq_publisher`.
+        status: as often, with `radar`: the frames skipped and lost, and what is wrong.
+
+    radar: add the outputs that make the radar block a bistatic radar: the grids that passed every
+        CRC, and their received frames, tagged otfs_frame, with the direct path at zero.
+    antennas: with `radar`, the inputs, each with its output. The first is decoded.
+    wait: hold the input back for a slow radar, and skip no frames. For files, never a radio.
     """
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame, self._on_frame, self._on_progress)
+    def __init__(
+        self, frame: Frame, *, radar: bool = False, antennas: int = 1, wait: bool = False
+    ) -> None:
+        super().__init__(
+            frame, self._on_frame, self._on_progress, radar=radar, antennas=antennas, wait=wait
+        )
         self._monitor = LinkMonitor(frame)
         self._locked, self._samples = False, 0
-        for port in ("pdus", "symbols", "link"):
+        for port in ("pdus", "symbols", "link", "status"):
             self._decoder.message_port_register_out(pmt.intern(port))
             self.message_port_register_hier_out(port)
             self.msg_connect(self._decoder, port, self, port)
@@ -190,6 +306,8 @@ class link_receiver(frame_sink):
             return
         message = self._monitor.message(locked=locked, samples=samples)
         self._decoder.message_port_pub(_LINK, _to_pmt(message))
+        if isinstance(self._decoder, _sensing_decoder):
+            self._decoder.message_port_pub(_STATUS, _to_pmt(self._decoder.sensing.status()))
         if locked and len(symbols := self._monitor.symbols()):
             vector = pmt.init_c32vector(len(symbols), symbols.tolist())
             self._decoder.message_port_pub(_SYMBOLS, pmt.cons(pmt.make_dict(), vector))

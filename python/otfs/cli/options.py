@@ -99,11 +99,6 @@ def output_options(command: Command) -> Command:
     return _output_flags(_gathering(command))
 
 
-def publishing_options(command: Command) -> Command:
-    """The same with only the flags for ZMQ and the dashboard."""
-    return _publishing_flags(_gathering(command))
-
-
 def _gathering(command: Command) -> Command:
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:

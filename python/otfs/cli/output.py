@@ -193,6 +193,11 @@ class Output:
         if self._publisher:
             self._publisher.status(whole | {"settings": self._steering.settings})
 
+    def link(self, message: Mapping[str, Any]) -> None:
+        """Take the state of the link whose frames the radar uses."""
+        if self._publisher:
+            self._publisher.link(message)
+
     def require_frames(self, status: Mapping[str, Any]) -> None:
         """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""
         if not self.frames_processed and not stopping.requested():

@@ -1,6 +1,7 @@
 """What the commands that use a radio share: its flags."""
 
 import contextlib
+import dataclasses
 import functools
 import json
 import os
@@ -12,6 +13,7 @@ import click
 
 from .._native import Frame
 from ..config import Config, load
+from ..config.presets import PRESETS
 from .options import Command, config_options
 
 # Each flag is short for a config key.
@@ -101,11 +103,22 @@ def radio_options(command: Command) -> Command:
 
 
 def with_frame(config: Config, frame: Frame) -> Config:
-    """The config at the rate that a device chose, which its frame has."""
+    """The config at the rate of a device or a file, which `frame` has."""
     if frame == config.frame:
         return config
-    spacing = f"frame.subcarrier_spacing_hz={frame.subcarrier_spacing_hz}"
-    return load(None, [spacing], recorded=config.settings())
+    keys = [
+        f"frame.{key}={getattr(frame, key)}" for key in ("subcarrier_spacing_hz", "oversampling")
+    ]
+    return load(None, keys, recorded=config.settings())
+
+
+def with_canceller(config: Config) -> Config:
+    """With the clutter canceller on, which preset `link` lacks, unless the user has set it."""
+    if "receiver.clutter_bins" in config.given:
+        return config
+    canceller = {"clutter_bins": PRESETS["lab"]["receiver"]["clutter_bins"]}
+    receiver = dataclasses.replace(config.receiver, **canceller)
+    return dataclasses.replace(config, receiver=receiver)
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import numpy as np
@@ -14,23 +15,26 @@ import numpy as np
 from .. import Frame
 from ..config import Config, load
 from ..config.tables import frame_keys
+from ..flowgraphs.bistatic import signal_source
 from ..flowgraphs.link import Piece, Pieces, RadioReceiver
 from ..link.monitor import LinkMonitor
 from ..link.receiver import LinkReceiver
 from ..link.totals import LinkTotals
 from ..link.transfer import IncomingFile
+from ..radio.device import Device
 from ..radio.opening import open_device
-from ..recording.opening import fit_to_frame, open_signal
+from ..recording.opening import Signal, fit_to_frame, open_signal
 from ..system import stopping
+from ..system.wording import counted
+from .bistatic import SILENCE_S, sense
 from .main import FAILED
-from .options import OutputOptions, config_options, publishing_options
+from .options import OutputOptions, config_options, output_options, record_options
 from .output import note, start_publishing
 from .progress import progress_bar
-from .radio_options import names_a_radio, radio_flags, stdout_to_stderr
+from .radio_options import names_a_radio, radio_flags, stdout_to_stderr, with_canceller, with_frame
 
 _PIECE_SAMPLES = 1 << 17
 _GAPS_LISTED = 20
-_SILENCE_S = 3.0
 
 
 @click.command()
@@ -40,25 +44,33 @@ _SILENCE_S = 3.0
 )
 @config_options
 @radio_flags(without=("--tx-", "--start-margin"))
-@click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
-@publishing_options
+@click.option("--radar", is_flag=True, help="Also be a bistatic radar, on the frames that decode.")
+@output_options
+@record_options
 def command(
     samples: str | None,
     out: Path | None,
     config_path: Path | None,
     overrides: Sequence[str],
     radio_overrides: Sequence[str],
-    as_json: bool,
+    radar: bool,
     outputs: OutputOptions,
+    record: str | None,
+    overwrite: bool,
 ) -> int:
     """Decode the link from a radio, or from a file of SAMPLES of any kind that `process` reads.
 
     The preset is `link`. Only the frame's geometry must match the sender's. Bytes that did not
     arrive are zeros in --out, are listed, and make the exit status 1. A radio runs until Ctrl-C
     or, with --out, until the file is whole or its sender has been silent for 3 s.
+
+    With --radar, a target's range is half its path beyond the direct one. Without it, --json
+    prints the link's summary.
     """
     if samples and radio_overrides:
         raise click.UsageError("Give SAMPLES or a radio's flags, not both.")
+    if not radar and (outputs.tracks or outputs.plot or outputs.spectrogram or record):
+        raise click.UsageError("Tracks, plots and --record need --radar.")
     config = load(config_path, [*overrides, *radio_overrides], preset="link")
     if not (samples or names_a_radio(config)):
         raise click.UsageError("Give a file of SAMPLES, or --frequency HZ to use a radio.")
@@ -66,16 +78,64 @@ def command(
     if out:
         _check_out(out, samples)
 
-    with contextlib.ExitStack() as stack:
-        file = stack.enter_context(contextlib.closing(IncomingFile(out)))
-        stack.enter_context(stopping.deferred())
-        if samples:
-            frame, pieces = _from_file(samples, config.frame, paced=outputs.publishes)
+    with contextlib.closing(IncomingFile(out)) as file, stopping.deferred():
+        origin = _open_file(samples, config.frame) if samples else _open_radio(config)
+        if radar:
+            is_file = isinstance(origin, _File)
+            monitor, no_report = sense(
+                with_frame(with_canceller(config), origin.frame),
+                signal_source(origin.frame, [origin.signal], paced=outputs.publishes)
+                if isinstance(origin, _File)
+                else origin.source,
+                file,
+                outputs,
+                is_radio=not is_file,
+                wants_file=out is not None,
+                record=record,
+                overwrite=overwrite,
+            )
         else:
-            frame, pieces = _from_radio(config, file, wants_file=out is not None)
+            monitor, no_report = _receive(origin, file, outputs, wants_file=out is not None), None
+    totals = monitor.totals
+    if outputs.json and not radar:
+        click.echo(json.dumps(_summary(totals, file)))
+    elif totals.frames:
+        click.echo(_describe(totals, file), err=outputs.json)
+    problem = _problem(totals, file, wants_file=out is not None) or no_report
+    if problem:
+        note(problem)
+    return FAILED if problem else 0
+
+
+class _File(NamedTuple):
+    frame: Frame  # With the file's oversampling.
+    signal: Signal
+
+
+def _open_file(name: str, frame: Frame) -> _File:
+    signal, oversampling = fit_to_frame(open_signal(name), frame)
+    for each in signal.notes:
+        note(each)
+    return _File(Frame(**{**frame_keys(frame), "oversampling": oversampling}), signal)
+
+
+def _open_radio(config: Config) -> Device:
+    with stdout_to_stderr():
+        device = open_device(config.radio, config.frame, transmit=False)
+    note(device.describe())
+    return device
+
+
+def _receive(
+    origin: _File | Device, file: IncomingFile, outputs: OutputOptions, *, wants_file: bool
+) -> LinkMonitor:
+    if isinstance(origin, _File):
+        pieces = _from_file(*origin, paced=outputs.publishes)
+    else:
+        pieces = _from_radio(origin, file, wants_file=wants_file)
+    monitor, piece = LinkMonitor(origin.frame), Piece([], locked=False, samples=0)
+    with contextlib.ExitStack() as stack:
         publisher = start_publishing(outputs, stack, note, page="link.html")
-        monitor = LinkMonitor(frame)
-        piece = Piece([], locked=False, samples=0)
         for piece in stack.enter_context(contextlib.closing(pieces)):
             for received in piece.frames:
                 monitor.add(received)
@@ -85,15 +145,7 @@ def command(
                 publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
         if publisher:
             publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
-    totals = monitor.totals
-    if as_json:
-        click.echo(json.dumps(_summary(totals, file)))
-    elif totals.frames:
-        click.echo(_describe(totals, file))
-    problem = _problem(totals, file, wants_file=out is not None)
-    if problem:
-        note(problem)
-    return FAILED if problem else 0
+    return monitor
 
 
 def _check_out(out: Path, samples: str | None) -> None:
@@ -106,51 +158,36 @@ def _check_out(out: Path, samples: str | None) -> None:
         raise ValueError(f"--out would overwrite the samples in {out}")
 
 
-def _from_file(name: str, frame: Frame, *, paced: bool) -> tuple[Frame, Pieces]:
+def _from_file(frame: Frame, signal: Signal, *, paced: bool) -> Pieces:
     """With `paced` it takes as long as the signal lasts, so that there is something to watch."""
-    signal, oversampling = fit_to_frame(open_signal(name), frame)
-    frame = Frame(**{**frame_keys(frame), "oversampling": oversampling})
-    for each in signal.notes:
-        note(each)
-
-    def pieces() -> Pieces:
-        receiver, began_s = LinkReceiver(frame), time.monotonic()
-        buffer = np.empty(_PIECE_SAMPLES, np.complex64)
-        with progress_bar(signal.length) as show:
-            for span in signal.samples.spans():
-                for start in span[::_PIECE_SAMPLES]:
-                    if paced:
-                        stopping.sleep_until(began_s + start / frame.device_rate_hz)
-                    if stopping.requested():
-                        return
-                    read = signal.samples.read(start, buffer[: span.stop - start])
-                    yield Piece(receiver.process(read), receiver.locked, start + len(read))
-                    show(start, "Receiving" if receiver.locked else "Searching")
-                yield Piece(receiver.flush(), locked=False, samples=span.stop)
-
-    return frame, pieces()
-
-
-def _from_radio(config: Config, file: IncomingFile, *, wants_file: bool) -> tuple[Frame, Pieces]:
-    with stdout_to_stderr():
-        device = open_device(config.radio, config.frame, transmit=False)
-    note(device.describe())
-
-    def pieces() -> Pieces:
-        top, heard, snr = RadioReceiver(device), 0, ""
-        patience = _SILENCE_S * device.frame.device_rate_hz
-        with stdout_to_stderr(), progress_bar(1) as show, top.receiving() as arriving:
-            for piece in arriving:
-                yield piece
-                if piece.frames:
-                    heard, snr = piece.samples, f" at {piece.frames[-1].snr_db:4.1f} dB"
-                text = f"Receiving{snr}" if piece.locked else "Searching"
-                show(file.received_bytes / (file.size or 1), text)
-                has_left = file.size is not None and piece.samples > heard + patience
-                if wants_file and (file.is_whole or has_left):
+    receiver, began_s = LinkReceiver(frame), time.monotonic()
+    buffer = np.empty(_PIECE_SAMPLES, np.complex64)
+    with progress_bar(signal.length) as show:
+        for span in signal.samples.spans():
+            for start in span[::_PIECE_SAMPLES]:
+                if paced:
+                    stopping.sleep_until(began_s + start / frame.device_rate_hz)
+                if stopping.requested():
                     return
+                read = signal.samples.read(start, buffer[: span.stop - start])
+                yield Piece(receiver.process(read), receiver.locked, start + len(read))
+                show(start, "Receiving" if receiver.locked else "Searching")
+            yield Piece(receiver.flush(), locked=False, samples=span.stop)
 
-    return device.frame, pieces()
+
+def _from_radio(device: Device, file: IncomingFile, *, wants_file: bool) -> Pieces:
+    top, heard, snr = RadioReceiver(device), 0, ""
+    patience = SILENCE_S * device.frame.device_rate_hz
+    with stdout_to_stderr(), progress_bar(1) as show, top.receiving() as arriving:
+        for piece in arriving:
+            yield piece
+            if piece.frames:
+                heard, snr = piece.samples, f" at {piece.frames[-1].snr_db:4.1f} dB"
+            text = f"Receiving{snr}" if piece.locked else "Searching"
+            show(file.received_bytes / (file.size or 1), text)
+            has_left = file.size is not None and piece.samples > heard + patience
+            if wants_file and (file.is_whole or has_left):
+                return
 
 
 def _summary(totals: LinkTotals, file: IncomingFile) -> dict[str, object]:
@@ -164,14 +201,14 @@ def _summary(totals: LinkTotals, file: IncomingFile) -> dict[str, object]:
 
 def _describe(totals: LinkTotals, file: IncomingFile) -> str:
     lines = [
-        f"{totals.frames:,} frames: SNR {totals.snr_db:.1f} dB, carrier "
+        f"{counted(totals.frames, 'frame')}: SNR {totals.snr_db:.1f} dB, carrier "
         f"{totals.carrier_offset_hz:+,.0f} Hz, clock {totals.clock_offset_ppm:+.1f} ppm",
-        f"{totals.good_blocks:,} blocks passed; {totals.bad_blocks:,} blocks and "
-        f"{totals.bad_headers:,} headers failed",
-        f"{totals.packets:,} packets, {totals.packet_bytes:,} bytes",
+        f"{counted(totals.good_blocks, 'block')} passed; {counted(totals.bad_blocks, 'block')} and "
+        f"{counted(totals.bad_headers, 'header')} failed",
+        f"{counted(totals.packets, 'packet')}, {counted(totals.packet_bytes, 'byte')}",
     ]
     if file.size is not None:
-        lines.append(f"{file.received_bytes:,} of the file's {file.size:,} bytes arrived")
+        lines.append(f"{file.received_bytes:,} of the file's {counted(file.size, 'byte')} arrived")
     return "\n".join(lines)
 
 
@@ -191,5 +228,5 @@ def _problem(totals: LinkTotals, file: IncomingFile, *, wants_file: bool) -> str
     gaps = file.missing()
     listed = ", ".join(f"{gap.start}-{gap.stop - 1}" for gap in gaps[:_GAPS_LISTED])
     if len(gaps) > _GAPS_LISTED:
-        listed += f", and {len(gaps) - _GAPS_LISTED:,} more runs, which --json lists"
-    return f"{file.size - file.received_bytes:,} bytes are missing, and are zero: {listed}"
+        listed += f", and {counted(len(gaps) - _GAPS_LISTED, 'more run')}, which --json lists"
+    return f"{counted(file.size - file.received_bytes, 'byte')} missing, and left zero: {listed}"

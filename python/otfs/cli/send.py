@@ -8,9 +8,8 @@ import click
 
 from ..blocks.link import frame_source
 from ..config import Config, load
-from ..config.presets import PRESETS
-from ..flowgraphs.link import PacketFeed, RadioSender, running
-from ..flowgraphs.run import run
+from ..flowgraphs.link import PacketFeed, RadioSender
+from ..flowgraphs.run import run, running
 from ..flowgraphs.usrp import RadioRadar
 from ..link.modes import CONSTELLATIONS
 from ..link.transfer import OutgoingFile
@@ -18,6 +17,7 @@ from ..link.transmitter import LinkTransmitter, transmission
 from ..radio.opening import Radio, open_device
 from ..recording.formats import raw
 from ..system import stopping
+from ..system.wording import counted
 from .options import OutputOptions, config_options, output_options
 from .output import Output, note
 from .progress import progress_bar
@@ -26,6 +26,7 @@ from .radio_options import (
     radio_flags,
     require_frequency,
     stdout_to_stderr,
+    with_canceller,
     with_frame,
 )
 
@@ -132,7 +133,7 @@ def _write_samples(config: Config, passes: _Passes, path: Path, out: Path) -> No
             show(passes.read_bytes - transmitter.queued_bytes, "Sending")
     rate_hz = config.frame.device_rate_hz
     note(
-        f"Wrote {passes.total_bytes:,} bytes as {count / rate_hz:.3g} s of samples at "
+        f"Wrote {counted(passes.total_bytes, 'byte')} as {count / rate_hz:.3g} s of samples at "
         f"{rate_hz / 1e6:g} MS/s: {_mode(config, transmitter)}"
     )
 
@@ -156,11 +157,7 @@ def _send_with_radar(config: Config, passes: _Passes, outputs: OutputOptions) ->
     with stdout_to_stderr():
         radio = Radio(config.frame, **dataclasses.asdict(config.radio))
     given = config.given
-    config = with_frame(config, radio.frame)
-    if "receiver.clutter_bins" not in given:  # Every radio leaks, which preset `link` leaves out.
-        canceller = {"clutter_bins": PRESETS["lab"]["receiver"]["clutter_bins"]}
-        receiver = dataclasses.replace(config.receiver, **canceller)
-        config = dataclasses.replace(config, receiver=receiver)
+    config = with_frame(with_canceller(config), radio.frame)
     offset = config.receiver.offset_samples if "receiver.offset_samples" in given else None
     transmitter = transmitter_for(config)
     feed = PacketFeed(config.frame, transmitter, passes)
@@ -179,7 +176,7 @@ def _send_with_radar(config: Config, passes: _Passes, outputs: OutputOptions) ->
 
         def status() -> dict[str, object]:
             radar = top.status()
-            progress = f"sent {passes.read_bytes:,} of {passes.total_bytes:,} bytes"
+            progress = f"sent {passes.read_bytes:,} of {counted(passes.total_bytes, 'byte')}"
             return radar | {"message": "; ".join(filter(None, [radar.get("message"), progress]))}
 
         run(top, top.sink, output, status=status, until=lambda: bool(top.failure()))
@@ -201,9 +198,9 @@ def _conclude(
         raise feed.error
     if is_cut_short or not feed.is_done:
         raise RuntimeError(
-            f"stopped after at most {passes.read_bytes:,} of {passes.total_bytes:,} bytes"
+            f"stopped after at most {passes.read_bytes:,} of {counted(passes.total_bytes, 'byte')}"
         )
-    note(f"Sent {passes.total_bytes:,} bytes: {_mode(config, transmitter)}")
+    note(f"Sent {counted(passes.total_bytes, 'byte')}: {_mode(config, transmitter)}")
 
 
 def _mode(config: Config, transmitter: LinkTransmitter) -> str:

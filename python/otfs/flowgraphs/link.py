@@ -3,9 +3,8 @@
 import contextlib
 import math
 import queue
-import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import NamedTuple
 
 from gnuradio import gr
@@ -17,11 +16,13 @@ from ..link.decoder import LinkFrame
 from ..link.transmitter import LEAD_FRAMES, LinkTransmitter
 from ..radio.device import Device
 from ..system import stopping
+from .run import running
 
 _IDLE_S = 0.25  # At each end: radios settle after they start, and may cut their last samples.
 _AHEAD_BYTES = 1 << 15  # More than any frame holds.
 _WAKE_S = 0.1
-_STALL_S = 5.0
+STALL_S = 5.0
+STALLED = f"the radio has given no samples for {STALL_S:g} s"
 _QUEUE_PIECES = 64
 
 
@@ -100,16 +101,14 @@ class RadioReceiver(gr.top_block):
                 self._is_read = False
 
     def _arriving(self) -> Iterator[Piece]:
-        deadline_s = time.monotonic() + _STALL_S
+        deadline_s = time.monotonic() + STALL_S
         while not stopping.requested():
             try:
                 yield self._pieces.get(timeout=_WAKE_S)
-                deadline_s = time.monotonic() + _STALL_S
+                deadline_s = time.monotonic() + STALL_S
             except queue.Empty:
                 if time.monotonic() > deadline_s:
-                    raise RuntimeError(
-                        f"the radio has given no samples for {_STALL_S:g} s"
-                    ) from None
+                    raise RuntimeError(STALLED) from None
 
     def _hand_over(self, locked: bool, samples: int) -> None:
         piece = Piece(self._frames.copy(), locked, samples)
@@ -117,23 +116,3 @@ class RadioReceiver(gr.top_block):
         while self._is_read:
             with contextlib.suppress(queue.Full):
                 return self._pieces.put(piece, timeout=_WAKE_S)
-
-
-@contextlib.contextmanager
-def running(top: gr.top_block) -> Iterator[Callable[[float], bool]]:
-    """Runs `top`, with signals deferred. Gives a function that waits that long for it to end."""
-    ended = threading.Event()
-
-    def await_end() -> None:
-        top.wait()
-        ended.set()
-
-    with stopping.deferred():
-        top.start()
-        waiter = threading.Thread(target=await_end, daemon=True)
-        waiter.start()
-        try:
-            yield ended.wait
-        finally:
-            top.stop()
-            waiter.join()

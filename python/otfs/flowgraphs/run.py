@@ -1,8 +1,9 @@
 """Runs a flowgraph until it ends or is told to stop, and passes on what it reports."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,6 +26,29 @@ class Listener(Protocol):
     def status(self, status: Mapping[str, Any]) -> None: ...
 
 
+@contextlib.contextmanager
+def running(
+    top: gr.top_block, *, on_end: Callable[[], None] = lambda: None
+) -> Iterator[Callable[[float], bool]]:
+    """Runs `top`, with signals deferred. Gives a function that waits that long for it to end."""
+    ended = threading.Event()
+
+    def await_end() -> None:
+        top.wait()
+        ended.set()
+        on_end()
+
+    with stopping.deferred():
+        top.start()
+        waiter = threading.Thread(target=await_end, daemon=True)
+        waiter.start()
+        try:
+            yield ended.wait
+        finally:
+            top.stop()
+            waiter.join()
+
+
 def run(
     top: gr.top_block,
     sink: report_sink,
@@ -38,15 +62,7 @@ def run(
     The listener, `status` and `until` are called on this thread; what they raise stops the
     flowgraph and comes out here. `status` is asked a few times a second, and at the end.
     """
-
-    def await_end() -> None:
-        top.wait()
-        sink.finish()
-
-    with stopping.deferred():
-        top.start()
-        waiter = threading.Thread(target=await_end, daemon=True)
-        waiter.start()
+    with running(top, on_end=sink.finish):
         is_running = True
         status_due_s = time.monotonic()
         try:
@@ -65,6 +81,4 @@ def run(
             while sink.take(timeout_s=_WAKE_S) is not None:
                 pass  # A full queue would keep the sink's thread from ending.
             raise
-        finally:
-            waiter.join()
         listener.status(status())

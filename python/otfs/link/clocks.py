@@ -64,7 +64,6 @@ class LinkClocks:
         cosines = np.cos(np.pi * np.outer(index + 0.5, index) / len(index))
         self._to_time = (cosines / np.linalg.norm(cosines, axis=0)).astype(np.complex64)
         self._profile = np.zeros(len(TAP_DELAYS))
-        self.steps = 0
 
         tap = int(np.square(np.abs(channel)).sum(axis=0)[_NEAR:-_NEAR].argmax()) + _NEAR
         self.timing = timing._replace(
@@ -124,7 +123,6 @@ class LinkClocks:
         believed = self.estimate.moved_to(start.at)
         error = believed.offset - start.offset
         if abs(error) > _MAX_SLEW_SAMPLES:
-            self.steps += 1
             self.timing = believed._replace(phase=start.phase)
         else:
             drift = believed.drift + error / self._frame_len

@@ -32,7 +32,6 @@ class LinkReceiver:
         self._frame_len: int = frame.frame_len
         self._decoder = LinkDecoder(frame)
         self._search = _native.PilotSearch(frame, MAX_CARRIER_OFFSET_HZ)
-        self._runs = 0
         self._start_stream()
 
     def _start_stream(self) -> None:
@@ -65,7 +64,6 @@ class LinkReceiver:
         """End the stream, and return its last frames. Another stream may follow."""
         self._queue.is_complete = True
         frames = list(self._frames())
-        self._lose_lock()
         self._start_stream()
         return frames
 
@@ -126,14 +124,14 @@ class LinkReceiver:
         return None
 
     def _decode(self, clocks: LinkClocks) -> LinkFrame | None:
-        timing, run = clocks.timing, self._runs + clocks.steps
+        timing = clocks.timing
         start = timing.at + timing.offset
         received = self._decoder._estimate_and_decode(self._read_frame(timing))
         if received is None:
             clocks.coast()
             self._missed += 1
             if self._missed == _HOLDOVER_FRAMES:
-                self._lose_lock()
+                self._clocks, self._missed = None, 0
                 self._search_at = start
             return None
 
@@ -146,10 +144,4 @@ class LinkReceiver:
         received.position_samples = start * self._frame.oversampling
         received.carrier_offset_hz = estimate.carrier * self._frame.sample_rate_hz
         received.clock_offset_ppm = estimate.drift * 1e6
-        received._run = run
         return received
-
-    def _lose_lock(self) -> None:
-        if self._clocks:
-            self._runs += self._clocks.steps + 1
-        self._clocks, self._missed = None, 0

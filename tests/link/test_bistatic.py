@@ -1,0 +1,105 @@
+"""`otfs receive --radar` through support.bistatic. tests/accuracy/bistatic.py has the long runs."""
+
+import numpy as np
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs.link import sensing
+
+from support import fading
+from support.bistatic import BIN_M, BIN_MPS, FRAME_S, ROOM, WALLS, Path, blocked, heard
+from support.bodies import Point
+from support.chance import QUIET_PFA, seeded
+from support.command import otfs as command
+from support.command import parse, refusal, reports, sets
+from support.link import FRAME, FRAME_SAMPLES, busy
+
+MOVERS = [Point(310, 47, gain_db=-35), Point(1500, -210, gain_db=-35)]
+QUIET = sets(f"receiver.pfa={QUIET_PFA}")
+
+
+def scene(frames, static, **keywords):
+    rng = seeded(0)
+    tx, _ = busy(rng, frames)
+    return heard(rng, tx / tx.std(), [*static, *map(Path, MOVERS)], **keywords)
+
+
+def sense(rx):
+    """The frames that a radar gets, the messages on the way, and the last status."""
+    receiver, sensor = otfs.LinkReceiver(FRAME), sensing.Sensing(FRAME)
+    frames, messages = [], []
+    for piece in np.array_split(rx, len(rx) // (3 * FRAME_SAMPLES)):
+        frames += sensor.process([piece], receiver.process(piece))
+        messages.append(sensor.status()["message"])
+    return frames + sensor.flush(), messages, sensor.status()
+
+
+def check_movers(report, number):
+    assert len(report["targets"]) == len(MOVERS)
+    for target, mover in zip(report["targets"], MOVERS, strict=True):
+        range_m, velocity_mps = mover.truth((number + 0.5) * FRAME_S)
+        assert target["range_m"] == pytest.approx(range_m, abs=0.15 * BIN_M)
+        assert target["velocity_mps"] == pytest.approx(velocity_mps, abs=0.15 * BIN_MPS)
+        assert target["snr_db"] > 25 - 35 + 39.1 - 3
+
+
+def check_frames(frames):
+    radar = otfs.Receiver(otfs.Window(FRAME), clutter_bins=32, pfa=QUIET_PFA)
+    for frame in frames:
+        [report] = radar.process(frame.grid, frame.samples[0], sample_rate_hz=FRAME.sample_rate_hz)
+        check_movers(report, frame.number)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """Frame 36 is drowned in noise, but for its pilot and header."""
+    rx, path = scene(42, ROOM), tmp_path_factory.mktemp("bistatic") / "rx.cf32"
+    rx[36 * FRAME_SAMPLES + 300 :][:16000] += fading.noise(seeded(1), 16000, snr_db=-4)
+    rx[: 41 * FRAME_SAMPLES + 400].astype(np.complex64).tofile(path)
+    return path
+
+
+def test_every_frame_that_decodes_shows_the_targets_and_replays(recorded):
+    name, plot = recorded.with_name("kept"), recorded.with_name("map.png")
+    flags = "--radar", "--json", "--record", name, "--plot", plot
+    result = command("receive", recorded, *flags, *QUIET)
+    found = parse(result.stdout)
+    assert [report["frame"] for report in found] == [*range(36), *range(37, 41)]
+    for report in found:
+        check_movers(report, report["frame"])
+    assert "1 block and 0 headers failed" in result.stderr
+    assert plot.stat().st_size > 10_000
+    assert reports("process", name) == found
+
+
+def test_the_table_ends_in_the_counts_and_the_clocks(recorded):
+    text = command("receive", recorded, "--radar").stdout
+    assert "40 frames processed, 1 skipped, 0 lost" in text
+    assert "clock +3.40 ppm" in text
+
+
+def test_the_direct_path_need_not_be_the_strongest_nor_the_phase_calm():
+    static = [Path(Point(0, gain_db=-9)), Path(Point(27, gain_db=-7)), Path(Point(190, seed=1))]
+    rx = scene(14, static, ppm=-25, carrier_hz=140e3, phase_noise_deg=12, corner_hz=200)
+    frames, *_ = sense(rx)
+    assert len(frames) >= 11
+    check_frames(frames)
+
+
+@pytest.mark.parametrize(
+    ("walls", "message"), [(WALLS, sensing.BLOCKED), ([], sensing.NO_LINK)], ids=["room", "field"]
+)
+def test_no_reflection_is_taken_for_a_blocked_direct_path(walls, message):
+    direct = Path(Point(0), clear=blocked(12.4 * FRAME_S, 80.7 * FRAME_S, depth_db=60))
+    frames, messages, status = sense(scene(118, [direct, *walls]))
+    numbers = [frame.number for frame in frames]
+    assert numbers[:12] == [*range(12)]
+    assert not set(numbers) & set(range(12, 81))
+    assert numbers[-1] == 116
+    assert message in messages
+    assert status["message"] == ""
+    assert status["frames_processed"] + status["frames_skipped"] + status["frames_lost"] == 117
+    check_frames(frames[8:16])
+
+
+def test_the_radars_flags_need_it(recorded):
+    assert "need --radar" in refusal("receive", recorded, "--tracks")
