@@ -41,6 +41,11 @@ cdouble at(span<const cfloat> signal, int index)
     return index >= 0 && index < signal.size() ? signal[index] : 0;
 }
 
+Eigen::ArrayXd energies(const Eigen::MatrixXcd& columns)
+{
+    return columns.colwise().squaredNorm().transpose();
+}
+
 // Rounding can leave a nearly singular matrix indefinite; more loading mends that.
 Eigen::LLT<Eigen::MatrixXcd> factorise(const Eigen::MatrixXcd& gram)
 {
@@ -74,28 +79,28 @@ basis_fit::basis_fit(sample_range fitted, int first_lag, int last_lag, bool with
       d_hop(d_forward.len() - (d_highest - d_lowest)),
       d_blocks((fitted.count + d_hop - 1) / d_hop)
 {
-    clear();
+    clear(1);
 }
 
-void basis_fit::clear()
+void basis_fit::clear(int channels)
 {
     d_members.clear();
     d_groups.clear();
     d_known = 0;
     d_gram.setConstant(1, 1, d_fitted.count);
-    d_gains.setZero(1);
+    d_gains.setZero(1, channels);
 }
 
 int basis_fit::add(const std::vector<basis_signal>& group, bool on_trial)
 {
-    const auto first = int(d_gains.size()), number = int(d_groups.size());
+    const auto first = int(d_gains.rows()), number = int(d_groups.size());
     int end = first;
     for (const basis_signal& basis : group) {
         d_members.push_back({ basis, number, end });
         end += int(basis.lags.size());
     }
     d_groups.push_back({ first, end - first, on_trial, true });
-    d_gains.conservativeResizeLike(Eigen::VectorXcd::Zero(end));
+    d_gains.conservativeResizeLike(Eigen::MatrixXcd::Zero(end, d_gains.cols()));
     d_gram.conservativeResizeLike(Eigen::MatrixXcd::Zero(end, end));
     while (d_spectra.size() < d_members.size())
         d_spectra.emplace_back(size_t(d_blocks) * d_forward.len());
@@ -126,15 +131,16 @@ Eigen::VectorXcd basis_fit::to_lags(const cfloat* cross_spectrum)
            d_inverse.len();
 }
 
-// Returns the residual's inner product with every column. The same pass over the samples brings
+// Returns each channel's inner product with every column. The same pass over the samples brings
 // the new members into the Gram matrix.
-Eigen::VectorXcd basis_fit::correlate(span<const cfloat> residual)
+Eigen::MatrixXcd basis_fit::correlate(const channels_in& residual)
 {
-    const size_t len = d_forward.len(), count = d_members.size(), fresh = count - d_known;
-    // Row 0 of the sums is the residual's, and the others are the new members'.
-    d_sums.assign((1 + fresh) * count * len, 0);
+    const size_t len = d_forward.len(), count = d_members.size(), channels = residual.size();
+    // The first rows of the sums are the channels', and the others are the new members'.
+    const auto row_of = [&](size_t member) { return channels + member - d_known; };
+    d_sums.assign(row_of(count) * count * len, 0);
     const auto sum = [&](size_t row, size_t i) { return &d_sums[(row * count + i) * len]; };
-    std::vector<cdouble> totals(1 + fresh);
+    std::vector<cdouble> totals(row_of(count));
     for (int block = 0; block < d_blocks; ++block) {
         const auto match = [&](size_t row, const cfloat* spectrum, size_t members) {
             totals[row] += spectrum[0];
@@ -145,25 +151,28 @@ Eigen::VectorXcd basis_fit::correlate(span<const cfloat> residual)
         for (size_t i = d_known; i < count; ++i) {
             const auto& [signal, lags] = d_members[i].basis;
             load_block(signal, block, &d_spectra[i][block * len]);
-            match(1 + i - d_known, transform_fitted(signal, lags.front(), block), i + 1);
+            match(row_of(i), transform_fitted(signal, lags.front(), block), i + 1);
         }
-        match(0, transform_fitted(residual, 0, block), count);
+        for (size_t channel = 0; channel < channels; ++channel)
+            match(channel, transform_fitted(residual[channel], 0, block), count);
     }
 
     for (size_t j = d_known; j < count; ++j) {
-        fill_dc(d_members[j], totals[1 + j - d_known]);
+        fill_dc(d_members[j], totals[row_of(j)]);
         for (size_t i = 0; i <= j; ++i)
-            fill_gram(d_members[i], d_members[j], to_lags(sum(1 + j - d_known, i)));
+            fill_gram(d_members[i], d_members[j], to_lags(sum(row_of(j), i)));
     }
     d_known = count;
 
-    Eigen::VectorXcd matches(d_gains.size());
-    matches(0) = totals[0];
-    for (size_t i = 0; i < count; ++i) {
-        const Eigen::VectorXcd lags = to_lags(sum(0, i));
-        int column = d_members[i].first_column;
-        for (const int lag : d_members[i].basis.lags)
-            matches(column++) = lags(lag - d_lowest);
+    Eigen::MatrixXcd matches(d_gains.rows(), channels);
+    for (size_t channel = 0; channel < channels; ++channel) {
+        matches(0, channel) = totals[channel];
+        for (size_t i = 0; i < count; ++i) {
+            const Eigen::VectorXcd lags = to_lags(sum(channel, i));
+            int column = d_members[i].first_column;
+            for (const int lag : d_members[i].basis.lags)
+                matches(column++, channel) = lags(lag - d_lowest);
+        }
     }
     return matches;
 }
@@ -212,14 +221,15 @@ double basis_fit::price(const column_group& group) const
 }
 
 // After the forward substitution, a group's part holds what it explains beyond the earlier groups.
-bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power)
+bool basis_fit::drop_failed_trial(const Eigen::MatrixXcd& whitened,
+                                  const Eigen::ArrayXd& noise_powers)
 {
     int first = d_with_dc ? 1 : 0;
     for (column_group& group : d_groups) {
-        if (!group.kept || first == whitened.size())
+        if (!group.kept || first == whitened.rows())
             continue;
-        const double explained = whitened.segment(first, group.columns).squaredNorm();
-        if (group.on_trial && !(explained > price(group) * noise_power)) {
+        const Eigen::ArrayXd explained = energies(whitened.middleRows(first, group.columns));
+        if (group.on_trial && !(explained > price(group) * noise_powers).any()) {
             group.kept = false;
             return true;
         }
@@ -229,78 +239,96 @@ bool basis_fit::drop_failed_trial(const Eigen::VectorXcd& whitened, double noise
     return false;
 }
 
-double basis_fit::solve(span<const cfloat> residual, double kept_share, size_t groups)
+Eigen::ArrayXd basis_fit::solve(const channels_in& residual, double kept_share, size_t groups)
 {
-    const Eigen::VectorXcd matches = correlate(residual) / kept_share;
+    const Eigen::MatrixXcd matches = correlate(residual) / kept_share;
+    const Eigen::ArrayXd nothing = Eigen::ArrayXd::Zero(matches.cols());
     const auto on_trial = [](const column_group& group) { return group.kept && group.on_trial; };
-    const double total = std::any_of(d_groups.begin(), d_groups.end(), on_trial)
-                             ? energy(&residual[d_fitted.first], d_fitted.count) / kept_share
-                             : 0;
-    d_step.setZero(d_gains.size());
+    Eigen::ArrayXd total = nothing;
+    if (std::any_of(d_groups.begin(), d_groups.end(), on_trial))
+        for (int channel = 0; channel < total.size(); ++channel)
+            total(channel) =
+                energy(&residual[channel][d_fitted.first], d_fitted.count) / kept_share;
+    d_step.setZero(d_gains.rows(), d_gains.cols());
     while (true) {
         std::vector<int> columns(d_with_dc ? 1 : 0, 0);
         for (size_t number = 0; number < std::min(groups, d_groups.size()); ++number)
             for (int i = 0; d_groups[number].kept && i < d_groups[number].columns; ++i)
                 columns.push_back(d_groups[number].first_column + i);
         if (columns.empty())
-            return 0;
+            return nothing;
         const auto factors = factorise(d_gram(columns, columns));
         if (factors.info() != Eigen::Success)
-            return 0;
-        const Eigen::VectorXcd whitened = factors.matrixL().solve(matches(columns).eval());
-        const double explained = whitened.squaredNorm();
-        if (!std::isfinite(explained))
-            return 0;
-        if (drop_failed_trial(whitened, std::max(total - explained, 1e-3 * total) / d_fitted.count))
+            return nothing;
+        Eigen::MatrixXcd whitened = matches(columns, Eigen::all);
+        for (auto channel : whitened.colwise())
+            factors.matrixL().solveInPlace(channel);
+        const Eigen::ArrayXd explained = energies(whitened);
+        if (!explained.allFinite())
+            return nothing;
+        if (drop_failed_trial(whitened, (total - explained).max(1e-3 * total) / d_fitted.count))
             continue;
-        d_step(columns) = factors.matrixU().solve(whitened).eval();
+        for (auto channel : whitened.colwise())
+            factors.matrixU().solveInPlace(channel);
+        d_step(columns, Eigen::all) = whitened;
         return explained;
     }
 }
 
-void basis_fit::subtract(span<const cfloat> residual, span<cfloat> out)
+void basis_fit::subtract(const channels_in& residual, const channels_out& out)
 {
-    const size_t len = d_forward.len();
-    for (size_t i = 0; i < d_members.size(); ++i) {
-        std::fill_n(d_forward.in(), len, 0);
-        int column = d_members[i].first_column;
-        for (const int lag : d_members[i].basis.lags)
-            d_forward.in()[lag - d_lowest] = cfloat(-d_step(column++) / double(len));
-        d_forward.run(d_forward.in(), &d_sums[i * len]);
-    }
-    for (int block = 0; block < d_blocks; ++block) {
-        std::fill_n(d_inverse.in(), len, 0);
-        d_inverse.in()[0] = cfloat(-d_step(0));
-        for (size_t i = 0; i < d_members.size(); ++i)
-            if (kept(d_members[i].group))
-                add_products(
-                    d_inverse.in(), &d_spectra[i][block * len], &d_sums[i * len], false, int(len));
-        const cfloat* change = d_inverse.run() + (len - d_hop);
-        const int first = d_fitted.first + block * d_hop;
-        const int count = std::min(d_hop, d_fitted.count - block * d_hop);
-        add_samples(&out[first], &residual[first], change, count);
-    }
+    const size_t len = d_forward.len(), count = d_members.size();
+    const auto response = [&](size_t channel, size_t i) {
+        return &d_sums[(channel * count + i) * len];
+    };
+    for (size_t channel = 0; channel < out.size(); ++channel)
+        for (size_t i = 0; i < count; ++i) {
+            std::fill_n(d_forward.in(), len, 0);
+            int column = d_members[i].first_column;
+            for (const int lag : d_members[i].basis.lags)
+                d_forward.in()[lag - d_lowest] = cfloat(-d_step(column++, channel) / double(len));
+            d_forward.run(d_forward.in(), response(channel, i));
+        }
+    for (int block = 0; block < d_blocks; ++block)
+        for (size_t channel = 0; channel < out.size(); ++channel) {
+            cfloat* sum = d_inverse.in();
+            std::fill_n(sum, len, 0);
+            sum[0] = cfloat(-d_step(0, channel));
+            for (size_t i = 0; i < count; ++i)
+                if (kept(d_members[i].group))
+                    add_products(
+                        sum, &d_spectra[i][block * len], response(channel, i), false, int(len));
+            const int first = d_fitted.first + block * d_hop;
+            add_samples(&out[channel][first],
+                        &residual[channel][first],
+                        d_inverse.run() + (len - d_hop),
+                        std::min(d_hop, d_fitted.count - block * d_hop));
+        }
     d_gains += d_step;
 }
 
-void basis_fit::restore(const std::vector<int>& groups, span<cfloat> out)
+void basis_fit::restore(const std::vector<int>& groups, const channels_out& out)
 {
-    d_step.setZero(d_gains.size());
+    d_step.setZero(d_gains.rows(), d_gains.cols());
     for (const int group : groups)
-        d_step.segment(d_groups[group].first_column, d_groups[group].columns) = -gains(group);
-    subtract(out, out);
+        d_step.middleRows(d_groups[group].first_column, d_groups[group].columns) = -gains(group);
+    subtract(as_input(out), out);
 }
 
-Eigen::VectorXcd basis_fit::gains(int group) const
+Eigen::MatrixXcd basis_fit::gains(int group) const
 {
-    return d_gains.segment(d_groups[group].first_column, d_groups[group].columns);
+    return d_gains.middleRows(d_groups[group].first_column, d_groups[group].columns);
 }
 
 double basis_fit::energy_subtracted(int group) const
 {
     const int first = d_groups[group].first_column, columns = d_groups[group].columns;
-    const Eigen::VectorXcd own = gains(group);
-    return std::abs(own.dot(d_gram.block(first, first, columns, columns) * own));
+    double sum = 0;
+    for (int channel = 0; channel < d_gains.cols(); ++channel) {
+        const Eigen::VectorXcd own = d_gains.col(channel).segment(first, columns);
+        sum += std::abs(own.dot(d_gram.block(first, first, columns, columns) * own));
+    }
+    return sum;
 }
 
 } // namespace gr::otfs::kernel

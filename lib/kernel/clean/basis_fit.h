@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/clean/channels.h"
 #include "kernel/clean/cleaning.h"
 #include "kernel/dsp/fft.h"
 
@@ -18,7 +19,8 @@ struct basis_signal {
 std::vector<int> lag_range(int first, int last);
 
 /*!
- * The joint least-squares fit of a signal by the lags of a list of basis signals.
+ * The joint least-squares fit of a signal by the lags of a list of basis signals. Several channels
+ * share the basis, its Gram matrix and the factors of that, and each has its own gains.
  *
  * Each solve() fits what the last subtract() left, so the list may grow in between. Given that
  * residual blanked and notched, repeated solves converge to the fit that ignores what was cut out.
@@ -30,26 +32,30 @@ public:
     //! \param first_lag,last_lag bound every basis signal's lags
     basis_fit(sample_range fitted, int first_lag, int last_lag, bool with_dc);
 
-    void clear();
+    void clear(int channels);
     /*!
      * Adds signals that stand or fall together, and returns their group's number. They must last
-     * until clear(). The next solve() drops a group `on_trial` unless it explains more than noise.
+     * until clear(). The next solve() drops a group `on_trial` unless it explains more than noise
+     * in some channel.
      */
     int add(const std::vector<basis_signal>& group, bool on_trial);
 
-    //! Returns the energy that subtract() would now remove.
+    //! Returns the energy that subtract() would now remove from each channel.
     //! \param kept_share of the fitted samples, that are not blanked in `residual`
     //! \param groups how many of the first groups take part
-    double solve(span<const cfloat> residual, double kept_share = 1, size_t groups = SIZE_MAX);
+    Eigen::ArrayXd
+    solve(const channels_in& residual, double kept_share = 1, size_t groups = SIZE_MAX);
     //! out = residual less the last solve()'s fit, on the fitted samples. They may be one array.
-    void subtract(span<const cfloat> residual, span<cfloat> out);
+    void subtract(const channels_in& residual, const channels_out& out);
 
     //! Adds to `out` all that was subtracted of these groups, and forgets their gains.
-    void restore(const std::vector<int>& groups, span<cfloat> out);
+    void restore(const std::vector<int>& groups, const channels_out& out);
 
     bool kept(int group) const { return d_groups[group].kept; }
-    //! All that was subtracted so far: a gain for each lag of each of the group's signals.
-    Eigen::VectorXcd gains(int group) const;
+    //! All that was subtracted so far: a row for each lag of each of the group's signals, and a
+    //! column for each channel.
+    Eigen::MatrixXcd gains(int group) const;
+    //! Over all channels.
     double energy_subtracted(int group) const;
 
 private:
@@ -66,11 +72,11 @@ private:
     void load_block(span<const cfloat> signal, int block, cfloat* spectrum);
     const cfloat* transform_fitted(span<const cfloat> signal, int lag, int block);
     Eigen::VectorXcd to_lags(const cfloat* cross_spectrum);
-    Eigen::VectorXcd correlate(span<const cfloat> residual);
+    Eigen::MatrixXcd correlate(const channels_in& residual);
     void fill_gram(const member& a, const member& b, Eigen::VectorXcd lags);
     void fill_dc(const member& b, cdouble sum);
     double price(const column_group& group) const;
-    bool drop_failed_trial(const Eigen::VectorXcd& whitened, double noise_power);
+    bool drop_failed_trial(const Eigen::MatrixXcd& whitened, const Eigen::ArrayXd& noise_powers);
 
     sample_range d_fitted;
     int d_lowest, d_highest; // the lags that a correlation gives
@@ -83,7 +89,7 @@ private:
     std::vector<samples> d_spectra; // of each member's overlapping blocks
     samples d_sums;
     Eigen::MatrixXcd d_gram; // column 0 is DC
-    Eigen::VectorXcd d_step, d_gains;
+    Eigen::MatrixXcd d_step, d_gains;
 };
 
 } // namespace gr::otfs::kernel

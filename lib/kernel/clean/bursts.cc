@@ -12,7 +12,6 @@ namespace {
 constexpr int block_len = burst_finder::block_len;
 // One block of white noise in 10^8 has this many times the mean power.
 constexpr double white_noise_peak = 2.4;
-constexpr int most_blocks_sorted = 1024;
 
 //! Returns whether any block is louder than white noise of the same mean power can be.
 OTFS_CLONES bool measure_blocks(const cfloat* signal, int blocks, float* powers)
@@ -27,15 +26,6 @@ OTFS_CLONES bool measure_blocks(const cfloat* signal, int blocks, float* powers)
         sum += powers[block];
     }
     return peak > white_noise_peak * sum / blocks;
-}
-
-// An odd step keeps clear of a frame's own periods.
-profile thinned(const profile& values)
-{
-    profile few;
-    for (size_t i = 0; i < values.size(); i += values.size() / most_blocks_sorted | 1)
-        few.push_back(values[i]);
-    return few;
 }
 
 // Distortion comes in peaks of a few samples; the shortest Wi-Fi packet spans more than 3 blocks.
@@ -95,18 +85,24 @@ profile burst_finder::expected_power(const profile& received, double& ratio)
     return expected;
 }
 
-std::vector<sample_range> burst_finder::find(span<const cfloat> received, bool long_only)
+std::vector<sample_range> burst_finder::find(const channels_in& received, bool long_only)
 {
-    const int blocks = int(received.size()) / block_len, rest = int(received.size()) % block_len;
-    profile powers(blocks);
-    const bool uneven = measure_blocks(received.data(), blocks, powers.data());
-    // The samples after the last whole block share its fate.
-    const auto last = float(energy(received.end() - rest, rest));
-    d_uneven = uneven || last > white_noise_peak * powers.back();
+    const int blocks = int(d_tx.size()) / block_len, rest = int(d_tx.size()) % block_len;
+    d_powers.resize(received.size());
+    d_uneven = false;
+    for (size_t channel = 0; channel < received.size(); ++channel) {
+        profile& powers = d_powers[channel];
+        powers.resize(blocks);
+        d_uneven |= measure_blocks(received[channel].data(), blocks, powers.data());
+        // The samples after the last whole block share its fate.
+        const auto last = float(energy(received[channel].end() - rest, rest));
+        d_uneven |= last > white_noise_peak * powers.back();
+        powers.back() = std::max(powers.back(), last);
+    }
     if (!d_uneven)
         return {};
-    powers.back() = std::max(powers.back(), last);
 
+    profile powers = weighted_sum(d_powers, equalising_weights(d_powers));
     double ratio = 0;
     const profile expected = expected_power(powers, ratio);
     if (long_only)

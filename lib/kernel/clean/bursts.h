@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/clean/channels.h"
 #include "kernel/clean/cleaning.h"
 #include "kernel/clean/levels.h"
 
@@ -16,9 +17,10 @@ public:
     burst_finder(int slot_len, int longest_delay);
 
     void begin(span<const cfloat> tx);
-    //! Returns ranges of whole blocks, ascending and apart.
+    //! Returns ranges of whole blocks, ascending and apart. A blank costs every channel, so it is
+    //! their summed power that counts.
     //! \param long_only spares what may be the peaks of an amplifier's distortion
-    std::vector<sample_range> find(span<const cfloat> received, bool long_only);
+    std::vector<sample_range> find(const channels_in& received, bool long_only);
     //! Whether the last find() saw any block stand out of the mean, long burst or not.
     bool uneven() const { return d_uneven; }
 
@@ -28,7 +30,8 @@ private:
     int d_slot_blocks, d_delay_blocks;
     bool d_uneven = false;
     span<const cfloat> d_tx;
-    profile d_sent; // empty until a frame needs it
+    profile d_sent;                // empty until a frame needs it
+    std::vector<profile> d_powers; // of each channel
 };
 
 } // namespace gr::otfs::kernel

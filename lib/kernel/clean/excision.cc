@@ -16,7 +16,8 @@ excision::excision(const frame& frame,
       d_burst_finder(frame.slot_len(), longest_delay),
       d_tone_finder(d_frame_len, fastest_cycles),
       d_filter(d_tone_finder.bins()),
-      d_filler(d_tone_finder.bins())
+      d_filler(d_tone_finder.bins()),
+      d_signals(d_frame_len + 2 * d_filter.reach())
 {
 }
 
@@ -38,24 +39,52 @@ void excision::fill_gaps()
     for (sample_range& gap : gaps)
         gap.first += reach;
     gaps = united(gaps, { { 0, reach }, { reach + d_frame_len, reach } });
-    blank(d_padded, gaps);
-    for (size_t i = 0; !d_gains.empty() && i < gaps.size(); ++i)
-        d_filler.fill(d_padded, gaps[i]);
+    for (const span<cfloat> channel : d_padded) {
+        blank(channel, gaps);
+        for (size_t i = 0; !d_gains.empty() && i < gaps.size(); ++i)
+            d_filler.fill(channel, gaps[i]);
+    }
 }
 
-// Filters the residual with the known bursts left out, and then puts them back, to be judged anew.
-span<const cfloat> excision::weigh(span<const cfloat> residual)
+void excision::load(const channels_in& residual)
 {
-    const auto load = [&] {
-        d_padded.resize(d_frame_len + 2 * d_filter.reach());
-        std::copy(residual.begin(), residual.end(), inside().begin());
-        fill_gaps();
-    };
+    d_signals.clear();
+    d_padded = d_signals.take(residual.size());
+    d_inside.clear();
+    for (size_t channel = 0; channel < residual.size(); ++channel) {
+        d_inside.push_back(d_padded[channel].subspan(d_filter.reach(), d_frame_len));
+        std::copy(residual[channel].begin(), residual[channel].end(), d_inside[channel].begin());
+    }
+}
+
+// Filters a channel with the known bursts left out, and then puts them back, to be judged anew.
+void excision::filter(span<const cfloat> residual, size_t channel)
+{
+    const span<cfloat> out = d_inside[channel];
+    d_in_bursts.resize(total_count(d_bursts));
+    auto held = d_in_bursts.begin();
+    for (const auto& [first, count] : d_bursts)
+        for (int i = first; i < first + count; ++i)
+            *held++ = residual[i] - out[i];
+    if (!d_gains.empty())
+        d_filter.run(d_padded[channel]);
+    d_ringing.run(&out[d_valid.first]);
+    held = d_in_bursts.begin();
+    for (const auto& [first, count] : d_bursts)
+        for (int i = first; i < first + count; ++i)
+            out[i] += *held++;
+    blank(out, d_given);
+}
+
+channels_in excision::weigh(const channels_in& residual)
+{
     const bool loaded = cut_anything();
-    if (loaded)
-        load();
+    if (loaded) {
+        load(residual);
+        fill_gaps();
+    }
     const bool had_tones = !d_gains.empty();
-    notches found = d_tone_finder.find(d_tx, loaded ? span<const cfloat>(inside()) : residual);
+    notches found = d_tone_finder.find(d_tx, loaded ? as_input(d_inside) : residual);
     d_gains = std::move(found.gains);
     if (!d_gains.empty()) {
         d_filter.set_gains(d_gains);
@@ -64,29 +93,17 @@ span<const cfloat> excision::weigh(span<const cfloat> residual)
     if (!cut_anything() && !d_ringing.active())
         return residual;
     if (!loaded)
-        load();
-    else if (had_tones == d_gains.empty())
+        load(residual);
+    if (!loaded || had_tones == d_gains.empty())
         fill_gaps();
-
-    const span<cfloat> out = inside();
-    d_in_bursts.clear();
-    for (const auto& [first, count] : d_bursts)
-        for (int i = first; i < first + count; ++i)
-            d_in_bursts.push_back(residual[i] - out[i]);
-    if (!d_gains.empty())
-        d_filter.run(d_padded);
-    d_ringing.run(&out[d_valid.first]);
-    auto held = d_in_bursts.begin();
-    for (const auto& [first, count] : d_bursts)
-        for (int i = first; i < first + count; ++i)
-            out[i] += *held++;
-    blank(out, d_given);
-    return out;
+    for (size_t channel = 0; channel < residual.size(); ++channel)
+        filter(residual[channel], channel);
+    return as_input(d_inside);
 }
 
-span<const cfloat> excision::run(span<const cfloat> residual, bool long_bursts_only)
+channels_in excision::run(const channels_in& residual, bool long_bursts_only)
 {
-    const span<const cfloat> out = weigh(residual);
+    channels_in out = weigh(residual);
     std::vector<sample_range> bursts = d_burst_finder.find(out, long_bursts_only);
     // A fresh burst may have hidden a tone, and has spread in the filters beyond its own samples.
     const int fresh = total_count(united(bursts, d_bursts)) - total_count(d_bursts);
@@ -95,12 +112,11 @@ span<const cfloat> excision::run(span<const cfloat> residual, bool long_bursts_o
     d_bursts = std::move(bursts);
     if (d_bursts.empty())
         return out;
-    if (out.data() == residual.data()) {
-        d_padded.resize(d_frame_len + 2 * d_filter.reach());
-        std::copy(residual.begin(), residual.end(), inside().begin());
-    }
-    blank(inside(), d_bursts);
-    return inside();
+    if (out[0].data() == residual[0].data())
+        load(residual);
+    for (const span<cfloat> channel : d_inside)
+        blank(channel, d_bursts);
+    return as_input(d_inside);
 }
 
 } // namespace gr::otfs::kernel

@@ -12,7 +12,7 @@ namespace gr::otfs::kernel {
 
 /*!
  * Blanks bursts and notches tones. Each hides the other, so every run() on a frame starts from what
- * the last one found, and decides anew.
+ * the last one found, and decides anew. All channels get the same blanks and notches.
  */
 class excision
 {
@@ -31,7 +31,7 @@ public:
      * Returns the residual without its interference, which lasts until the next call.
      * \param long_bursts_only spares what may be the peaks of an amplifier's distortion
      */
-    span<const cfloat> run(span<const cfloat> residual, bool long_bursts_only);
+    channels_in run(const channels_in& residual, bool long_bursts_only);
 
     //! Whether another run() on the same residual could find more.
     bool unsettled() const { return d_unsettled; }
@@ -43,9 +43,10 @@ public:
     const profile& gains() const { return d_gains; }
 
 private:
-    span<const cfloat> weigh(span<const cfloat> residual);
+    channels_in weigh(const channels_in& residual);
+    void load(const channels_in& residual);
     void fill_gaps();
-    span<cfloat> inside() { return span<cfloat>(d_padded).subspan(d_filter.reach(), d_frame_len); }
+    void filter(span<const cfloat> residual, size_t channel);
 
     int d_frame_len;
     sample_range d_valid;
@@ -58,7 +59,9 @@ private:
     std::vector<sample_range> d_given, d_bursts;
     profile d_gains;
     bool d_unsettled = false;
-    samples d_padded, d_in_bursts;
+    signal_pool d_signals;
+    channels_out d_padded, d_inside; // the frame, with and without room for the filter at its ends
+    samples d_in_bursts;
 };
 
 } // namespace gr::otfs::kernel

@@ -41,6 +41,39 @@ float weighted_quantile(const profile& values, const profile& weights, double sh
     return first == end ? 0 : first->first;
 }
 
+profile equalising_weights(const std::vector<profile>& channels)
+{
+    constexpr float faintest_floor = 0.01F; // of the highest
+    if (channels.size() == 1)
+        return { 1 };
+    profile weights;
+    for (const profile& powers : channels)
+        weights.push_back(quantile(thinned(powers), 0.5));
+    const float highest = *std::max_element(weights.begin(), weights.end());
+    for (float& weight : weights)
+        weight = highest > 0 ? 1 / std::max(weight / highest, faintest_floor) : 1;
+    return weights;
+}
+
+profile weighted_sum(const std::vector<profile>& channels, const profile& weights)
+{
+    profile sum(channels[0].size());
+    for (size_t channel = 0; channel < channels.size(); ++channel)
+        for (size_t i = 0; i < sum.size(); ++i)
+            sum[i] += weights[channel] * channels[channel][i];
+    return sum;
+}
+
+// An odd step keeps clear of a frame's own periods.
+profile thinned(const profile& values)
+{
+    constexpr size_t most_sorted = 1024;
+    profile few;
+    for (size_t i = 0; i < values.size(); i += values.size() / most_sorted | 1)
+        few.push_back(values[i]);
+    return few;
+}
+
 profile dilated(const profile& values, int before, int after)
 {
     const auto size = int(values.size());

@@ -12,6 +12,11 @@ using profile = std::vector<float>;
 float quantile(profile values, double share);
 //! The value under which `share` of the total weight lies; 0 if there is no weight.
 float weighted_quantile(const profile& values, const profile& weights, double share);
+//! Weights that give the channels' profiles one floor. A silent channel is not raised to it.
+profile equalising_weights(const std::vector<profile>& channels);
+profile weighted_sum(const std::vector<profile>& channels, const profile& weights);
+//! At most about a thousand of the values, evenly spread.
+profile thinned(const profile& values);
 //! Each value becomes the largest from `before` places earlier to `after` later, round the ends.
 profile dilated(const profile& values, int before, int after);
 //! Marks each run of values above √ratio times the expected that has one above `ratio` times.

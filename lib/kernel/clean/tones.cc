@@ -2,8 +2,7 @@
 #include "kernel/clean/tones.h"
 #include "kernel/clean/taper.h"
 #include "kernel/dsp/matrix_ops.h"
-
-#include <volk/volk.h>
+#include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
 #include <array>
@@ -26,12 +25,37 @@ int fine_len(int frame_len)
     return len;
 }
 
-void add_powers(profile& sums, const cfloat* spectrum)
+OTFS_CLONES void add_powers(profile& sums, const cfloat* spectrum)
 {
 #pragma omp simd
     for (size_t i = 0; i < sums.size(); ++i)
         sums[i] +=
             spectrum[i].real() * spectrum[i].real() + spectrum[i].imag() * spectrum[i].imag();
+}
+
+//! Adds the product of this segment's cross-spectrum with the last one's, which it then replaces.
+OTFS_CLONES void add_turns(
+    samples& turns, profile& sizes, samples& last_cross, const cfloat* heard, const samples& sent)
+{
+    auto *sum = reinterpret_cast<float*>(turns.data()),
+         *last = reinterpret_cast<float*>(last_cross.data());
+    const auto *x = reinterpret_cast<const float*>(heard),
+               *y = reinterpret_cast<const float*>(sent.data());
+    float* size = sizes.data();
+    const size_t bins = sizes.size();
+#pragma omp simd
+    for (size_t bin = 0; bin < bins; ++bin) {
+        const size_t re = 2 * bin, im = re + 1;
+        const float cross_re = x[re] * y[re] + x[im] * y[im],
+                    cross_im = x[im] * y[re] - x[re] * y[im];
+        const float turn_re = cross_re * last[re] + cross_im * last[im];
+        const float turn_im = cross_im * last[re] - cross_re * last[im];
+        sum[re] += turn_re;
+        sum[im] += turn_im;
+        size[bin] += std::sqrt(turn_re * turn_re + turn_im * turn_im);
+        last[re] = cross_re;
+        last[im] = cross_im;
+    }
 }
 
 // Smoothing by these is a Blackman window on the filter's taps, which keeps a notch 74 dB deep
@@ -93,33 +117,43 @@ bool tone_finder::looks_flat(span<const cfloat> received)
     return 3 * size_t(near_peak) > powers.size();
 }
 
-notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
+tone_finder::welch_sums tone_finder::measure(span<const cfloat> tx, const channels_in& received)
 {
-    if (looks_flat(received))
-        return {};
-
-    // An echo's cross-spectrum with what was sent turns by one angle from segment to segment.
     const int len = bins();
-    profile heard(len), sent(len), turn_sizes(len), sizes(len);
-    samples spectrum(len), cross(len), last_cross(len), turns(len);
+    const size_t channels = received.size();
+    profile sent(len);
+    std::vector<profile> heard(channels, sent), turn_sizes = heard;
+    samples reference(len);
+    std::vector<samples> last_cross(channels, reference), turns = last_cross;
     for (int segment = 0; segment < d_fine.segments; ++segment) {
-        std::copy_n(d_fine.spectrum(received, segment), len, spectrum.begin());
-        const cfloat* reference = d_fine.spectrum(tx, segment);
-        add_powers(heard, spectrum.data());
-        add_powers(sent, reference);
-        volk_32fc_x2_multiply_conjugate_32fc(cross.data(), spectrum.data(), reference, len);
-
-        volk_32fc_x2_multiply_conjugate_32fc(spectrum.data(), cross.data(), last_cross.data(), len);
-        add_scaled(turns.data(), spectrum.data(), 1, len);
-        volk_32fc_magnitude_squared_32f(sizes.data(), spectrum.data(), len);
-#pragma omp simd
-        for (int bin = 0; bin < len; ++bin)
-            turn_sizes[bin] += std::sqrt(sizes[bin]);
-        cross.swap(last_cross);
+        std::copy_n(d_fine.spectrum(tx, segment), len, reference.begin());
+        add_powers(sent, reference.data());
+        for (size_t channel = 0; channel < channels; ++channel) {
+            const cfloat* spectrum = d_fine.spectrum(received[channel], segment);
+            add_powers(heard[channel], spectrum);
+            add_turns(
+                turns[channel], turn_sizes[channel], last_cross[channel], spectrum, reference);
+        }
     }
 
+    profile weights = equalising_weights(heard);
+    welch_sums sums{ weighted_sum(heard, weights), sent, samples(len), {} };
+    sums.turn_sizes = weighted_sum(turn_sizes, weights);
+    for (size_t channel = 0; channel < channels; ++channel)
+        add_scaled(sums.turns.data(), turns[channel].data(), weights[channel], len);
+    return sums;
+}
+
+notches tone_finder::find(span<const cfloat> tx, const channels_in& received)
+{
+    if (std::all_of(received.begin(), received.end(), [&](auto each) { return looks_flat(each); }))
+        return {};
+    const int len = bins();
+    welch_sums sums = measure(tx, received);
+    profile& heard = sums.heard;
+
     // The floor is taken where the transmitter's power is, wherever Doppler moves its lines.
-    const profile weights = dilated(sent, d_doppler_bins, d_doppler_bins);
+    const profile weights = dilated(sums.sent, d_doppler_bins, d_doppler_bins);
     const float floor =
         weighted_quantile(dilated(heard, d_doppler_bins, d_doppler_bins), weights, floor_quantile);
     const float sent_level = weighted_quantile(weights, weights, 0.5);
@@ -132,9 +166,10 @@ notches tone_finder::find(span<const cfloat> tx, span<const cfloat> received)
     std::vector<bool> notched = standing_out(heard, expected, least_ratio);
     each_run(notched, [&](int first, int end) {
         const float peak = *std::max_element(heard.begin() + first, heard.begin() + end);
-        const cfloat turned = std::accumulate(turns.begin() + first, turns.begin() + end, cfloat());
-        const float most =
-            std::accumulate(turn_sizes.begin() + first, turn_sizes.begin() + end, 0.0F);
+        const auto turns = sums.turns.begin();
+        const auto sizes = sums.turn_sizes.begin();
+        const cfloat turned = std::accumulate(turns + first, turns + end, cfloat());
+        const float most = std::accumulate(sizes + first, sizes + end, 0.0F);
         if (peak < highest_multipath_ratio * floor && std::abs(turned) > 0.55 * most)
             std::fill(notched.begin() + first, notched.begin() + end, false);
     });

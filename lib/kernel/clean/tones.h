@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/clean/channels.h"
 #include "kernel/clean/levels.h"
 #include "kernel/dsp/fft.h"
-#include "kernel/dsp/span.h"
 
 namespace gr::otfs::kernel {
 
@@ -21,7 +21,8 @@ public:
     tone_finder(int frame_len, double fastest_cycles);
 
     int bins() const { return d_fine.transform.len(); }
-    notches find(span<const cfloat> tx, span<const cfloat> received);
+    //! A notch costs every channel, so it is their summed power that counts.
+    notches find(span<const cfloat> tx, const channels_in& received);
 
 private:
     //! Windowed spectra of segments that are spread evenly over a frame.
@@ -34,7 +35,16 @@ private:
         fft transform;
     };
 
+    //! Sums over the segments and channels, for each bin.
+    struct welch_sums {
+        profile heard, sent;
+        //! An echo's cross-spectrum with what was sent turns by one angle from segment to segment.
+        samples turns;
+        profile turn_sizes;
+    };
+
     bool looks_flat(span<const cfloat> received);
+    welch_sums measure(span<const cfloat> tx, const channels_in& received);
 
     analyser d_coarse, d_fine;
     int d_doppler_bins;

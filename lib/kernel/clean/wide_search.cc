@@ -148,10 +148,10 @@ std::vector<int> wide_search::peel(const radar_frame& frame, int start, rough_ec
         const int reach = term < 2 ? peel_reach : 1;
         terms.push_back({ copies.subspan(term * len, len), lag_range(-reach, reach) });
     }
-    d_peeler.clear();
+    d_peeler.clear(1);
     d_peeler.add(terms, false);
-    d_peeler.solve(d_segment);
-    d_peeler.subtract(d_segment, d_segment);
+    d_peeler.solve({ d_segment });
+    d_peeler.subtract({ d_segment }, { d_segment });
     blank(d_segment, { { 0, peel_reach }, { len - peel_reach, peel_reach } });
 
     const Eigen::VectorXd powers = d_peeler.gains(0).cwiseAbs2();
