@@ -27,6 +27,15 @@ def test_two_walkers_who_meet_keep_two_ids_and_their_torsos_velocities():
         assert range_m < 3 * range_std_m < 3 and velocity_mps < 3 * velocity_std_mps
 
 
+def test_a_weak_walker_who_overtakes_within_a_range_bin_has_an_id_of_its_own():
+    walkers = [Walker(30, 0.8, seed=seed(1)), Walker(33.5, 1.9, gain_db=-10, seed=seed(2))]
+    tracks = tracks_of(LAB, walkers, 5.5)
+    assert [rows[0, 0] < 2.5 and rows[-1, 0] > 5.4 for rows in tracks] == [True, True]
+    for rows in tracks:
+        _, range_m, velocity_mps, _, _ = np.sqrt(np.mean(rows**2, axis=0))
+        assert range_m < 1 and velocity_mps < 0.25
+
+
 def test_trees_get_no_track_and_a_walker_before_them_does():
     bodies = [Walker(25, 1.2, seed=seed(1)), Trees(40, gain_db=10, seed=seed(2))]
     (rows,) = [rows for rows in tracks_of(LAB, bodies, 2.5) if rows[-1, 0] > 1]
@@ -128,6 +137,22 @@ def test_a_track_does_not_live_on_another_walkers_limbs():
     assert len(messages[100]["tracks"]) == 2
     (track,) = messages[-1]["tracks"]
     assert track["velocity_mps"] == pytest.approx(1, abs=0.2) and track["age_s"] > 19
+
+
+def test_extreme_gains_give_finite_tracks():
+    rng, tracker = seeded(3), Tracker(confirm_hits=1)
+    for frame in range(200):
+        found = [
+            target(
+                rng.uniform(20, 30),
+                rng.choice([1.0, 2.0]),
+                snr_db=rng.choice([-1e9, 0, 40, 1e9]),
+                gain_re=rng.choice([-1, 1, np.nan]),
+            )
+            for _ in range(4)
+        ]
+        for track in tracker.update(report(frame, found, LAB_S))["tracks"]:
+            assert np.isfinite(list(track.values())).all()
 
 
 def test_a_lorry_is_one_object():

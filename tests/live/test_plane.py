@@ -88,19 +88,13 @@ def test_a_point_is_placed_within_its_ellipse(transmitter_m):
     messages = run(
         lambda rng, t: [seen(rng, path, t + 3, transmitter_m=transmitter_m)],
         8,
-        **(geometry | {"bistatic": True} if transmitter_m else {}),
+        **(geometry if transmitter_m else {}),
     )[20:]
     object_m, object_squares = errors(messages, lambda t: path(t + 3), "objects")
     track_m, track_squares = errors(messages, lambda t: path(t + 3))
     assert 1.3 < object_squares.mean() < 2.9 and 0.3 < track_squares.mean() < 6
     assert track_m.mean() < 0.6 * object_m.mean()
     assert abs(motion_of(messages[-1]["tracks"][0]) - (4 - 1j)) < 0.5
-
-
-def test_an_unknown_transmitter_gives_an_azimuth_and_no_place():
-    messages = run(lambda rng, t: [seen(rng, straight(20 + 20j, 1j), t)], 0.3, bistatic=True)
-    for (each,) in (messages[-1]["tracks"], messages[-1]["objects"]):
-        assert each.keys() & (PLACE | {"vx_mps"}) == {"azimuth_deg", "azimuth_std_deg"}
 
 
 def test_a_walker_who_crosses_in_front_is_no_clutter():

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from ..wire.messages import Json
+from .blends import Blend
 from .clutter import Travel
 from .course import Course
 from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of
@@ -34,14 +35,15 @@ class Life:
         self._travel = Travel()
         self._travel.add(seen.range_m, -seen.velocity_mps, 0.0)
         self.course: Course | None = None  # While it has an azimuth.
+        self.blend: Blend | None = None  # Of a walker who goes alone, or in a pair.
         self._moved_s = -math.inf
         self.level_db = self._snr_db = seen.main.snr_db
-        self._body_share = float(len(seen.parts) > 1)
+        self._body_share = float(len(seen.parts) > 1 or seen.is_unblended)
         self._has_walked = False
         self._gait_share = float(seen.swings_limbs)
-        self._is_slow = abs(seen.velocity_mps) <= MAX_GAIT_MPS
-        self._range_bin_m = seen.main.range_bin_m
-        self.shape = Shape(seen if self.is_body else None, is_slow=self._is_slow)
+        self.is_slow = abs(seen.velocity_mps) <= MAX_GAIT_MPS
+        self.range_bin_m = seen.main.range_bin_m
+        self.shape = Shape(seen if self.is_body else None, is_slow=self.is_slow)
 
     @property
     def is_shown(self) -> bool:
@@ -56,7 +58,7 @@ class Life:
     @property
     def is_slow_body(self) -> bool:
         """Whether the object is a body at a walker's or a runner's pace."""
-        return self._is_slow and self.is_body
+        return self.is_slow and self.is_body
 
     @property
     def is_twin(self) -> bool:
@@ -70,8 +72,10 @@ class Life:
 
     def is_confirmed_by(self, seen: Object, hits: int) -> bool:
         """Whether the track, which has just taken `seen`, has shown enough to get an id."""
+        if seen.is_unblended:
+            return True  # Its blend has shown it for long enough.
         is_steady = seen.main.steady_s >= min(self.seen_s - self.born_s, POINT_S)
-        if is_steady or not self._is_slow:
+        if is_steady or not self.is_slow:
             return self.hits >= hits
         # Leaves and the fit's leftovers are slow and unsteady too, but come in short bursts.
         return (
@@ -88,7 +92,7 @@ class Life:
     ) -> Body:
         """The body to look for, given the filter's prediction of range and velocity."""
         # A walker's reach is known, so someone else can come close and still be told apart.
-        is_long = self.shape.range_extent_m > max(BODY_M, self._range_bin_m) / 2
+        is_long = self.shape.range_extent_m > max(BODY_M, self.range_bin_m) / 2
         walks = self._gait_share >= _GAIT_SHARE and not is_long
         reach_m = LIMB_M if walks else BODY_M
         return Body(values[0], values[1], self.level_db, stds[0], stds[1], bearing, reach_m)
@@ -107,20 +111,27 @@ class Life:
         self._streak = max(self._streak - self.misses + (-2 if has_jumped else 1), 1)
         self.hits, self.misses = self.hits + 1, 0
         self._travel.add(seen.range_m, -seen.velocity_mps, step_s)
-        has_company = self._is_slow and gap_m < _COMPANY_M
-        self.shared_s = self.shared_s + step_s if self.is_slow_body and gap_m < 2 * LIMB_M else 0.0
+        has_company = self.is_slow and gap_m < _COMPANY_M
+        is_shared = self.is_slow_body and gap_m < 2 * LIMB_M and not seen.is_unblended
+        self.shared_s = self.shared_s + step_s if is_shared else 0.0
         weight = 1 / min(self.hits, _MEMORY_HITS)
         self._snr_db = seen.main.snr_db
         self.level_db += weight * (self._snr_db - self.level_db)
         self._classify(seen, weight, has_company=has_company)
-        self._is_slow = abs(expected[1]) <= MAX_GAIT_MPS
+        self.is_slow = abs(expected[1]) <= MAX_GAIT_MPS
         if not self.is_body:
             if self.shape.scatter_m2:
                 self.shape = Shape()
             return seen.range_std_m**2, seen.velocity_std_mps**2
         self.shape.learn_size(seen, step_s, weight)
-        is_torso = not has_company and self._snr_db > self.level_db - _TORSO_DB
+        is_own = seen.is_unblended or not has_company
+        is_torso = is_own and self._snr_db > self.level_db - _TORSO_DB
         return self.shape.weigh(seen, off_m, off_mps, weight, is_torso=is_torso)
+
+    def hide(self, time_s: float) -> None:
+        """Note a frame in which a stronger walker covers it. That does not count to `coast_s`."""
+        self.shared_s += time_s - self.seen_s
+        self.seen_s = time_s
 
     def _classify(self, seen: Object, weight: float, *, has_company: bool) -> None:
         """Update the evidence for a body, for a gait, and for travel."""
@@ -176,7 +187,6 @@ class Life:
             fields |= replace(course.last, sine=sine, std=std).describe(
                 range_m, fields["range_std_m"]
             )
-            if "x_m" in fields:
-                motion_mps = course.last.plane.motion(range_m, velocity_mps, sine, sine_hz)
-                fields |= {"vx_mps": motion_mps.real, "vy_mps": motion_mps.imag}
+            motion_mps = course.last.plane.motion(range_m, velocity_mps, sine, sine_hz)
+            fields |= {"vx_mps": motion_mps.real, "vy_mps": motion_mps.imag}
         return fields

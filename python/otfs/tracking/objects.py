@@ -67,6 +67,7 @@ class Object:
     bearing: Bearing | None
     range_extent_m: float = 0.0
     velocity_extent_mps: float = 0.0
+    is_unblended: bool = False  # Measured with a null on another walker.
 
     @property
     def swings_limbs(self) -> bool:
@@ -140,7 +141,7 @@ def may_belong(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer could be a fixed part of the body, or its limb, wheel or blade."""
     apart_m = abs(part.range_m - body.range_m)
     blur_m = blur_m_of(part) + _SIGMAS * body.range_std_m
-    if apart_m > body.reach_m + blur_m or _is_aside(part, body):
+    if apart_m > body.reach_m + blur_m or is_aside(part, body):
         return False
     under_db = body.snr_db - part.snr_db
     if under_db >= _BLADE_DB:
@@ -197,7 +198,7 @@ def blur_m_of(part: Scatterer) -> float:
     return max(_SIGMAS * part.range_std_m, _BLUR_BINS * part.range_bin_m)
 
 
-def _is_aside(part: Scatterer, body: Body) -> bool:
+def is_aside(part: Scatterer | Body, body: Body) -> bool:
     """Whether a scatterer is further to one side than a walker's arm or a car's end reaches."""
     aside_m, std_m = across_m(part.bearing, body.bearing)
     reach_m = LIMB_M if abs(body.velocity_mps) <= MAX_GAIT_MPS else BODY_M / 2
@@ -216,7 +217,7 @@ def _lengthens(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer is the next in a row at one velocity, as along a lorry."""
     if part.range_bin_m > BODY_M or abs(part.range_m - body.range_m) > _LORRY_M:
         return False
-    return not _is_aside(part, body) and any(
+    return not is_aside(part, body) and any(
         abs(part.range_m - other.range_m) <= _GAP_M
         and abs(part.velocity_mps - other.velocity_mps) <= _RIGID_MPS
         for other in body.parts

@@ -18,15 +18,15 @@ _TINY = 1e-9
 
 @dataclass(frozen=True, slots=True)
 class Plane:
-    """Where the transmitter is: at 0 for a monostatic radar, and None if that is not known.
+    """Where the transmitter is: at 0 for a monostatic radar.
 
     A range is half the path by way of the target, less half the direct path.
     """
 
-    transmitter_m: complex | None = 0j
+    transmitter_m: complex = 0j
 
     def place(self, range_m: float, sine: float) -> complex:
-        """Where a target is. For an unknown transmitter, where a monostatic one would be."""
+        """Where a target is."""
         way, transmitter_m = _direction(sine), self.transmitter_m
         if not transmitter_m:
             return range_m * way
@@ -60,7 +60,7 @@ class Plane:
         """
         place_m, way = self.place(range_m, sine), _direction(sine)
         motion_mps = self.motion(range_m, velocity_mps, sine, sine_hz)
-        legs = place_m, place_m - (self.transmitter_m or 0)
+        legs = place_m, place_m - self.transmitter_m
         mps2 = sum(_dot(motion_mps, 1j * leg) ** 2 / max(abs(leg), _NEAREST_M) ** 3 for leg in legs)
         receding_hz = _dot(motion_mps, way) / max(abs(place_m), _NEAREST_M)
         return -mps2 / 2, -2 * receding_hz - sine * sine_hz / _cosine(sine) ** 2
@@ -115,8 +115,6 @@ class Bearing:
         turns = range(math.ceil((-1 - sine) / step), math.floor((1 - sine) / step) + 1)
         if aliases := [math.asin(_direction(sine + n * step).real) for n in turns if n]:
             fields["azimuth_aliases_deg"] = [math.degrees(alias) for alias in aliases]
-        if self.plane.transmitter_m is None:
-            return fields
         place_m = self.plane.place(range_m, sine)
         by_range, by_angle = self.plane.slopes(range_m, sine)
         # The errors lie along an arc, so a sharp range still needs an ellipse with some width.

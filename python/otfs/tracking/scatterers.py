@@ -1,6 +1,7 @@
 """A report's targets, checked, and how long each has held its velocity."""
 
 import bisect
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class Scatterer:
     range_bin_m: float = 0.0  # 0 if the report does not tell.
     velocity_bin_mps: float = 0.0
     bearing: Bearing | None = None
+    phasor: complex = 0j  # Its phase in the middle of the frame; 0 if the report does not tell.
     steady_s: float = 0.0
 
     @property
@@ -82,9 +84,7 @@ def read_report(report: Mapping[str, Any]) -> Report:
 
 
 def _read_plane(report: Mapping[str, Any]) -> Plane:
-    if "transmitter_x_m" not in report:
-        return Plane(None if report.get("bistatic") else 0j)
-    x_m, y_m = float(report["transmitter_x_m"]), float(report["transmitter_y_m"])
+    x_m, y_m = float(report.get("transmitter_x_m", 0)), float(report.get("transmitter_y_m", 0))
     _check_finite(x_m, y_m)
     return Plane(complex(x_m, y_m))
 
@@ -105,7 +105,15 @@ def _read_target(index: int, target: Mapping[str, Any], plane: Plane) -> Scatter
         _bin_size(range_m, target.get("delay_bins")),
         _bin_size(velocity_mps, target.get("doppler_bins")),
         _read_bearing(target, range_m, plane) if "azimuth_deg" in target else None,
+        _read_phasor(target) if "gain_re" in target else 0j,
     )
+
+
+def _read_phasor(target: Mapping[str, Any]) -> complex:
+    parts = [float(target.get(key, 0.0)) for key in ("gain_re", "gain_im", "doppler_bins")]
+    real, imaginary, bins = parts
+    phase_rad = math.atan2(imaginary, real) + math.pi * bins
+    return cmath.rect(1, phase_rad) if math.isfinite(phase_rad) else 0j
 
 
 def _read_bearing(target: Mapping[str, Any], range_m: float, plane: Plane) -> Bearing:

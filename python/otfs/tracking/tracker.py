@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from ..wire.messages import MAX_MAGNITUDE, SCHEMA, Json
 from . import azimuths
 from .clutter import ClutterMap, are_sidebands, has_doppler
+from .company import part_walkers
 from .kalman import SINE, Array, FilterBank
 from .life import Life
 from .objects import MAX_GAIT_MPS, Body, Object, crowds, gather, may_belong, measure
@@ -21,6 +22,7 @@ _TENTATIVE_MISSES = 3
 _TENTATIVE_COST = 25.0  # Confirmed tracks get first choice of the detections.
 _FORBIDDEN_COST = 1e9
 _WALK_SLIP_MPS, _WALK_MPS2 = 0.2, 0.1  # A walker keeps a pace, and really moves.
+_HIDDEN_RATE = 1e-3  # While hidden, it is taken to do so exactly.
 _SIDEBANDS_S = 0.7  # Two points that cross have parted by then.
 
 
@@ -79,7 +81,7 @@ class Tracker:
             azimuths.steer(self._filters, self._lives, step_s)
             self._filters.predict(step_s)
         bearings = azimuths.expected(self._filters, self._lives)
-        followed, new = self._find_objects(scatterers, bearings)
+        followed, new = self._find_objects(scatterers, bearings, step_s)
         objects = [(self._lives[track], each) for track, each in followed.items()]
         if self._lives:
             self._correct(followed, bearings)
@@ -117,7 +119,7 @@ class Tracker:
         return step_s
 
     def _find_objects(
-        self, scatterers: list[Scatterer], bearings: dict[int, Bearing]
+        self, scatterers: list[Scatterer], bearings: dict[int, Bearing], step_s: float
     ) -> tuple[dict[int, Object], list[Object]]:
         """The object of each track that has one, and the objects that are left."""
         places = list(crowds(scatterers))
@@ -129,9 +131,22 @@ class Tracker:
         ]
         self._lines.update(in_doubt, self._time_s)
         picks = self._assign(scatterers, bearings) if scatterers and self._lives else {}
+        bodies = self._expected_bodies(bearings)
+        known = {track: body for track, body in bodies.items() if self._lives[track].is_body}
+
+        parted = part_walkers(scatterers, bodies, self._lives, step_s)
+        for track in parted.hidden:
+            self._lives[track].hide(self._time_s)
+            self._filters.limit_rates(
+                [track], slip_mps=_HIDDEN_RATE, acceleration_mps2=_HIDDEN_RATE
+            )
+        if taken := parted.taken:
+            places = [[each for each in crowd if each.index not in taken] for crowd in places]
+            done = {*parted.objects, *parted.hidden}
+            picks = {t: x for t, x in picks.items() if x.index not in taken and t not in done}
+            known = {t: body for t, body in known.items() if t not in parted.hidden}
 
         # A point's track keeps its pick. A body's track competes for the scatterers around it.
-        known = self._expected_bodies(bearings)
         points = {}
         for track, pick in picks.items():
             is_slow = self._lives[track].is_slow_body
@@ -156,11 +171,15 @@ class Tracker:
         for track, pick in sorted(picks.items()):  # The oldest track first.
             if track not in followed and owners.get(pick.index) in left:
                 followed[track] = left.pop(owners[pick.index])
-        return followed, list(left.values())
+        return followed | parted.objects, [*left.values(), *parted.found]
 
     def _expected_bodies(self, bearings: dict[int, Bearing]) -> dict[int, Body]:
-        """Where each confirmed track of more than a point expects its object."""
-        tracks = [t for t, life in enumerate(self._lives) if life.is_shown and life.is_body]
+        """Where each confirmed track, but for fast points, expects its object."""
+        tracks = [
+            t
+            for t, life in enumerate(self._lives)
+            if life.is_shown and (life.is_body or life.is_slow)
+        ]
         if not tracks:
             return {}
         values, variances = self._filters.estimate()

@@ -1,0 +1,151 @@
+"""Decides which walkers share a range bin, and makes objects of what their blend shows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from .blends import MEMORY_S, TORSO_MPS, Blend, Torso
+from .life import Life
+from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of, is_aside, measure
+from .scatterers import POINT_S, Scatterer
+
+_BLEND_BINS = 0.6  # Further apart, the fit resolves two walkers.
+_STRAY_BINS = 1.5  # The fit's leftovers of a strong echo reach this far.
+_APART_MPS = 0.3  # Any closer, and two lines may be one body.
+_MAX_MISFIT = 6.0
+_GAP_ERROR = 0.2  # The deviation of the weaker walker's range, as a share of the gap.
+
+
+@dataclass
+class Parted:
+    """What one frame's blends gave."""
+
+    objects: dict[int, Object] = field(default_factory=dict)  # By track.
+    hidden: list[int] = field(default_factory=list)  # The tracks that could not have been seen.
+    found: list[Object] = field(default_factory=list)  # Walkers who have no track yet.
+    taken: set[int] = field(default_factory=set)  # The indices of the scatterers that were used.
+
+
+def part_walkers(
+    scatterers: Sequence[Scatterer], bodies: dict[int, Body], lives: Sequence[Life], step_s: float
+) -> Parted:
+    """Measure the walkers who go in pairs, and look for a second one beside those who go alone.
+
+    bodies: where the confirmed tracks expect their objects.
+    """
+    parted = Parted()
+    walkers = [t for t in bodies if lives[t].is_slow_body and lives[t].range_bin_m > BODY_M]
+    company = {t: _going_with(t, bodies, lives[t].range_bin_m) for t in walkers}
+    for track, others in company.items():
+        life = lives[track]
+        # One null removes one walker, so a third would spoil it. The older track holds the blend.
+        if any(other < track or company.get(other) != [track] for other in others) or others[1:]:
+            life.blend = None
+            continue
+        tracks = sorted((track, *others), key=lambda t: -bodies[t].snr_db)
+        group = [bodies[t] for t in tracks]
+        parts, stray_db = _blended(scatterers, group, life.range_bin_m)
+        if not parts:
+            continue
+        life.blend = life.blend or Blend(group[0])
+        life.blend.add(parts, group[0], step_s, stray_db=stray_db)
+        both = _match(life.blend.two(), group, life.range_bin_m)
+        torsos = _of_pair(life.blend, both, *group) if others else _of_one(life.blend, both, step_s)
+        if torsos:
+            objects = [_object_of(*x, parts) for x in zip(torsos, torsos[::-1], strict=True)]
+            parted.objects.update(zip(tracks, objects, strict=False))
+            parted.hidden += tracks[len(objects) :]
+            parted.found += objects[len(tracks) :]
+            parted.taken |= {each.index for each in parts}
+    return parted
+
+
+def _match(both: list[Torso], group: list[Body], range_bin_m: float) -> list[Torso]:
+    """Two torsos in the order of their tracks, or none if they may be of one body."""
+    if (
+        both
+        and LIMB_M < abs(both[0].range_m - both[1].range_m) < _BLEND_BINS * range_bin_m
+        and abs(both[0].velocity_mps - both[1].velocity_mps) > _APART_MPS
+    ):
+        return min(both, both[::-1], key=lambda torsos: sum(map(_misfit, torsos, group)))
+    return []
+
+
+def _of_one(blend: Blend, both: list[Torso], step_s: float) -> list[Torso]:
+    """Both torsos, once frame after frame has shown that a lone track is two walkers."""
+    is_there = both and blend.still_shows(both[1], both[0])
+    blend.doubled_s = max(blend.doubled_s + (step_s if is_there else -step_s), 0.0) if both else 0.0
+    return both if blend.doubled_s >= MEMORY_S else []
+
+
+def _of_pair(blend: Blend, both: list[Torso], strong: Body, weak: Body) -> list[Torso]:
+    """Both torsos, or the stronger while it hides the other. With none, grouping must do."""
+    blend.doubled_s = 0.0
+    if blend.could_hide(weak, strong) and not (both and _misfit(both[1], weak) < _MAX_MISFIT):
+        return [blend.one(strong.velocity_mps)]
+    return both
+
+
+def _going_with(track: int, bodies: dict[int, Body], reach_m: float) -> list[int]:
+    own = bodies[track]
+    return [
+        t
+        for t, other in bodies.items()
+        if t != track
+        and 0 < math.copysign(1, own.velocity_mps) * other.velocity_mps <= MAX_GAIT_MPS
+        and abs(other.range_m - own.range_m) < reach_m
+        and not is_aside(other, own)
+    ]
+
+
+def _blended(
+    scatterers: Sequence[Scatterer], walkers: list[Body], range_bin_m: float
+) -> tuple[list[Scatterer], float]:
+    """The scatterers that may come from these walkers or from someone who goes with them, and the
+    SNR of the strongest other one nearby.
+    """
+    way = math.copysign(1, walkers[0].velocity_mps)
+    parts, stray_db = [], -math.inf
+    for each in scatterers:
+        apart_m = min(abs(each.range_m - body.range_m) for body in walkers)
+        if (
+            apart_m <= BODY_M + blur_m_of(each)
+            and 0 < way * each.velocity_mps <= MAX_GAIT_MPS
+            and each.phasor
+            and each.steady_s < POINT_S
+            and not all(is_aside(each, body) for body in walkers)
+        ):
+            parts.append(each)
+        elif apart_m <= _STRAY_BINS * range_bin_m:
+            stray_db = max(stray_db, each.snr_db)
+    return parts, stray_db
+
+
+def _misfit(torso: Torso, body: Body) -> float:
+    return (
+        ((torso.range_m - body.range_m) / (2 * LIMB_M)) ** 2
+        + ((torso.velocity_mps - body.velocity_mps) / _APART_MPS) ** 2
+        + ((torso.snr_db - body.snr_db) / 4) ** 2
+    )
+
+
+def _object_of(own: Torso, other: Torso, parts: list[Scatterer]) -> Object:
+    """A torso, with the scatterers that are nearer to it than to the other, and at least one."""
+    nearer_m = [abs(x.range_m - own.range_m) - abs(x.range_m - other.range_m) for x in parts]
+    most_m = max(min(nearer_m), 0)
+    parts = [each for each, m in zip(parts, nearer_m, strict=True) if m <= most_m]
+    share = 1 / (
+        1 + 10 ** ((own.snr_db - other.snr_db) / 20)
+    )  # Of the two amplitudes, the other's.
+    std_m = math.hypot(LIMB_M / 4, _GAP_ERROR * share * (own.range_m - other.range_m))
+    found = measure(Body(*own, std_m, TORSO_MPS / 2, parts=parts))
+    return replace(
+        found,
+        range_m=own.range_m,
+        velocity_mps=own.velocity_mps,
+        range_std_m=std_m,
+        velocity_std_mps=TORSO_MPS / 2,
+        main=replace(found.main, snr_db=own.snr_db, steady_s=0.0),
+        range_extent_m=0.0,
+        is_unblended=True,
+    )
