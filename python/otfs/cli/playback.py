@@ -105,7 +105,8 @@ class Playback:
             "position", int, read=lambda: extent | {"frame": self._position()}, write=self._seek
         )
         while not (controls.is_heard or controls.unwatched_s > UNWATCHED_S or stopping.requested()):
-            self._rest(output, _STATUS_INTERVAL_S / 4)
+            self._send_status(output)
+            time.sleep(_STATUS_INTERVAL_S / 4)
         lead = max(round(_LEAD_S / frame_s), _MIN_LEAD_FRAMES)
         has_told = False
         while not stopping.requested():
@@ -137,7 +138,6 @@ class Playback:
 
     def _rest(self, output: Output, duration_s: float) -> None:
         self._commanded.wait(duration_s)
-        self._send_status(output)
         if self._last_map:
             # The publisher limits the rate of maps, and may have dropped the last.
             output.map(*self._last_map)
