@@ -42,6 +42,13 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'part' if min_range_m == 0 else 'none' }
+-   id: map_view
+    label: Map View
+    dtype: enum
+    default: 'correlation'
+    options: [correlation, residual, restored]
+    option_labels: [Correlation, Residual, Restored]
+    hide: ${ 'part' if map_view == 'correlation' else 'none' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -88,6 +95,7 @@ asserts:
 - ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
 - ${ 0 <= min_range_m <= 1e9 }
+- ${ map_view == 'correlation' or method == 'refined' }
 
 templates:
     imports: from gnuradio import otfs
@@ -100,6 +108,7 @@ templates:
             pulse_error_db=${pulse_error_db},
             detections_only=${detections_only},
             min_range_m=${min_range_m},
+            map_view="${map_view}",
         )
 
 documentation: |-
@@ -121,6 +130,7 @@ documentation: |-
         Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
         Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
+        Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
         Report Stream: shows the stream output.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.
 

@@ -67,6 +67,18 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'part' if min_range_m == 0 else 'none' }
+-   id: map_view
+    label: Map View
+    dtype: enum
+    default: 'correlation'
+    options: [correlation, residual, restored]
+    option_labels: [Correlation, Residual, Restored]
+    hide: ${ 'part' if map_view == 'correlation' else 'none' }
+-   id: positions_m
+    label: Antennas (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(positions_m) else 'part' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -80,6 +92,7 @@ inputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ max(len(positions_m), 1) }
 -   id: command
     domain: message
     optional: true
@@ -108,6 +121,7 @@ asserts:
 - ${ channel != 'ideal' or window.map == 'circular' }
 - ${ pulse_error_db is None or -200 <= pulse_error_db <= 0 }
 - ${ 0 <= min_range_m <= 1e9 }
+- ${ map_view == 'correlation' or estimator == 'refined' }
 - ${ 0 <= clutter_bins <= 512 }
 
 templates:
@@ -126,6 +140,8 @@ templates:
             clutter_bins=${clutter_bins},
             detections_only=${detections_only},
             min_range_m=${min_range_m},
+            map_view="${map_view}",
+            positions_m=${positions_m},
             report_stream=${report_stream},
         )
     callbacks:
@@ -137,7 +153,7 @@ documentation: |-
     Input:
         grids: the transmitted grids.
         rx: the received samples, aligned with them.
-        command: a dict with pfa.
+        command: a dict with pfa or map_view.
 
     Output:
         reports: a dict for every frame, with range_m, velocity_mps, snr_db and more for each target.
@@ -156,6 +172,8 @@ documentation: |-
         Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
         Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
+        Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
+        Antennas: the positions of 2 to 8 antennas on a line, for azimuth. Each gets an input. Empty for one antenna.
         Report Stream: shows the stream output.
 
 file_format: 1

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 SCHEMA_PATH = ROOT / "python/otfs/wire/messages.schema.json"
 MANUAL_PATH = ROOT / "docs/zmq.md"
 
-Fields = dict[str, tuple[str, str, "Fields"]]
+Fields = dict[str, tuple[str, str, "Fields | str"]]
 
 
 def updated_schema(fields: Fields) -> str:
@@ -35,6 +35,9 @@ def updated_schema(fields: Fields) -> str:
                 rule["type"] = json_type
             if item_fields:
                 rule["maxItems"] = MAX_TARGETS
+            if isinstance(item_fields, str):
+                rule["items"] = {"type": item_fields}
+            elif item_fields:
                 declare(rule.setdefault("items", {"type": "object"}), item_fields)
 
     declare(schema["$defs"]["report"], fields)
@@ -50,7 +53,9 @@ def updated_manual(fields: Fields) -> str:
     def tables(title: str, fields: Fields) -> str:
         rows = "".join(f"| `{key}` | {meaning} |\n" for key, (_, meaning, _) in fields.items())
         nested = (
-            tables(f"Field in `{key}`", items) for key, (*_, items) in fields.items() if items
+            tables(f"Field in `{key}`", items)
+            for key, (*_, items) in fields.items()
+            if items and not isinstance(items, str)
         )
         return f"| {title} | Meaning |\n| --- | --- |\n{rows}\n{''.join(nested)}"
 

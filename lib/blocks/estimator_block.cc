@@ -29,9 +29,12 @@ public:
             d_sent.load(job, job.in[sent_port]);
             d_sent.modem().modulate(job.in[received_port], d_rx.data());
         }
-        const gr_complex* map = job.in[map_port];
-        const kernel::radar_frame frame = d_sent.with_echo(d_rx.data(), job.info);
-        job.finish(d_window, d_kernel.estimate(frame, { map, d_window.map_len() }, job.found), map);
+        const kernel::span<const gr_complex> map(job.in[map_port], d_window.map_len());
+        const gr_complex* rx = d_rx.data();
+        const auto report =
+            d_kernel.estimate(d_sent.with_echoes({ &rx, 1 }, job.info), map, job.found);
+        job.finish(
+            d_window, report, report && job.wants_map ? d_kernel.shown_map(map, *report) : nullptr);
     }
 
 private:

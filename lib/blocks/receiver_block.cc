@@ -1,32 +1,67 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/receiver_block.h"
+#include "io/messages.h"
 #include "io/slow_time_message.h"
+#include "kernel/check.h"
 
 namespace gr::otfs {
 namespace {
 
 constexpr int grids_port = 0, samples_port = 1;
 
-} // namespace
-
-receiver_block::receiver_block(const window& window, const kernel::receiver_options& chosen)
-    : gr::block("otfs_receiver", complex_ports(2), gr::io_signature::make(0, 1, 1)),
-      report_block(window,
-                   { window.frame().grid_len(), window.frame().frame_len() },
-                   samples_port,
-                   grids_port),
-      d_workers([=] { return std::make_unique<worker>(window, chosen); }),
-      d_pfa(chosen.pfa)
+// A value for the grids' input, and one for each antenna's.
+template <class T>
+std::vector<T> by_port(T grids, T samples, const std::vector<double>& positions_m)
 {
-    const frame& frame = window.frame();
-    declare_streams({ streams::grids(frame), streams::samples(frame) | streams::scale(frame) });
-    message_port_register_out(d_slow_time_port);
-    message_port_register_in(pmt::mp("command"));
-    set_msg_handler(pmt::mp("command"),
-                    pfa_commands(*d_logger, [this](double pfa) { set_pfa(pfa); }));
+    std::vector<T> values(1 + std::max<size_t>(positions_m.size(), 1), samples);
+    values[grids_port] = std::move(grids);
+    return values;
 }
 
-void receiver_block::set_pfa(double pfa) { d_pfa = kernel::checked_pfa(pfa); }
+} // namespace
+
+receiver_block::receiver_block(const window& window,
+                               const kernel::receiver_options& chosen,
+                               const std::vector<double>& positions_m)
+    : gr::block("otfs_receiver",
+                complex_ports(1 + std::max(int(positions_m.size()), 1)),
+                gr::io_signature::make(0, 1, 1)),
+      report_block(window,
+                   by_port(window.frame().grid_len(), window.frame().frame_len(), positions_m),
+                   samples_port,
+                   grids_port),
+      d_workers([=] { return std::make_unique<worker>(window, chosen, positions_m); }),
+      d_options(chosen)
+{
+    const frame& frame = window.frame();
+    declare_streams(by_port(
+        streams::grids(frame), streams::samples(frame) | streams::scale(frame), positions_m));
+    message_port_register_out(d_slow_time_port);
+    message_port_register_in(pmt::mp("command"));
+    set_msg_handler(pmt::mp("command"), [this](const pmt::pmt_t& message) {
+        read_command(*d_logger, message, [this](const std::string& key, const pmt::pmt_t& value) {
+            if (kernel::one_of<bool>("a command's key", key, { "pfa", "map_view" }))
+                set_map_view(pmt::is_symbol(value) ? pmt::symbol_to_string(value)
+                                                   : pmt::write_string(value));
+            else
+                set_pfa(messages::read_number(key, value));
+        });
+    });
+}
+
+void receiver_block::set_pfa(double pfa)
+{
+    const std::lock_guard lock(d_options_lock);
+    d_options.pfa = kernel::checked_pfa(pfa);
+}
+
+void receiver_block::set_map_view(const std::string& name)
+{
+    const std::lock_guard lock(d_options_lock);
+    kernel::receiver_options changed = d_options;
+    changed.map_view = name;
+    d_options = changed.checked();
+}
 
 int receiver_block::process(std::vector<report_job>& jobs,
                             std::chrono::steady_clock::time_point deadline)
@@ -34,20 +69,28 @@ int receiver_block::process(std::vector<report_job>& jobs,
     const window& window = d_workers.front().receiver.window();
     const bool wants_slow_time =
         d_tags_slow_time || !pmt::is_null(message_subscribers(d_slow_time_port));
-    const auto run = [&, pfa = d_pfa.load()](worker& own, int i) {
+    const kernel::receiver_options options = [this] {
+        const std::lock_guard lock(d_options_lock);
+        return d_options;
+    }();
+    const auto run = [&](worker& own, int i) {
         report_job& job = jobs[i];
         own.sent.load(job, job.in[grids_port]);
-        own.receiver.set_pfa(pfa);
-        const auto report =
-            own.receiver.process(own.sent.with_echo(job.in[samples_port], job.info));
-        job.finish(window, report, own.receiver.map());
+        own.receiver.set_pfa(options.pfa);
+        own.receiver.set_map_view(options.map_view);
+        const auto report = own.receiver.process(
+            own.sent.with_echoes({ &job.in[samples_port], own.receiver.antennas() }, job.info));
+        job.finish(window, report, report && job.wants_map ? own.receiver.map(*report) : nullptr);
         if (report && wants_slow_time)
             job.slow_time = messages::slow_time_to_pmt(
                 window.frame(),
                 report->info,
                 sample_slow_time(window, own.receiver.cleaned(), *report));
     };
-    return d_workers.share(int(jobs.size()), window.frame().grid_len(), run, deadline);
+    return d_workers.share(int(jobs.size()),
+                           d_workers.front().receiver.antennas() * window.frame().grid_len(),
+                           run,
+                           deadline);
 }
 
 } // namespace gr::otfs

@@ -5,6 +5,8 @@
 #include "blocks/report_block.h"
 #include "kernel/receiver.h"
 
+#include <mutex>
+
 namespace gr::otfs {
 
 /*!
@@ -14,16 +16,21 @@ namespace gr::otfs {
 class receiver_block : public report_block
 {
 public:
-    receiver_block(const window& window, const kernel::receiver_options& chosen);
+    receiver_block(const window& window,
+                   const kernel::receiver_options& chosen,
+                   const std::vector<double>& positions_m = {});
 
     void set_pfa(double pfa);
+    void set_map_view(const std::string& name);
     //! Makes slow-time samples for the stream's tags, though nothing takes the messages.
     void tag_slow_time(bool wanted) { d_tags_slow_time = wanted; }
 
 private:
     struct worker {
-        worker(const window& window, const kernel::receiver_options& chosen)
-            : receiver(window, chosen), sent(window.frame())
+        worker(const window& window,
+               const kernel::receiver_options& chosen,
+               const std::vector<double>& positions_m)
+            : receiver(window, chosen, positions_m), sent(window.frame())
         {
         }
 
@@ -35,7 +42,8 @@ private:
                 std::chrono::steady_clock::time_point deadline) override;
 
     parallel_kernels<worker> d_workers;
-    std::atomic<double> d_pfa;
+    std::mutex d_options_lock;
+    kernel::receiver_options d_options;
     std::atomic<bool> d_tags_slow_time = false;
 };
 

@@ -43,6 +43,19 @@ void sent_frames::load(const report_job& job, const gr_complex* grid)
     d_modem.modulate(grid, d_tx.data());
 }
 
+kernel::radar_frame sent_frames::with_echoes(kernel::span<const gr_complex* const> rx,
+                                             const kernel::frame_info& info) const
+{
+    kernel::radar_frame frame;
+    frame.tx = d_tx;
+    frame.info = info;
+    if (d_has_previous)
+        frame.previous_tx = d_previous_tx;
+    for (const gr_complex* channel : rx)
+        frame.rx.emplace_back(channel, d_tx.size());
+    return frame;
+}
+
 report_block::report_block(const window& window,
                            std::vector<int> input_lens,
                            int tag_port,

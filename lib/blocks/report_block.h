@@ -14,7 +14,7 @@ namespace gr::otfs {
 
 //! One frame's inputs and results in a report_block.
 struct report_job {
-    std::array<const gr_complex*, 3> in{};
+    std::array<const gr_complex*, 1 + kernel::max_antennas> in{};
     const gr_complex* previous_grid = nullptr; //!< if that is known
     uint64_t serial = 0;                       //!< counts on where frame numbers jump or restart
     kernel::frame_info info;
@@ -37,15 +37,9 @@ public:
     explicit sent_frames(const frame& frame);
 
     void load(const report_job& job, const gr_complex* grid);
-    //! The loaded frame with its echo, frame_len samples at `rx`.
-    kernel::radar_frame with_echo(const gr_complex* rx, const kernel::frame_info& info) const
-    {
-        using signal = kernel::span<const gr_complex>;
-        return { d_tx,
-                 d_has_previous ? signal(d_previous_tx) : signal(),
-                 { { rx, std::ptrdiff_t(d_tx.size()) } },
-                 info };
-    }
+    //! The loaded frame with its echoes: frame_len samples at each of `rx`.
+    kernel::radar_frame with_echoes(kernel::span<const gr_complex* const> rx,
+                                    const kernel::frame_info& info) const;
     kernel::modem& modem() { return d_modem; }
 
 private:
@@ -60,6 +54,8 @@ class report_block : public stream_block
 {
 public:
     uint64_t skipped() const { return d_skipped; }
+    //! Before the start: sends every frame's map, and not only some twenty a second.
+    void map_every_frame() { d_map_interval = 1; }
 
 protected:
     //! \param tag_port the input whose tags describe each frame

@@ -81,7 +81,7 @@ pmt::pmt_t cleaning_to_pmt(const kernel::frame_info& info)
         blanked.insert(blanked.end(), { first, count });
     std::vector<double> delays;
     std::vector<kernel::cdouble> gains;
-    for (const auto& [delay, gain] : done.static_paths) {
+    for (const auto& [delay, gain, channel] : done.static_paths) {
         delays.push_back(delay);
         gains.push_back(gain);
     }

@@ -4,9 +4,9 @@
 // The one table of a report's fields. Every writer (JSON, PMT, Python) walks it, and
 // tools/update_report_schema.py copies it into the JSON Schema, which the readers follow.
 //
-// A line is field(key, value, meaning). A value is a number, a bool, a std::vector of records that
-// have an each_field() of their own, or a std::optional of those, which is left out when empty.
-// Stored reports lack any field that is added later, so readers treat it as optional.
+// A line is field(key, value, meaning). A value is a number, a bool, a std::vector of numbers or of
+// records that have an each_field() of their own, or a std::optional of those, which is left out
+// when empty. Stored reports lack any field that is added later, so readers treat it as optional.
 
 #include "kernel/report.h"
 #include <gnuradio/otfs/frame.h>
@@ -33,11 +33,15 @@ void each_field(const frame& frame, const kernel::estimate& target, Field&& fiel
     field("velocity_mps", target.doppler * bin_mps, "the estimated radial velocity");
     field("delay_bins", target.delay, "the range, in bins");
     field("doppler_bins", target.doppler, "the velocity, in bins; it is signed");
-    field("snr_db", kernel::to_db(target.snr, 1), "after integration over the frame");
-    field("gain_re", target.gain.real(), "the real part of the echo's gain at the frame's first sample");
+    field("snr_db", kernel::to_db(target.snr, 1), "after integration over the frame and the antennas");
+    field("gain_re", target.gain.real(), "the real part of the echo's gain at the frame's first sample, and at the first live antenna");
     field("gain_im", target.gain.imag(), "its imaginary part");
     field("range_std_m", target.delay_std * bin_m, "the standard deviation of the range");
     field("velocity_std_mps", target.doppler_std * bin_mps, "the standard deviation of the velocity");
+    const kernel::bearing& seen = target.bearing;
+    field("azimuth_deg", seen.azimuth_deg, "the angle from broadside, positive towards larger `positions_m`; only with two or more live antennas");
+    field("azimuth_std_deg", seen.std_deg, "its standard deviation, raised where the antennas disagree with any one angle");
+    field("azimuth_aliases_deg", only_if(!seen.aliases_deg.empty(), seen.aliases_deg), "the other angles that the spacing allows, up to the 16 nearest broadside; only when there are some");
 }
 
 //! The fields that a map's header shares with its report.
@@ -55,6 +59,7 @@ void each_field(const frame& frame, const kernel::report& report, Field&& field)
 {
     each_heading_field(frame, report, field);
     field("limit_hit", report.limit_hit, "true if `max_targets`, or the limit on rounds, cut the search short");
+    field("dead_antennas", only_if(!report.dead_antennas.empty(), report.dead_antennas), "the antennas, from 0, that heard no echo and were left out; only when there are some");
     field("cancellation_db", only_if(report.info.clutter_bins > 0, report.info.cancellation_db), "the depth of clutter cancelling; only when it is on");
     const kernel::nuisances& found = report.info.cleaned.found;
     field("interference_db", found.interference_db, "how far bursts and tones raised the received power, clutter aside; only when some were cut out");
@@ -92,6 +97,7 @@ struct field_description {
     std::string json_type;
     std::string meaning;
     std::vector<field_description> item_fields; //!< of a list's records
+    std::string item_type{};                    //!< of a list's numbers
 };
 
 //! Every field that a record can have, optional ones included.
@@ -103,9 +109,13 @@ field_description describe_field(const char* key, const char* meaning)
 {
     if constexpr (is_optional<T>)
         return describe_field<typename T::value_type>(key, meaning);
-    else if constexpr (is_list<T>)
-        return { key, "array", meaning, describe_fields<typename T::value_type>() };
-    else if constexpr (std::is_same_v<T, bool>)
+    else if constexpr (is_list<T>) {
+        using item = typename T::value_type;
+        if constexpr (std::is_arithmetic_v<item>)
+            return { key, "array", meaning, {}, describe_field<item>(key, meaning).json_type };
+        else
+            return { key, "array", meaning, describe_fields<item>() };
+    } else if constexpr (std::is_same_v<T, bool>)
         return { key, "boolean", meaning, {} };
     else
         return { key, std::is_integral_v<T> ? "integer" : "number", meaning, {} };

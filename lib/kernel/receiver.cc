@@ -1,38 +1,114 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/receiver.h"
 #include "kernel/clean/cleaner.h"
+#include "kernel/detect/dead_antennas.h"
+
+#include <algorithm>
 
 namespace gr::otfs::kernel {
+namespace {
 
-receiver::receiver(const otfs::window& window, const receiver_options& options)
+// Two targets in one cell can cancel each other at an antenna that is sound.
+bool strongest_is_a_pair(const std::vector<estimate>& targets)
+{
+    constexpr double same_place_bins = 0.15;
+    const auto weaker = [](const estimate& a, const estimate& b) { return a.snr < b.snr; };
+    const auto strongest = std::max_element(targets.begin(), targets.end(), weaker);
+    return std::count_if(targets.begin(), targets.end(), [&](const estimate& other) {
+               return std::hypot(other.delay - strongest->delay,
+                                 other.doppler - strongest->doppler) < same_place_bins &&
+                      other.snr > strongest->snr / 4;
+           }) > 1;
+}
+
+} // namespace
+
+receiver::receiver(const otfs::window& window,
+                   const receiver_options& options,
+                   const std::vector<double>& positions_m)
     : d_window(window),
+      d_array(positions_m, window.frame().wavelength_m()),
       d_cfar(window, options),
       d_estimator(window, options),
       d_correlator(window),
-      d_cleaner(std::make_unique<cleaner>(window.frame(), window, options.clutter_bins)),
-      d_map(window.map_len()),
-      d_next_map(window.map_len())
+      d_maps(window.map_len())
 {
+    for (int i = 0; i < antennas(); ++i)
+        d_cleaners.push_back(
+            std::make_unique<cleaner>(window.frame(), window, options.clutter_bins));
 }
 
 receiver::~receiver() = default;
 
 std::optional<report> receiver::process(radar_frame frame)
 {
-    frame.check(d_window.frame(), 1);
+    frame.check(d_window.frame(), antennas());
     if (!frame.finite())
         return std::nullopt;
 
-    frame = d_cleaner->clean(frame);
+    const radar_frame given = frame;
+    for (int i = 0; i < antennas(); ++i) {
+        const radar_frame one =
+            d_cleaners[i]->clean({ given.tx, given.previous_tx, { given.rx[i] }, given.info });
+        frame.rx[i] = one.rx[0];
+        if (i == 0)
+            frame.info = one.info;
+        else
+            for (const static_path& path : one.info.cleaned.static_paths)
+                frame.info.cleaned.static_paths.push_back({ path.delay, path.gain, i });
+    }
+    frame.array = &d_array;
+    const size_t map_len = d_window.map_len();
+    d_next_maps.resize(antennas() * map_len);
     d_correlator.set_reference(frame.tx.data());
-    d_correlator.correlate(frame.rx[0].data(), d_next_map.data());
-    const detections detected = d_estimator.needs_detections() ? d_cfar.detect(d_next_map.data())
-                                                               : detections{ d_cfar.pfa(), {}, {} };
-    auto found = d_estimator.estimate(frame, d_next_map, detected, &d_correlator);
-    if (found)
-        d_map.swap(d_next_map);
-    d_frame = std::move(frame);
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+        d_correlator.correlate(frame.rx[antenna].data(), &d_next_maps[antenna * map_len]);
+
+    const dead_antennas dead = find_dead_antennas(d_next_maps, antennas());
+    auto found = fit(frame, dead.all);
+    if (found && dead.all != dead.silent && strongest_is_a_pair(found->targets))
+        found = fit(frame, dead.silent);
     return found;
+}
+
+std::optional<report> receiver::fit(const radar_frame& frame, const std::vector<int>& dead)
+{
+    d_frame = without(frame, dead);
+    samples live_maps;
+    for (int antenna = 0; antenna < antennas() && !dead.empty(); ++antenna)
+        if (!std::binary_search(dead.begin(), dead.end(), antenna)) {
+            const auto first = d_next_maps.begin() + std::ptrdiff_t(antenna) * d_window.map_len();
+            live_maps.insert(live_maps.end(), first, first + d_window.map_len());
+        }
+    samples& maps = dead.empty() ? d_next_maps : live_maps;
+
+    const detections detected = d_estimator.needs_detections()
+                                    ? d_cfar.detect(maps.data(), d_frame.array->size())
+                                    : detections{ d_cfar.pfa(), {}, {} };
+    auto found = d_estimator.estimate(d_frame, maps, detected, &d_correlator);
+    if (found) {
+        found->dead_antennas = dead;
+        d_maps.swap(maps);
+    }
+    return found;
+}
+
+radar_frame receiver::without(radar_frame frame, const std::vector<int>& dead)
+{
+    if (dead.empty())
+        return frame;
+    if (dead != d_dead)
+        d_live = d_array.without(d_dead = dead);
+    frame.array = &d_live;
+    std::vector<static_path>& paths = frame.info.cleaned.static_paths;
+    for (auto gone = dead.rbegin(); gone != dead.rend(); ++gone) {
+        frame.rx.erase(frame.rx.begin() + *gone);
+        const auto is_gone = [&](const static_path& path) { return path.channel == *gone; };
+        paths.erase(std::remove_if(paths.begin(), paths.end(), is_gone), paths.end());
+        for (static_path& path : paths)
+            path.channel -= path.channel > *gone ? 1 : 0;
+    }
+    return frame;
 }
 
 } // namespace gr::otfs::kernel

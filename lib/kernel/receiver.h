@@ -12,28 +12,41 @@ class cleaner;
 class receiver
 {
 public:
-    receiver(const otfs::window& window, const receiver_options& options);
+    //! \param positions_m of the antennas; none for a single one
+    receiver(const otfs::window& window,
+             const receiver_options& options,
+             const std::vector<double>& positions_m = {});
     ~receiver();
 
     const otfs::window& window() const { return d_window; }
 
+    int antennas() const { return d_array.size(); }
+
+    void set_map_view(const std::string& name) { d_estimator.set_map_view(name); }
     void set_pfa(double pfa) { d_cfar.set_pfa(pfa); }
 
     //! Returns nothing for a frame that holds NaN or Inf.
     std::optional<report> process(radar_frame frame);
     //! Of the last frame that gave a report.
-    const cfloat* map() const { return d_map.data(); }
-    //! The last frame as it was correlated; valid while the samples that were given are.
+    const cfloat* map(const report& found) { return d_estimator.shown_map(d_maps, found); }
+    //! The last frame as it was fitted; valid while the samples that were given are.
     const radar_frame& cleaned() const { return d_frame; }
 
 private:
+    std::optional<report> fit(const radar_frame& frame, const std::vector<int>& dead);
+    radar_frame without(radar_frame frame, const std::vector<int>& dead);
+
     otfs::window d_window;
+    antenna_array d_array;
+    antenna_array d_live = antenna_array::single(); // the array without d_dead
+    std::vector<int> d_dead;
     radar_frame d_frame;
     cfar d_cfar;
     estimator d_estimator;
     correlator d_correlator;
-    std::unique_ptr<cleaner> d_cleaner;
-    samples d_map, d_next_map;
+    std::vector<std::unique_ptr<cleaner>> d_cleaners;
+    samples d_maps; // of the live antennas, in the last frame that gave a report
+    samples d_next_maps;
 };
 
 } // namespace gr::otfs::kernel

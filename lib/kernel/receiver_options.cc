@@ -39,6 +39,8 @@ const receiver_options& receiver_options::checked() const
     each_option(*this, [](const char*, const char* name, const auto& value, const auto& allowed) {
         check(name, value, allowed);
     });
+    if (map_view != "correlation" && estimator != "refined")
+        refuse("map_view = \"", map_view, "\" needs the refined estimator, which fits the echoes");
     return *this;
 }
 

@@ -23,7 +23,8 @@
     OPTION(estimator, std::optional<double>, pulse_error_db,  std::nullopt, between(-200, 0))                         \
     OPTION(canceller, int,                   clutter_bins,    0,            between(0, 512))                          \
     OPTION(estimator, bool,                  detections_only, false,        any())                                    \
-    OPTION(estimator, double,                min_range_m,     0,            between(0, 1e9))
+    OPTION(estimator, double,                min_range_m,     0,            between(0, 1e9))                          \
+    OPTION(estimator, std::string,           map_view,        "correlation", among("correlation", "residual", "restored"))
 // clang-format on
 
 namespace gr::otfs::kernel {

@@ -18,6 +18,13 @@ struct frame_info {
     cleaning cleaned{};
 };
 
+//! Where a target lies, seen from an array. All are empty for a single antenna.
+struct bearing {
+    std::optional<double> azimuth_deg;
+    std::optional<double> std_deg;
+    std::vector<double> aliases_deg; //!< the other angles that would look the same
+};
+
 //! One target, in bins.
 struct estimate {
     double delay;
@@ -26,12 +33,14 @@ struct estimate {
     double snr; //!< peak power over the map's floor
     double delay_std;
     double doppler_std;
+    kernel::bearing bearing{};
 };
 
 struct report {
     frame_info info;
     std::vector<estimate> targets;
     bool limit_hit = false;
+    std::vector<int> dead_antennas{};
 };
 
 } // namespace gr::otfs::kernel

@@ -230,8 +230,10 @@ void bind_stages(py::module_& module)
 
 //! Runs a receiver over many frames, and remembers the last for its map.
 struct batch_receiver {
-    batch_receiver(const window& window, const kernel::receiver_options& options)
-        : receiver(window, options)
+    batch_receiver(const window& window,
+                   const kernel::receiver_options& options,
+                   const std::vector<double>& positions_m)
+        : receiver(window, options, positions_m)
     {
     }
 
@@ -245,18 +247,26 @@ struct batch_receiver {
         const frame& frame = receiver.window().frame();
         const int len = frame.frame_len();
         kernel::within("offset_bins", offset_bins, -1, 1);
-        std::vector<std::optional<std::string>> lines(count_whole("rx", rx, len));
-        const cfloat *sent = exactly("tx", tx, rx.size()), *received = rx.data();
+        const int antennas = receiver.antennas();
+        if (const py::ssize_t given = rx.ndim() == 2 ? rx.shape(0) : 1;
+            antennas > 1 && given != antennas)
+            kernel::refuse(
+                "positions_m has ", antennas, " antennas, but there are samples of ", given);
+        std::vector<std::optional<std::string>> lines(count_whole("rx", rx, antennas * len));
+        const py::ssize_t stream_len = rx.size() / antennas;
+        const cfloat *sent = exactly("tx", tx, stream_len), *received = rx.data();
         kernel::span<const cfloat> previous;
         if (previous_tx)
             previous = { exactly("previous_tx", *previous_tx, len), len };
         slow_times.clear();
         const py::gil_scoped_release released;
         for (auto& line : lines) {
-            if (auto report = receiver.process({ { sent, len },
-                                                 previous,
-                                                 { { received, len } },
-                                                 { first_frame++, offset_bins } })) {
+            kernel::radar_frame given{
+                { sent, len }, previous, {}, { first_frame++, offset_bins }
+            };
+            for (int antenna = 0; antenna < antennas; ++antenna)
+                given.rx.emplace_back(received + antenna * stream_len, len);
+            if (auto report = receiver.process(std::move(given))) {
                 line = report_json(frame, *report);
                 if (wants_slow_time)
                     slow_times.push_back(messages::slow_time_to_pmt(
@@ -280,19 +290,38 @@ struct batch_receiver {
 void bind_receiver(py::module_& module)
 {
     block_class<receiver_block>(module, "receiver")
-        .def(init_with_options([](const auto& window, const auto& options) {
-                 return gnuradio::make_block_sptr<receiver_block>(window, options);
+        .def(py::init([](const window& window,
+                         const std::vector<double>& positions_m,
+                         const py::kwargs& options) {
+                 return gnuradio::make_block_sptr<receiver_block>(
+                     window, read_options(options), positions_m);
              }),
-             "window"_a)
+             "window"_a,
+             "positions_m"_a = std::vector<double>())
+        .def("set_map_view", &receiver_block::set_map_view, "name"_a)
         .def("set_pfa", &receiver_block::set_pfa, "pfa"_a)
+        .def("map_every_frame", &receiver_block::map_every_frame)
         .def("tag_slow_time", &receiver_block::tag_slow_time, "wanted"_a)
         .def("frames_skipped", &receiver_block::skipped);
 
     py::class_<batch_receiver>(module, "Receiver")
-        .def(init_with_options([](const auto& window, const auto& options) {
-                 return std::make_unique<batch_receiver>(window, options);
+        .def(py::init([](const window& window,
+                         const std::vector<double>& positions_m,
+                         const py::kwargs& options) {
+                 return std::make_unique<batch_receiver>(
+                     window, read_options(options), positions_m);
              }),
-             "window"_a)
+             "window"_a,
+             "positions_m"_a = std::vector<double>())
+        .def("set_pfa", [](batch_receiver& self, double pfa) { self.receiver.set_pfa(pfa); })
+        .def(
+            "set_map_view",
+            [](batch_receiver& self, const std::string& name) { self.receiver.set_map_view(name); })
+        .def("last_cells",
+             [](batch_receiver& self) {
+                 const window& window = self.receiver.window();
+                 return array({ window.rows(), window.cols() }, self.receiver.map(self.last));
+             })
         .def("run",
              &batch_receiver::run,
              "tx"_a,
@@ -303,9 +332,9 @@ void bind_receiver(py::module_& module)
              "previous_tx"_a = py::none(),
              "slow_time"_a = false)
         .def_readonly("slow_times", &batch_receiver::slow_times)
-        .def("last_map", [](const batch_receiver& self) {
-            return unpack_map(
-                messages::map_to_pmt(self.receiver.window(), self.last, self.receiver.map()));
+        .def("last_map", [](batch_receiver& self) {
+            return unpack_map(messages::map_to_pmt(
+                self.receiver.window(), self.last, self.receiver.map(self.last)));
         });
 }
 

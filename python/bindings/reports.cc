@@ -47,7 +47,10 @@ py::dict describe(const std::vector<field_description>& fields)
     py::dict described;
     for (const auto& field : fields)
         described[field.key.c_str()] =
-            py::make_tuple(field.json_type, field.meaning, describe(field.item_fields));
+            py::make_tuple(field.json_type,
+                           field.meaning,
+                           field.item_type.empty() ? py::object(describe(field.item_fields))
+                                                   : py::str(field.item_type));
     return described;
 }
 
@@ -59,5 +62,6 @@ void bind_reports(py::module_& module)
     module.def(
         "report_fields",
         [] { return describe(describe_fields<kernel::report>()); },
-        "For each key: its JSON type, its meaning, and the fields of its items if it is a list.");
+        "For each key: its JSON type, its meaning, and if it is a list, its items' fields or "
+        "type.");
 }

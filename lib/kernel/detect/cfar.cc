@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/detect/cfar.h"
 #include "kernel/check.h"
+#include "kernel/detect/dead_antennas.h"
+#include "kernel/detect/thresholds.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
 
-#include <volk/volk.h>
-
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -16,26 +17,6 @@ constexpr int margin = window::margin;
 constexpr int min_training_cells = 8;
 // Under this share of the map's energy a cell is rounding error, which is no noise to detect in.
 constexpr double rounding_power = 1e-12;
-
-int rank(int count) { return (3 * count + 3) / 4; }
-
-// Solves pfa = prod_{i < rank} (count - i) / (count - i + factor) by Newton's method, which
-// climbs to the root from below because the logarithm is concave.
-double ordered_factor(int count, double pfa)
-{
-    double factor = 0;
-    for (int iteration = 0; iteration < 100; ++iteration) {
-        double shortfall = -std::log(pfa), slope = 0;
-        for (int i = 0; i < rank(count); ++i) {
-            shortfall -= std::log1p(factor / (count - i));
-            slope += 1 / (count - i + factor);
-        }
-        if (shortfall < 1e-9)
-            break;
-        factor += shortfall / slope;
-    }
-    return factor;
-}
 
 // Of equal neighbours, the first in reading order is the peak.
 OTFS_CLONES void flag_peaks(uint8_t* flags, const float* row, int cols)
@@ -142,10 +123,10 @@ void cfar::set_pfa(double pfa)
     d_factors.assign(size_t(2 * d_outer + 1) * (2 * d_outer + 1), 0);
 }
 
-detections cfar::detect(const cfloat* map)
+detections cfar::detect(const cfloat* maps, int antennas)
 {
     detections found{ d_pfa, {}, {} };
-    if (!load(map))
+    if (!load(maps, antennas))
         return found;
     for (int row = margin; row < d_rows - margin; ++row) {
         flag_candidates(row);
@@ -165,7 +146,7 @@ detections cfar::detect(const cfloat* map)
 void cfar::exceeds(const cfloat* map, bool* mask)
 {
     std::fill_n(mask, d_power.size(), false);
-    if (!load(map))
+    if (!load(map, 1))
         return;
     for (int row = margin; row < d_rows - margin; ++row)
         for (int col = margin; col < d_cols - margin; ++col)
@@ -204,13 +185,16 @@ int cfar::training_count(int row, int col) const
     return around(row, col, d_outer).area() - around(row, col, d_guard).area();
 }
 
-bool cfar::load(const cfloat* map)
+bool cfar::load(const cfloat* maps, int antennas)
 {
-    const double total = energy(map, d_rows * d_cols);
+    if (std::exchange(d_antennas, antennas) != antennas)
+        std::fill(d_factors.begin(), d_factors.end(), 0);
+    const int cells = antennas * d_rows * d_cols;
+    const double total = energy(maps, cells) / antennas;
     if (!std::isfinite(total))
         return false;
     d_least_power = static_cast<float>(total * rounding_power);
-    volk_32fc_magnitude_squared_32f(d_power.data(), map, d_power.size());
+    mean_powers({ maps, cells }, d_power);
 
     // A summed-area table gives any box's sum in four reads.
     for (size_t row = 0; !d_ordered && row < size_t(d_rows); ++row) {
@@ -232,7 +216,7 @@ double cfar::factor(int count)
 {
     double& factor = d_factors[count];
     if (factor == 0)
-        factor = d_ordered ? ordered_factor(count, d_pfa) : std::pow(d_pfa, -1.0 / count) - 1;
+        factor = (d_ordered ? ordered_factor : averaging_factor)(count, d_antennas, d_pfa);
     return factor;
 }
 
@@ -255,7 +239,7 @@ bool cfar::over_threshold(int row, int col)
                            level);
     };
     const int all_below = below(outer);
-    return all_below >= rank(count) && all_below - below(guard) >= rank(count);
+    return all_below >= ordered_rank(count) && all_below - below(guard) >= ordered_rank(count);
 }
 
 float cfar::noise(int row, int col)
@@ -272,12 +256,9 @@ float cfar::noise(int row, int col)
         for (int c = outer.left; c < outer.right; ++c)
             if (std::max(std::abs(r - row), std::abs(c - col)) > d_guard)
                 d_training.push_back(d_power[r * d_cols + c]);
-    const auto ranked = d_training.begin() + (rank(count) - 1);
+    const auto ranked = d_training.begin() + (ordered_rank(count) - 1);
     std::nth_element(d_training.begin(), ranked, d_training.end());
-    double expected = 0; // of that order statistic, in unit exponential noise
-    for (int i = 0; i < rank(count); ++i)
-        expected += 1.0 / (count - i);
-    return std::max(static_cast<float>(*ranked / expected), d_least_power);
+    return std::max(static_cast<float>(*ranked / ordered_mean(count, d_antennas)), d_least_power);
 }
 
 } // namespace gr::otfs::kernel

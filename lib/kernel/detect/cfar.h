@@ -33,7 +33,8 @@ public:
     void set_pfa(double pfa);
 
     //! The cells over their threshold that are also the highest of their eight neighbours.
-    detections detect(const cfloat* map);
+    //! Of several antennas' maps, one after the other, it takes the mean power.
+    detections detect(const cfloat* maps, int antennas = 1);
     //! Marks every cell over its threshold, outside the margin.
     void exceeds(const cfloat* map, bool* mask);
 
@@ -45,7 +46,7 @@ private:
 
     box around(int row, int col, int radius) const;
     int training_count(int row, int col) const;
-    bool load(const cfloat* map);
+    bool load(const cfloat* maps, int antennas);
     void flag_candidates(int row);
     const double* integral_row(int row) const { return &d_integral[size_t(row) * (d_cols + 1)]; }
     double sum(const box& cells) const;
@@ -57,6 +58,7 @@ private:
     bool d_ordered;
     int d_guard, d_outer;
     double d_pfa = 0;
+    int d_antennas = 1;
     std::vector<double> d_factors; // by number of training cells; 0 until needed
     aligned_vector<float> d_power;
     float d_least_power = 0;

@@ -25,6 +25,12 @@ int step_len(const window& window, int longest)
     return len;
 }
 
+void clear(planar& signal, int count)
+{
+    std::fill_n(signal.re.begin(), count, 0);
+    std::fill_n(signal.im.begin(), count, 0);
+}
+
 } // namespace
 
 air_model::air_model(const window& window)
@@ -36,7 +42,8 @@ air_model::air_model(const window& window)
       d_padded(d_reference_len + 2 * d_sampler.reach()),
       d_halves(d_reference_len),
       d_reference{ planar(d_reference_len), planar(d_reference_len) },
-      d_sum(run_len)
+      d_sums(max_antennas, planar(run_len)),
+      d_echo(run_len)
 {
 }
 
@@ -108,6 +115,7 @@ cdouble air_model::static_part(const echo& echo, const std::vector<sample_range>
 }
 
 void air_model::synthesise(const std::vector<echo>& echoes,
+                           const antenna_array& array,
                            const shared_filter& filter,
                            const std::vector<sample_range>& kept,
                            span<cfloat> out)
@@ -115,7 +123,10 @@ void air_model::synthesise(const std::vector<echo>& echoes,
     if (!d_doubled)
         double_reference();
     if (!filter.taps.empty()) {
-        d_filtered = { planar(d_reference_len), planar(d_reference_len) };
+        for (planar& half : d_filtered) {
+            half.re.assign(d_reference_len, 0);
+            half.im.assign(d_reference_len, 0);
+        }
         const int edge = shared_filter::reach + 1;
         for (int first = edge; first < d_reference_len - edge; first += run_len)
             filter_reference(filter, first, std::min(run_len, d_reference_len - edge - first));
@@ -128,30 +139,54 @@ void air_model::synthesise(const std::vector<echo>& echoes,
                           delay_filter(echo.delay, d_frame.rolloff()),
                           echo.delay,
                           planar(run_len),
-                          cfloat(static_part(echo, kept)) });
+                          cfloat(static_part(echo, kept)),
+                          antenna_gains(array, echo) });
         fill_rotation(
             paths.back().rotation.at(), echo.doppler * d_frame.doppler_bin_cycles(), run_len);
     }
-    cfloat* written = out.begin();
+    const rows_out antennas{ out.data(), d_frame.frame_len() };
+    int written = 0;
+    const auto skip_to = [&](int end) {
+        for (int i = 0; i < array.size(); ++i)
+            std::fill(antennas[i] + written, antennas[i] + end, 0);
+    };
     for (const auto& [start, len] : kept) {
-        std::fill(written, out.begin() + start, 0);
-        written = out.begin() + start + len;
+        skip_to(start);
+        written = start + len;
         for (int first = start; first < start + len; first += run_len) {
             const int count = std::min(run_len, start + len - first);
-            std::fill_n(d_sum.re.begin(), count, 0);
-            std::fill_n(d_sum.im.begin(), count, 0);
-            for (path& each : paths)
-                add_path(each,
-                         { reference[0].at(d_before + first), reference[1].at(d_before + first) },
-                         first,
-                         count);
-            join(&out[first], d_sum.at(), count);
+            sum_paths(paths,
+                      array.size(),
+                      { reference[0].at(d_before + first), reference[1].at(d_before + first) },
+                      first,
+                      count);
+            for (int i = 0; i < array.size(); ++i)
+                join(antennas[i] + first, d_sums[i].at(), count);
         }
     }
-    std::fill(written, out.end(), 0);
+    skip_to(d_frame.frame_len());
 }
 
-void air_model::add_path(path& path, doubled_ptr reference, int first, int count)
+// Each path is rendered once, however many antennas hear it.
+void air_model::sum_paths(
+    std::vector<path>& paths, int antennas, doubled_ptr reference, int first, int count)
+{
+    for (int i = 0; i < antennas; ++i)
+        clear(d_sums[i], count);
+    for (path& each : paths) {
+        if (antennas == 1) {
+            add_path(d_sums[0].at(), each, reference, first, count);
+            continue;
+        }
+        clear(d_echo, count);
+        add_path(d_echo.at(), each, reference, first, count);
+        for (int i = 0; i < antennas; ++i)
+            add_scaled(d_sums[i].at(), d_echo.at(), each.heard[i], count);
+    }
+}
+
+void air_model::add_path(
+    planar_ptr sum, path& path, doubled_ptr reference, int first, int count) const
 {
     const echo& echo = path.shape;
     const double rate = d_frame.doppler_bin_cycles();
@@ -168,7 +203,7 @@ void air_model::add_path(path& path, doubled_ptr reference, int first, int count
         const cfloat gain(echo.gain *
                           turn(echo.doppler * start + echo.chirp * middle * middle / 2));
         (echo.slide == 0 ? path.filter : path.filter.moved(delay - path.filter_delay))
-            .add(d_sum.at(done),
+            .add(sum + done,
                  { reference.whole + done, reference.half + done },
                  len,
                  path.rotation.at(),

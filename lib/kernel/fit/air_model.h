@@ -15,9 +15,10 @@ public:
     //! prefixes a grid beyond that.
     explicit air_model(const window& window);
 
-    parameter_set optional_parameters() const override { return ~point_parameters; }
+    parameter_set optional_parameters() const override { return motion_parameters; }
     void load(const radar_frame& frame) override;
     void synthesise(const std::vector<echo>& echoes,
+                    const antenna_array& array,
                     const shared_filter& filter,
                     const std::vector<sample_range>& kept,
                     span<cfloat> out) override;
@@ -31,12 +32,15 @@ private:
         double filter_delay;
         planar rotation;
         cfloat cancelled; // its static part
+        antenna_vector heard;
     };
 
     void double_reference();
     void filter_reference(const shared_filter& filter, int first, int count);
     cdouble static_part(const echo& echo, const std::vector<sample_range>& kept) const;
-    void add_path(path& path, doubled_ptr reference, int first, int count);
+    void
+    sum_paths(std::vector<path>& paths, int antennas, doubled_ptr reference, int first, int count);
+    void add_path(planar_ptr sum, path& path, doubled_ptr reference, int first, int count) const;
 
     frame d_frame;
     int d_before; // reference samples kept ahead of the frame
@@ -45,7 +49,8 @@ private:
     half_sampler d_sampler;
     samples d_padded, d_halves;
     std::array<planar, 2> d_reference, d_filtered; // on the samples, and half-way to the next
-    planar d_sum;
+    std::vector<planar> d_sums;                    // a run for each antenna
+    planar d_echo;
     span<const cfloat> d_tx, d_previous_tx;
     double d_last_cancelled_delay = 0;
     bool d_doubled = false;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/clutter_space.h"
+#include "kernel/dsp/climb.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/outer_products.h"
 
@@ -22,7 +23,7 @@ void scale(samples& vector, double factor)
 } // namespace
 
 void clutter_space::load(const std::vector<static_path>& paths,
-                         const samples& map,
+                         const samples& maps,
                          double cell_noise)
 {
     d_static_cols = 0;
@@ -43,19 +44,38 @@ void clutter_space::load(const std::vector<static_path>& paths,
     const auto by_delay = [](const auto& a, const auto& b) { return a.delay < b.delay; };
     const double last_delay = std::max_element(paths.begin(), paths.end(), by_delay)->delay;
     d_static_cols = std::clamp(int(last_delay) + 1 - window.first_delay_bin(), 1, window.cols());
-    samples all_paths(window.cols());
-    for (const auto& [delay, gain] : paths) {
+    std::vector<samples> all_paths(d_model.array().size(), samples(window.cols()));
+    for (const auto& [delay, gain, antenna] : paths) {
         if (delay > window.cols() + shared_filter::reach)
             continue;
         samples response = static_response(delay);
-        add_scaled(all_paths.data(), response.data(), cfloat(gain), window.cols());
-        add_tail(std::move(response));
+        add_scaled(all_paths[antenna].data(), response.data(), cfloat(gain), window.cols());
+        if (antenna == paths.front().channel)
+            add_tail(std::move(response));
     }
-    if (window.circular() || !std::isnormal(energy_of(all_paths)))
+    if (window.circular())
         return;
 
     // Phase noise turns all the paths together, and an antenna that shakes only the strongest.
-    scale(all_paths, 1 / std::sqrt(energy_of(all_paths)));
+    for (int antenna = 0; antenna < int(all_paths.size()); ++antenna)
+        if (samples& own = all_paths[antenna]; std::isnormal(energy_of(own))) {
+            scale(own, 1 / std::sqrt(energy_of(own)));
+            add_pattern(antenna, own, least_new_share);
+        }
+
+    // The two differ by the weaker paths, which matter only if their sidebands could show.
+    samples copy = maps;
+    sidebands taken = all_patterns();
+    project(copy.data(), taken);
+    for (size_t pattern = 0; pattern < taken.size(); ++pattern)
+        add_pattern(antenna_of(pattern),
+                    strongest_path(all_paths[antenna_of(pattern)]),
+                    std::fmax(cell_noise / energy_of(taken[pattern]), least_new_share));
+}
+
+samples clutter_space::strongest_path(const samples& all_paths)
+{
+    const window& window = d_model.window();
     const auto by_size = [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); };
     const auto match = [&](double delay) {
         const samples response = static_response(delay);
@@ -65,20 +85,16 @@ void clutter_space::load(const std::vector<static_path>& paths,
     double delay =
         window.first_delay_bin() +
         double(std::max_element(all_paths.begin(), all_paths.end(), by_size) - all_paths.begin());
-    for (const double step : { 0.4, 0.1, 0.03 }) {
-        const double early = std::abs(match(delay - step)), late = std::abs(match(delay + step));
-        const double bend = std::fmax(2 * std::abs(match(delay)) - early - late, 1e-30);
-        delay += std::clamp(step * (late - early) / (2 * bend), -0.5, 0.5);
-    }
+    for (const double step : { 0.4, 0.1, 0.03 })
+        delay = climb(delay, step, 0.5, [&](double at) { return std::abs(match(at)); });
     samples strongest(window.cols());
     add_scaled(strongest.data(), static_response(delay).data(), match(delay), window.cols());
-    add_pattern(all_paths, least_new_share);
+    return strongest;
+}
 
-    // The two differ by the weaker paths, which matter only if their sidebands could show.
-    samples copy = map;
-    sidebands taken = all_patterns();
-    project(copy.data(), taken);
-    add_pattern(strongest, std::fmax(cell_noise / energy_of(taken.front()), least_new_share));
+cfloat* clutter_space::map_of(cfloat* maps, int antenna) const
+{
+    return maps + std::ptrdiff_t(antenna) * d_model.window().map_len();
 }
 
 samples clutter_space::static_response(double delay)
@@ -102,19 +118,20 @@ void clutter_space::add_tail(samples response)
     }
 }
 
-void clutter_space::add_pattern(samples response, double least_share)
+void clutter_space::add_pattern(int antenna, samples response, double least_share)
 {
     const int cols = d_model.window().cols();
     const double whole = energy_of(response);
     for (int pass = 0; pass < 2; ++pass)
-        for (const samples& known : d_patterns)
-            add_scaled(response.data(),
-                       known.data(),
-                       -dot(known.data(), response.data(), cols).real(),
-                       cols);
+        for (const auto& [owner, known] : d_patterns)
+            if (owner == antenna)
+                add_scaled(response.data(),
+                           known.data(),
+                           -dot(known.data(), response.data(), cols).real(),
+                           cols);
     if (const double left = energy_of(response); left > least_share * whole) {
         scale(response, 1 / std::sqrt(left));
-        d_patterns.push_back(std::move(response));
+        d_patterns.push_back({ antenna, std::move(response) });
     }
 }
 
@@ -133,23 +150,27 @@ clutter_space::sidebands clutter_space::all_patterns() const
     return sidebands(d_patterns.size(), samples(d_model.window().rows()));
 }
 
-void clutter_space::project(cfloat* map, sidebands& taken) const
+void clutter_space::project(cfloat* maps, sidebands& taken) const
 {
     if (empty())
         return;
     const int rows = d_model.window().rows(), cols = d_model.window().cols();
     std::vector<cfloat> spanned(cols), down(rows);
-    collapse_rows(spanned.data(), map, d_model.distinct_rows(), cols, d_static_down.data());
-    std::vector<cfloat> beyond = spanned;
-    remove_static_paths(beyond.data());
-    add_scaled(spanned.data(), beyond.data(), -1, cols);
-    const outer_product static_term{ d_static_down.data(), spanned.data(), -1 };
-    add_outer_products(map, map, rows, cols, { &static_term, 1 });
+    for (int antenna = 0; antenna < d_model.array().size(); ++antenna) {
+        cfloat* map = map_of(maps, antenna);
+        collapse_rows(spanned.data(), map, d_model.distinct_rows(), cols, d_static_down.data());
+        std::vector<cfloat> beyond = spanned;
+        remove_static_paths(beyond.data());
+        add_scaled(spanned.data(), beyond.data(), -1, cols);
+        const outer_product static_term{ d_static_down.data(), spanned.data(), -1 };
+        add_outer_products(map, map, rows, cols, { &static_term, 1 });
+    }
 
     for (size_t pattern = 0; pattern < taken.size(); ++pattern) {
         if (taken[pattern].empty())
             continue;
-        const cfloat* across = d_patterns[pattern].data();
+        cfloat* map = map_of(maps, antenna_of(pattern));
+        const cfloat* across = d_patterns[pattern].across.data();
         for (int row = 0; row < rows; ++row)
             down[row] = dot(across, map + std::ptrdiff_t(row) * cols, cols);
         // j times a real phase has sidebands with w(-k) = -conj(w(k)).
@@ -165,9 +186,10 @@ void clutter_space::project(cfloat* map, sidebands& taken) const
     }
 }
 
-void clutter_space::restore(cfloat* map, sidebands& taken, size_t pattern) const
+void clutter_space::restore(cfloat* maps, sidebands& taken, size_t pattern) const
 {
-    const outer_product term{ taken[pattern].data(), d_patterns[pattern].data(), 1 };
+    cfloat* map = map_of(maps, antenna_of(pattern));
+    const outer_product term{ taken[pattern].data(), d_patterns[pattern].across.data(), 1 };
     add_outer_products(map, map, d_model.window().rows(), d_model.window().cols(), { &term, 1 });
     taken[pattern].clear();
 }
@@ -182,11 +204,13 @@ cfloat clutter_space::taken_at(const echo& place, const sidebands& taken) const
         return sum;
     };
     const window& window = d_model.window();
-    cfloat sum = 0;
+    antenna_vector sums{};
     for (size_t pattern = 0; pattern < taken.size(); ++pattern)
-        sum += read(taken[pattern], place.doppler - window.first_doppler_bin()) *
-               read(d_patterns[pattern], place.delay - window.first_delay_bin());
-    return sum;
+        sums[antenna_of(pattern)] +=
+            read(taken[pattern], place.doppler - window.first_doppler_bin()) *
+            read(d_patterns[pattern].across, place.delay - window.first_delay_bin());
+    const antenna_array& array = d_model.array();
+    return taken.empty() ? 0 : array.match(array.steering(place.direction), sums);
 }
 
 clutter_space::reduced clutter_space::reduce(const map_response& response) const
@@ -205,10 +229,13 @@ clutter_space::reduced clutter_space::reduce(const map_response& response) const
     }
     for (auto& across : out.beyond)
         remove_static_paths(across.data());
-    for (const samples& pattern : d_patterns)
+    for (const auto& [antenna, pattern] : d_patterns) {
+        const cfloat value = dot(pattern.data(), response.across[0].data(), int(pattern.size()));
+        const cfloat slope = dot(pattern.data(), response.across[1].data(), int(pattern.size()));
+        const auto& [heard, turned] = response.along;
         out.on_pattern.push_back(
-            { dot(pattern.data(), response.across[0].data(), int(pattern.size())),
-              dot(pattern.data(), response.across[1].data(), int(pattern.size())) });
+            { value * heard[antenna], slope * heard[antenna], value * turned[antenna] });
+    }
     return out;
 }
 

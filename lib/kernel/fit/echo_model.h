@@ -6,6 +6,15 @@
 
 namespace gr::otfs::kernel {
 
+//! What each antenna hears of an echo with unit gain.
+inline antenna_vector antenna_gains(const antenna_array& array, const echo& echo)
+{
+    antenna_vector gains = array.steering(echo.direction);
+    for (int i = 0; i < array.size(); ++i)
+        gains[i] *= 1.0F + echo.array_errors[i];
+    return gains;
+}
+
 //! A channel, as the samples that its echoes give of the frame that was really sent.
 class echo_model
 {
@@ -20,10 +29,12 @@ public:
 
     /*!
      * Writes the sum of the echoes, less what the canceller took of them.
+     * \param array has frame_len samples in `out` for each of its antennas
      * \param filter is applied in the transmitter, whatever its receive_share
      * \param kept the samples that are needed; the rest of `out` becomes zero
      */
     virtual void synthesise(const std::vector<echo>& echoes,
+                            const antenna_array& array,
                             const shared_filter& filter,
                             const std::vector<sample_range>& kept,
                             span<cfloat> out) = 0;

@@ -26,21 +26,27 @@ public:
     //! Whether it reads the detections, or searches the map for itself.
     bool needs_detections() const { return !needs_frames() || d_options.detections_only; }
 
-    //! Returns nothing if the map shows that the frame held NaN or Inf.
-    //! \param mapper the correlator that made the map, if it is at hand
+    //! Returns nothing if the maps show that the frame held NaN or Inf.
+    //! \param maps one for each antenna
+    //! \param mapper the correlator that made them, if it is at hand
     std::optional<report> estimate(const radar_frame& frame,
-                                   span<const cfloat> map,
+                                   span<const cfloat> maps,
                                    const detections& found,
                                    correlator* mapper = nullptr);
+
+    //! Changes the option `map_view`.
+    void set_map_view(const std::string& name);
+    //! The map that this option asks for, given the maps and the report of the last estimate().
+    const cfloat* shown_map(span<const cfloat> maps, const report& found);
 
 private:
     enum class method { refined, difference, integer };
 
-    report read_cells(const cfloat* map, const detections& found, const frame_info& info) const;
-    report refine(const radar_frame& frame,
-                  const cfloat* map,
-                  const detections& found,
-                  correlator* mapper);
+    report read_cells(const radar_frame& frame, const cfloat* maps, const detections& found) const;
+    refiner& begin_refining(const radar_frame& frame,
+                            const cfloat* maps,
+                            const detections& found,
+                            correlator* mapper);
 
     window d_window;
     method d_method;
@@ -48,6 +54,8 @@ private:
     std::optional<window> d_wider_window;
     std::unique_ptr<refiner> d_air, d_ideal;
     std::unique_ptr<refiner> d_wider; // made when it is first needed
+    refiner* d_last_refiner = nullptr;
+    samples d_shown;
 };
 
 } // namespace gr::otfs::kernel

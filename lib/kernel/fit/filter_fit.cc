@@ -19,7 +19,8 @@ constexpr double entry_parameters = 1.5;
 constexpr cfloat imaginary(0, 1);
 
 // What each tap would put on the map. Only the few rows that the echoes span matter, so the map
-// is reduced to those, and all vectors here are that many rows long.
+// is reduced to those, and all vectors here are that many rows long. The maps of several
+// antennas count as one, with all their rows.
 class tap_responses
 {
 public:
@@ -34,10 +35,13 @@ public:
         });
         echoes.resize(std::min(echoes.size(), max_echoes));
 
-        const int rows = model.window().rows();
+        const int rows = all_rows();
         for (const fitted_echo* echo : echoes) {
             source& added = d_sources.emplace_back(source{ *echo, {}, {} });
-            samples down(echo->response.down[0].begin(), echo->response.down[0].end());
+            samples down;
+            for (int antenna = 0; antenna < model.array().size(); ++antenna)
+                for (const cfloat value : echo->response.down[0])
+                    down.push_back(value * echo->response.along[0][antenna]);
             const double whole = energy(down.data(), rows);
             for (const samples& known : d_rows) {
                 added.on_rows.push_back(dot(known.data(), down.data(), rows));
@@ -62,11 +66,7 @@ public:
     {
         samples out(len());
         for (size_t row = 0; row < d_rows.size(); ++row)
-            collapse_rows(&out[row * d_cols],
-                          map.data(),
-                          d_model.window().rows(),
-                          d_cols,
-                          d_rows[row].data());
+            collapse_rows(&out[row * d_cols], map.data(), all_rows(), d_cols, d_rows[row].data());
         return out;
     }
 
@@ -89,6 +89,8 @@ public:
     }
 
 private:
+    int all_rows() const { return d_model.array().size() * d_model.window().rows(); }
+
     struct source {
         echo place;
         std::vector<cfloat> on_rows;

@@ -26,14 +26,16 @@ struct fitted_echo : echo {
     bool converged = false;   //!< nothing near it has changed since it was fitted
     bool beyond_rows = false; //!< its Doppler is outside the map, which shows its alias
     bool is_alias = false;    //!< of a target beyond the map's delays
+
+    bool is_steady() const { return (free & motion_parameters).none(); }
 };
 
-//! One explanation of a map.
+//! One explanation of the maps.
 struct hypothesis {
     std::vector<fitted_echo> echoes;
     shared_filter filter;
     clutter_space::sidebands sidebands;
-    samples residual;  //!< the centred map, less all the above
+    samples residual;  //!< each antenna's centred map, less all the above
     double misfit = 0; //!< the residual's energy
     bool limit_hit = false;
 };

@@ -16,11 +16,17 @@ public:
     parameter_set optional_parameters() const override { return {}; }
     void load(const radar_frame& frame) override { d_tx = frame.tx; }
     void synthesise(const std::vector<echo>& echoes,
+                    const antenna_array& array,
                     const shared_filter& filter,
                     const std::vector<sample_range>& kept,
                     span<cfloat> out) override;
 
 private:
+    void synthesise_slot(int slot,
+                         const std::vector<echo>& echoes,
+                         std::vector<planar>& ramps,
+                         cfloat* out);
+
     frame d_frame;
     fft d_to_subcarriers, d_to_samples;
     span<const cfloat> d_tx;

@@ -72,7 +72,7 @@ void assess(const normal_equations& equations, std::vector<fitted_echo>& echoes)
     const std::vector<Index> unknowns = free_unknowns(echoes);
     std::vector<Index> fixed;
     for (Index i = 0; i < equations.gradient.size(); ++i)
-        if (!echoes[i / count].free[i % count])
+        if (!echoes[i / count].free[i % count] && motion_parameters[i % count])
             fixed.push_back(i);
     const int size = int(unknowns.size()), gains = 2 * int(echoes.size());
     // The products of the identity's rows become the entries of the matrix's inverse.
@@ -160,53 +160,76 @@ std::optional<int> find_duplicate(const normal_equations& equations,
 joint_fit::joint_fit(map_model& model, const clutter_space& clutter)
     : d_model(model), d_clutter(clutter)
 {
-    d_trial.residual.resize(model.window().map_len());
 }
 
-void joint_fit::append_terms(std::vector<outer_product>& terms, const fitted_echo& echo, float sign)
+void joint_fit::append_terms(std::vector<map_term>& terms, const fitted_echo& echo, float sign)
 {
-    const auto& [down, across] = echo.response;
-    terms.push_back({ down[0].data(), across[0].data(), sign * cfloat(echo.gain) });
+    const auto& [down, across, along] = echo.response;
+    terms.push_back({ { down[0].data(), across[0].data(), sign * cfloat(echo.gain) }, along[0] });
     // First order is enough here: the pass over the samples slides the delay exactly.
     if (echo.slide != 0)
         terms.push_back(
-            { down[1].data(), across[1].data(), sign * cfloat(echo.gain * echo.slide) });
+            { { down[1].data(), across[1].data(), sign * cfloat(echo.gain * echo.slide) },
+              along[0] });
 }
 
-void joint_fit::take_last_step(fitted_echo& echo)
+echo joint_fit::after_last_step(const fitted_echo& fitted)
 {
-    echo.gain += cdouble(echo.last_step[gain_re], echo.last_step[gain_im]);
+    echo moved = fitted;
+    moved.gain += cdouble(fitted.last_step[gain_re], fitted.last_step[gain_im]);
     for (int p = 0; p < count; ++p) {
         const echo_parameter& parameter = echo_parameters[p];
         if (!parameter.value)
             continue;
-        double& value = echo.*parameter.value += echo.last_step[p];
+        double& value = moved.*parameter.value += fitted.last_step[p];
         if (parameter.max_size > 0)
             value = std::clamp(value, -parameter.max_size, parameter.max_size);
     }
+    return moved;
+}
+
+void joint_fit::take_last_step(fitted_echo& echo)
+{
+    static_cast<kernel::echo&>(echo) = after_last_step(echo);
     echo.last_step = {};
 }
 
-void joint_fit::update(hypothesis& fit, const std::vector<outer_product>& terms) const
+void joint_fit::add_terms(samples& out, const samples& in, const std::vector<map_term>& terms) const
 {
-    const int rows = d_model.window().rows(), cols = d_model.window().cols();
-    cfloat* map = fit.residual.data();
+    const window& window = d_model.window();
+    out.resize(in.size());
+    std::vector<outer_product> products(terms.size());
+    for (int antenna = 0; antenna < d_model.array().size(); ++antenna) {
+        for (size_t i = 0; i < terms.size(); ++i) {
+            products[i] = terms[i].product;
+            products[i].weight *= terms[i].along[antenna];
+        }
+        const size_t first = size_t(antenna) * window.map_len();
+        add_outer_products(&out[first], &in[first], window.rows(), window.cols(), products);
+    }
+}
+
+void joint_fit::update(hypothesis& fit, const std::vector<map_term>& terms) const
+{
     if (!terms.empty())
-        add_outer_products(map, map, rows, cols, terms);
-    d_clutter.project(map, fit.sidebands);
-    const int stretches = d_model.distinct_cols() == cols ? 1 : d_model.distinct_rows();
+        add_terms(fit.residual, fit.residual, terms);
+    d_clutter.project(fit.residual.data(), fit.sidebands);
+    const size_t cols = d_model.window().cols();
+    const int stretches = d_model.distinct_cols() == int(cols) ? 1 : d_model.distinct_rows();
     const int len = d_model.distinct_rows() * d_model.distinct_cols() / stretches;
     fit.misfit = 0;
-    for (int row = 0; row < stretches; ++row, map += cols)
-        fit.misfit += energy(map, len);
+    for (size_t first = 0; first < fit.residual.size(); first += d_model.window().map_len())
+        for (int row = 0; row < stretches; ++row)
+            fit.misfit += energy(&fit.residual[first + row * cols], len);
 }
 
 void joint_fit::add(hypothesis& fit, std::vector<fitted_echo> echoes)
 {
-    std::vector<outer_product> terms;
+    std::vector<map_term> terms;
     for (fitted_echo& echo : echoes) {
         d_model.respond(echo, fit.filter, echo.response);
         echo.converged = false;
+        echo.free[direction_bins] = d_model.array().size() > 1;
         append_terms(terms, echo, -1);
     }
     update(fit, terms);
@@ -219,7 +242,7 @@ std::vector<fitted_echo> joint_fit::remove(hypothesis& fit, const std::vector<bo
     for (size_t i = 0; i < chosen.size(); ++i)
         (chosen[i] ? removed : kept).push_back(std::move(fit.echoes[i]));
     fit.echoes = std::move(kept);
-    std::vector<outer_product> terms;
+    std::vector<map_term> terms;
     for (const fitted_echo& gone : removed) {
         append_terms(terms, gone, 1);
         for (fitted_echo& echo : fit.echoes)
@@ -268,8 +291,8 @@ std::vector<size_t> joint_fit::cluster_round(const hypothesis& fit, size_t echo)
 
 void joint_fit::optimise(hypothesis& fit, double noise, double cell_noise)
 {
-    const double noise_misfit =
-        noise_margin * cell_noise * d_model.distinct_rows() * d_model.distinct_cols();
+    const double noise_misfit = noise_margin * cell_noise * d_model.distinct_rows() *
+                                d_model.distinct_cols() * d_model.array().size();
     for (int sweep = 1;; ++sweep) {
         double most_gained = 0;
         for (size_t first = 0; first < fit.echoes.size(); ++first) {
@@ -315,7 +338,7 @@ void joint_fit::optimise_cluster(hypothesis& fit,
         const normal_equations equations(d_model, d_clutter, fit, cluster);
         d_budget -= int(cluster.size());
         if (const auto duplicate = find_duplicate(equations, cluster)) {
-            std::vector<outer_product> terms;
+            std::vector<map_term> terms;
             append_terms(terms, cluster[*duplicate], 1);
             update(fit, terms);
             cluster.erase(cluster.begin() + *duplicate);
@@ -361,16 +384,14 @@ void joint_fit::optimise_cluster(hypothesis& fit,
 bool joint_fit::try_step(hypothesis& fit, std::vector<fitted_echo>& cluster)
 {
     std::vector<fitted_echo> moved = cluster;
-    std::vector<outer_product> terms;
+    std::vector<map_term> terms;
     for (size_t i = 0; i < cluster.size(); ++i) {
         take_last_step(moved[i]);
         d_model.respond(moved[i], fit.filter, moved[i].response);
         append_terms(terms, cluster[i], 1);
         append_terms(terms, moved[i], -1);
     }
-    const window& window = d_model.window();
-    add_outer_products(
-        d_trial.residual.data(), fit.residual.data(), window.rows(), window.cols(), terms);
+    add_terms(d_trial.residual, fit.residual, terms);
     d_trial.sidebands = fit.sidebands;
     update(d_trial, {});
     if (!(d_trial.misfit < fit.misfit))

@@ -6,8 +6,14 @@
 
 namespace gr::otfs::kernel {
 
+//! An outer product on the map of each antenna, with a further weight for each.
+struct map_term {
+    outer_product product;
+    antenna_vector along;
+};
+
 /*!
- * Fits echoes to a map by least squares, and keeps a hypothesis's residual in step with them.
+ * Fits echoes to the maps by least squares, and keeps a hypothesis's residual in step with them.
  * Echoes that lie near each other take Levenberg-Marquardt steps together.
  */
 class joint_fit
@@ -25,7 +31,7 @@ public:
     std::vector<fitted_echo> remove(hypothesis& fit, const std::vector<bool>& chosen);
     void set_filter(hypothesis& fit, const shared_filter& filter);
     //! Adds outer products to the residual, and projects the clutter out of it.
-    void update(hypothesis& fit, const std::vector<outer_product>& terms) const;
+    void update(hypothesis& fit, const std::vector<map_term>& terms) const;
 
     //! Moves the echoes that have not converged to their best fit.
     //! Of two that become the same signal, the weaker is dropped.
@@ -36,12 +42,13 @@ public:
     bool coupled(const echo& a, const echo& b) const;
 
     //! Appends the outer products that make `sign` times an echo.
-    static void
-    append_terms(std::vector<outer_product>& terms, const fitted_echo& echo, float sign);
+    static void append_terms(std::vector<map_term>& terms, const fitted_echo& echo, float sign);
+    static echo after_last_step(const fitted_echo& fitted);
     //! Moves an echo by the fit's last step. Its response is then out of date.
     static void take_last_step(fitted_echo& echo);
 
 private:
+    void add_terms(samples& out, const samples& in, const std::vector<map_term>& terms) const;
     std::vector<size_t> cluster_round(const hypothesis& fit, size_t echo) const;
     void optimise_cluster(hypothesis& fit,
                           std::vector<fitted_echo>& cluster,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/map_model.h"
 #include "kernel/detect/phases.h"
+#include "kernel/dsp/climb.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/outer_products.h"
 #include "kernel/fit/slot_alias.h"
@@ -129,6 +130,7 @@ map_model::map_model(const otfs::window& window)
 
 void map_model::load(const radar_frame& frame, const std::vector<sample_range>& kept)
 {
+    d_array = frame.array;
     if (!d_window.circular()) {
         weigh_time(frame, kept);
         weigh_frequency(frame);
@@ -208,6 +210,16 @@ void map_model::respond(const echo& echo, const shared_filter& filter, map_respo
 {
     respond_down(echo, out);
     respond_across(echo, filter, out);
+    out.along[0] = antenna_gains(*d_array, echo);
+    for (int i = 0; i < d_array->size(); ++i)
+        out.along[1][i] = out.along[0][i] * cfloat(0, float(2 * pi * d_array->place(i)));
+}
+
+bool map_model::share_a_cell(const echo& a, const echo& b) const
+{
+    constexpr double reach_bins = 0.35;
+    return std::abs(a.delay - b.delay) * d_band_share < reach_bins &&
+           std::abs(a.doppler - b.doppler) < reach_bins;
 }
 
 void map_model::respond_down(const echo& echo, map_response& out)
@@ -287,12 +299,8 @@ std::pair<double, cdouble> map_model::filter_peak(const shared_filter& filter)
         return sum / total;
     };
     double delay = 0;
-    for (const double step : { 0.3, 0.3, 0.1, 0.03 }) {
-        const double early = std::abs(response(delay - step)),
-                     late = std::abs(response(delay + step));
-        const double bend = std::fmax(2 * std::abs(response(delay)) - early - late, 1e-30);
-        delay += std::clamp(step * (late - early) / (2 * bend), -0.5, 0.5);
-    }
+    for (const double step : { 0.3, 0.3, 0.1, 0.03 })
+        delay = climb(delay, step, 0.5, [&](double at) { return std::abs(response(at)); });
     return { delay, response(delay) };
 }
 

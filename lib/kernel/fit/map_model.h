@@ -8,10 +8,12 @@
 
 namespace gr::otfs::kernel {
 
-//! An echo of unit gain on the centred map is down[0] x across[0]; the rest give its derivatives.
+//! An echo of unit gain on the centred maps is along[0] x down[0] x across[0]; the rest give its
+//! derivatives.
 struct map_response {
     std::array<std::vector<cfloat>, 3> down;   //!< over the rows, for the echo times 1, t and t^2
     std::array<std::vector<cfloat>, 2> across; //!< over the columns, and its derivative by delay
+    std::array<antenna_vector, 2> along; //!< over the antennas, and its derivative by direction
 };
 
 //! The samples that reach the map: those of the slots, less what was blanked.
@@ -30,6 +32,7 @@ public:
     void load(const radar_frame& frame, const std::vector<sample_range>& kept);
 
     const otfs::window& window() const { return d_window; }
+    const antenna_array& array() const { return *d_array; }
     map_axis& doppler_axis() { return d_doppler; }
     map_axis& delay_axis() { return d_delay; }
     //! The first rows and columns hold every cell once; a circular map repeats some after them.
@@ -37,6 +40,8 @@ public:
     int distinct_cols() const { return d_distinct_cols; }
 
     void respond(const echo& echo, const shared_filter& filter, map_response& out);
+    //! Whether two echoes have so nearly one range and velocity that only antennas could part them.
+    bool share_a_cell(const echo& a, const echo& b) const;
     //! The phase by which a filter's tap is turned for an echo, if it lies in the receiver.
     double tap_cycles(const echo& echo, int half_bins) const;
 
@@ -62,6 +67,7 @@ private:
     double filter_moment(const shared_filter& filter, int order);
 
     otfs::window d_window;
+    const antenna_array* d_array = &antenna_array::single();
     int d_distinct_rows, d_distinct_cols;
     map_axis d_doppler, d_delay;
     autocorrelation d_autocorrelation;

@@ -9,7 +9,7 @@ namespace gr::otfs::kernel {
 
 /*!
  * The least-squares problem of a few echoes, linearised where they are. It has every parameter
- * of every echo, free or not: echo i's parameter p is unknown number 6 i + p.
+ * of every echo, free or not: echo i's parameter p is unknown number 7 i + p.
  */
 struct normal_equations {
     Eigen::MatrixXd matrix;   //!< Re(J^H J)

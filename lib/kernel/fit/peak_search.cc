@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/peak_search.h"
+#include "kernel/dsp/climb.h"
+#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -10,6 +13,8 @@ namespace {
 // A peak is at least this share of its power in a sum of neighbouring cells, which loses up to
 // 2.6 dB, and at the nearest half bin, which loses 1.8 dB. Both leave room for noise.
 constexpr double neighbours_share = 0.42, lattice_share = 0.52;
+// Each further antenna adds nearly always this much of its noise to the power summed over them.
+constexpr double noise_share = 0.7;
 constexpr int patch_reach = 5;
 constexpr int patch_len = 2 * patch_reach + 1;
 using line = std::array<cfloat, patch_len>;
@@ -18,7 +23,7 @@ using line = std::array<cfloat, patch_len>;
 struct axis {
     axis(double start, int cells)
         : place(start),
-          first(std::max(static_cast<int>(std::lround(start)) - patch_reach, 0)),
+          first(std::clamp(static_cast<int>(std::lround(start)) - patch_reach, 0, cells - 1)),
           count(std::min(first + patch_len, cells) - first)
     {
     }
@@ -51,59 +56,104 @@ struct axis {
         return sum;
     }
 
-    //! Moves to the top of a parabola through three matches.
     void climb(const line& values, double step)
     {
-        const auto height = [&](double at) {
+        place = kernel::climb(place, step, 0.3, [&](double at) {
             return std::sqrt(std::norm(match(values, at, false)));
-        };
-        const double left = height(place - step), right = height(place + step);
-        const double bend = std::max(2 * height(place) - left - right, 1e-30);
-        place += std::clamp(step * (right - left) / (2 * bend), -0.3, 0.3);
+        });
     }
 
     double place;
     int first, count;
 };
 
-// The best of a cell and of the three half-way points to its right and below, at equal noise.
-OTFS_CLONES void lattice_powers(float* out, const cfloat* map, int cols, int count)
+//! The cells round a place, in one map or in a beam through all of them.
+class patch
 {
-    const auto* here = reinterpret_cast<const float*>(map);
-    const float* below = here + 2 * std::ptrdiff_t(cols);
-#pragma omp simd
-    for (int cell = 0; cell < count; ++cell) {
-        const int i = 2 * cell;
-        const float re = here[i], im = here[i + 1];
-        const float right_re = re + here[i + 2], right_im = im + here[i + 3];
-        const float down_re = re + below[i], down_im = im + below[i + 1];
-        const float both_re = right_re + below[i] + below[i + 2];
-        const float both_im = right_im + below[i + 1] + below[i + 3];
-        const float on = re * re + im * im, both = (both_re * both_re + both_im * both_im) / 4;
-        const float right = (right_re * right_re + right_im * right_im) / 2;
-        const float down = (down_re * down_re + down_im * down_im) / 2;
-        const float straight = right > down ? right : down, other = on > both ? on : both;
-        out[cell] = straight > other ? straight : other;
+public:
+    patch(const window& window, const echo& place)
+        : delays(place.delay - window.first_delay_bin(), window.cols()),
+          dopplers(place.doppler - window.first_doppler_bin(), window.rows()),
+          d_window(window)
+    {
     }
+
+    rows_in cells(const cfloat* maps, int antenna) const
+    {
+        const std::ptrdiff_t row = std::ptrdiff_t(antenna) * d_window.rows() + dopplers.first;
+        return { maps + row * d_window.cols() + delays.first, d_window.cols() };
+    }
+
+    rows_in beam(const cfloat* maps, const antenna_array& array, double direction)
+    {
+        if (array.size() == 1)
+            return cells(maps, 0);
+        const antenna_vector steering = array.steering(direction);
+        d_beam.assign(size_t(patch_len) * patch_len, 0);
+        const rows_out out{ d_beam.data(), patch_len };
+        for (int antenna = 0; antenna < array.size(); ++antenna)
+            for (int row = 0; row < dopplers.count; ++row)
+                add_scaled(out[row],
+                           cells(maps, antenna)[row],
+                           std::conj(steering[antenna]),
+                           delays.count);
+        return { d_beam.data(), patch_len };
+    }
+
+    //! Each map's match with an echo at the place; see axis::weights().
+    antenna_vector matches(const cfloat* maps, int antennas, bool unit_gain) const
+    {
+        const auto across = delays.weights(delays.place, unit_gain),
+                   down = dopplers.weights(dopplers.place, unit_gain);
+        antenna_vector sums{};
+        for (int j = 0; j < dopplers.count; ++j)
+            for (int antenna = 0; antenna < antennas && std::abs(down[j]) > 1e-3F; ++antenna) {
+                const cfloat* values = cells(maps, antenna)[j];
+                cfloat row = 0;
+                for (int i = 0; i < delays.count; ++i)
+                    row += across[i] * values[i];
+                sums[antenna] += down[j] * row;
+            }
+        return sums;
+    }
+
+    axis delays, dopplers;
+
+private:
+    const window& d_window;
+    std::vector<cfloat> d_beam;
+};
+
+[[gnu::always_inline]] inline lanes larger(const lanes& a, const lanes& b) { return a > b ? a : b; }
+
+// For four cells: the best of each and of the three half-way points to its right and below, at
+// equal noise. The powers are summed over the antennas, and each fills two lanes.
+[[gnu::always_inline]] inline lanes lattice_group(rows_in maps, int antennas, int cols)
+{
+    lanes on{}, right{}, down{}, both{};
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        const cfloat* at = maps[antenna];
+        const lanes here = load(at), below = load(at + cols);
+        const lanes across = here + load(at + 1), under = here + below;
+        const lanes all = across + below + load(at + cols + 1);
+        on += here * here;
+        right += across * across;
+        down += under * under;
+        both += all * all;
+    }
+    const lanes straight = larger(right + swap_parts(right), down + swap_parts(down)) * 0.5F;
+    return larger(straight, larger(on + swap_parts(on), (both + swap_parts(both)) * 0.25F));
 }
 
-// The power that an echo at a whole or half bin would explain of the patch round it.
-float lattice_match(const cfloat* map, const window& window, const echo& place)
+OTFS_CLONES void lattice_powers(float* out, rows_in maps, int antennas, int cols, int count)
 {
-    const axis delays(place.delay - window.first_delay_bin(), window.cols());
-    const axis dopplers(place.doppler - window.first_doppler_bin(), window.rows());
-    const auto across = delays.weights(delays.place, false),
-               down = dopplers.weights(dopplers.place, false);
-    cfloat sum = 0;
-    for (int j = 0; j < dopplers.count; ++j) {
-        if (std::abs(down[j]) < 1e-3F)
-            continue;
-        cfloat row = 0;
-        for (int i = 0; i < delays.count; ++i)
-            row += across[i] * map[(dopplers.first + j) * window.cols() + delays.first + i];
-        sum += down[j] * row;
+    for (int next = 0; next < count; next += lane_count) {
+        const int cell = std::min(next, count - lane_count);
+        const lanes a = lattice_group({ maps.data + cell, maps.stride }, antennas, cols);
+        const lanes b =
+            lattice_group({ maps.data + cell + lane_count / 2, maps.stride }, antennas, cols);
+        store(out + cell, lanes{ a[0], a[2], a[4], a[6], b[0], b[2], b[4], b[6] });
     }
-    return std::norm(sum);
 }
 
 OTFS_CLONES int next_over(const float* powers, int first, int count, float level)
@@ -126,14 +176,15 @@ bool stronger(const echo& a, const echo& b) { return std::norm(a.gain) > std::no
 
 } // namespace
 
-double peak_search::floor(const cfloat* map, double expected, double noise_gain)
+double peak_search::floor(span<const cfloat> maps, double expected, double noise_gain)
 {
     constexpr int wanted_cells = 600;
-    const int step = d_window.map_len() / wanted_cells + 1;
+    const auto cells = int(maps.size());
+    const int step = cells / wanted_cells + 1;
     d_powers.clear();
-    for (int cell = 0; cell < d_window.map_len(); cell += step)
-        d_powers.push_back(std::norm(map[cell]));
-    const double independent = d_window.map_len() / std::fmax(step, noise_gain);
+    for (int cell = 0; cell < cells; cell += step)
+        d_powers.push_back(std::norm(maps[cell]));
+    const double independent = cells / std::fmax(step, noise_gain);
     // The median of an exponential variable, raised by three of its standard errors.
     const auto limit = float(expected * (std::log(2.0) + 3 / std::sqrt(independent)));
     const auto half = std::ptrdiff_t(d_powers.size() / 2);
@@ -144,14 +195,43 @@ double peak_search::floor(const cfloat* map, double expected, double noise_gain)
     return d_powers[half] / std::log(2.0);
 }
 
-std::vector<echo> peak_search::coarse_peaks(const cfloat* map, double power, size_t max_count)
+// The point of a cell's lattice with the most power, and the best beam there.
+echo peak_search::best_on_lattice(const cfloat* maps, int cell) const
 {
+    const int cols = d_window.cols();
+    const float root_half = std::sqrt(0.5F);
+    std::array<antenna_vector, 4> values{};
+    std::array<float, 4> powers{};
+    const cfloat* at = maps + cell;
+    for (int antenna = 0; antenna < d_model.array().size(); ++antenna, at += d_window.map_len()) {
+        values[0][antenna] = at[0];
+        values[1][antenna] = (at[0] + at[1]) * root_half;
+        values[2][antenna] = (at[0] + at[cols]) * root_half;
+        values[3][antenna] = (at[0] + at[1] + at[cols] + at[cols + 1]) / 2.0F;
+        for (size_t point = 0; point < powers.size(); ++point)
+            powers[point] += std::norm(values[point][antenna]);
+    }
+    const auto best = int(std::max_element(powers.begin(), powers.end()) - powers.begin());
+    const auto [row, col] = std::div(cell, cols);
+    const auto [direction, gain] = d_model.array().coarse_beam(values[best]);
+    echo found{ d_window.first_delay_bin() + col + (best & 1 ? 0.5 : 0),
+                d_window.first_doppler_bin() + row + (best & 2 ? 0.5 : 0),
+                gain };
+    found.direction = direction;
+    return found;
+}
+
+std::vector<echo>
+peak_search::coarse_peaks(const cfloat* maps, double power, double cell_noise, size_t max_count)
+{
+    const antenna_array& array = d_model.array();
     const int cols = d_window.cols(), count = d_window.map_len() - cols - 1;
     d_powers.resize(count);
-    lattice_powers(d_powers.data(), map, cols, count);
+    lattice_powers(d_powers.data(), { maps, d_window.map_len() }, array.size(), cols, count);
 
     std::vector<echo> peaks;
-    const auto level = static_cast<float>(neighbours_share * power);
+    const auto level =
+        float(neighbours_share * power + noise_share * (array.size() - 1) * cell_noise);
     for (int cell = 0; (cell = next_over(d_powers.data(), cell, count, level)) < count; ++cell) {
         const float here = d_powers[cell];
         if (cell % cols == cols - 1)
@@ -163,20 +243,12 @@ std::vector<echo> peak_search::coarse_peaks(const cfloat* map, double power, siz
         };
         if (beaten(cell - 1) || beaten(cell + 1) || beaten(cell - cols) || beaten(cell + cols))
             continue;
-        const cfloat* at = &map[cell];
-        const auto [row, col] = std::div(cell, cols);
-        const double delay = d_window.first_delay_bin() + col;
-        const double doppler = d_window.first_doppler_bin() + row;
-        const float root_half = std::sqrt(0.5F);
-        peaks.push_back(std::min({ echo{ delay, doppler, at[0] },
-                                   echo{ delay + 0.5, doppler, (at[0] + at[1]) * root_half },
-                                   echo{ delay, doppler + 0.5, (at[0] + at[cols]) * root_half },
-                                   echo{ delay + 0.5,
-                                         doppler + 0.5,
-                                         (at[0] + at[1] + at[cols] + at[cols + 1]) / 2.0F } },
-                                 stronger));
-        if (lattice_match(map, d_window, peaks.back()) < lattice_share * power)
-            peaks.pop_back();
+        const echo place = best_on_lattice(maps, cell);
+        if (std::norm(place.gain) < neighbours_share * power)
+            continue;
+        const antenna_vector matches = patch(d_window, place).matches(maps, array.size(), false);
+        if (std::norm(array.coarse_beam(matches).gain) >= lattice_share * power)
+            peaks.push_back(place);
     }
     const auto kept = peaks.begin() + std::ptrdiff_t(std::min(max_count, peaks.size()));
     std::partial_sort(peaks.begin(), kept, peaks.end(), stronger);
@@ -184,31 +256,39 @@ std::vector<echo> peak_search::coarse_peaks(const cfloat* map, double power, siz
     return peaks;
 }
 
-echo peak_search::polish(const cfloat* map, const echo& start) const
+antenna_vector peak_search::gains_at(const cfloat* maps, const echo& place) const
 {
-    const int cols = d_window.cols();
-    axis delays(start.delay - d_window.first_delay_bin(), cols);
-    axis dopplers(start.doppler - d_window.first_doppler_bin(), d_window.rows());
-    const cfloat* patch = &map[dopplers.first * cols + delays.first];
+    return patch(d_window, place).matches(maps, d_model.array().size(), true);
+}
+
+echo peak_search::polish(const cfloat* maps, const echo& start) const
+{
+    const antenna_array& array = d_model.array();
+    patch near(d_window, start);
+    const auto best_beam = [&] { return array.best_beam(near.matches(maps, array.size(), true)); };
+    const rows_in cells = near.beam(maps, array, array.size() > 1 ? best_beam().direction : 0);
+    const auto cols = int(cells.stride);
+    axis &delays = near.delays, &dopplers = near.dopplers;
     const auto collapse =
         [&](const axis& kept, int kept_step, const axis& summed, int summed_step) {
             const auto taps = summed.weights(summed.place, true);
             line values{};
             for (int j = 0; j < summed.count; ++j)
                 for (int i = 0; i < kept.count; ++i)
-                    values[i] += taps[j] * patch[i * kept_step + j * summed_step];
+                    values[i] += taps[j] * cells.data[i * kept_step + j * summed_step];
             return values;
         };
 
-    line values{};
     for (const double step : { 0.25, 0.08 }) {
         delays.climb(collapse(delays, 1, dopplers, cols), step);
-        values = collapse(dopplers, cols, delays, 1);
-        dopplers.climb(values, step);
+        dopplers.climb(collapse(dopplers, cols, delays, 1), step);
     }
-    return { d_window.first_delay_bin() + delays.place,
-             d_window.first_doppler_bin() + dopplers.place,
-             dopplers.match(values, dopplers.place, true) };
+    const auto [direction, gain] = best_beam();
+    echo found{ d_window.first_delay_bin() + delays.place,
+                d_window.first_doppler_bin() + dopplers.place,
+                gain };
+    found.direction = direction;
+    return found;
 }
 
 } // namespace gr::otfs::kernel

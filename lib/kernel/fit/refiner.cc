@@ -2,6 +2,7 @@
 #include "kernel/fit/refiner.h"
 #include "kernel/clean/clutter_span.h"
 #include "kernel/detect/phases.h"
+#include "kernel/detect/thresholds.h"
 #include "kernel/fit/air_model.h"
 #include "kernel/fit/band_edge.h"
 #include "kernel/fit/ideal_model.h"
@@ -32,15 +33,6 @@ std::unique_ptr<echo_model> model_for(const window& window)
     return std::make_unique<air_model>(window);
 }
 
-// Between the cells, noise has (pi/6)(2T - 1) e^-T peaks a cell above the level T.
-double off_grid_threshold(double pfa)
-{
-    double level = -std::log(pfa);
-    for (int i = 0; i < 5; ++i)
-        level = std::log(std::max(1.0, pi / 6 * (2 * level - 1)) / pfa);
-    return level;
-}
-
 double kept_energy(const cfloat* signal, const std::vector<sample_range>& kept)
 {
     double total = 0;
@@ -64,8 +56,7 @@ refiner::refiner(const window& window, const otfs::window& shown, const receiver
       d_map_model(window),
       d_clutter(d_map_model),
       d_fit(d_map_model, d_clutter),
-      d_search(d_map_model, d_clutter, d_fit, d_model->optional_parameters(), options),
-      d_residual(window.frame().frame_len())
+      d_search(d_map_model, d_clutter, d_fit, d_model->optional_parameters(), options)
 {
     for (int row = 0; row < window.rows(); ++row)
         for (int col = 0; col < window.cols(); ++col)
@@ -75,15 +66,20 @@ refiner::refiner(const window& window, const otfs::window& shown, const receiver
 
 void refiner::begin(const radar_frame& frame,
                     correlator* mapper,
-                    const cfloat* map,
+                    const cfloat* maps,
                     const detections& found)
 {
     d_frame = &frame;
     d_mapper = mapper;
     d_kept = kept_samples(d_window.frame(), frame.info.cleaned);
-    d_log_threshold = off_grid_threshold(found.pfa);
+    d_log_threshold = off_grid_threshold(found.pfa, frame.array->direction_bins());
     d_tx_energy = body_energy(d_window.frame(), frame.tx.data());
-    d_rx_energy = d_residual_energy = kept_energy(frame.rx[0].data(), d_kept);
+    d_rx_energy = 0;
+    for (const auto channel : frame.rx)
+        d_rx_energy += kept_energy(channel.data(), d_kept);
+    d_residual_energy = d_rx_energy;
+    d_residual.resize(frame.rx.size() * d_window.frame().frame_len());
+    d_scene.residual.resize(frame.rx.size() * d_window.map_len());
     d_passes = 0;
     d_one_at_a_time = false;
     d_scene.echoes.clear();
@@ -91,8 +87,10 @@ void refiner::begin(const radar_frame& frame,
     d_scene.filter = {};
     d_scene.limit_hit = false;
     d_searching = d_tx_energy > 0 && d_rx_energy > 0;
-    if (!d_searching)
+    if (!d_searching) {
+        std::fill(d_scene.residual.begin(), d_scene.residual.end(), 0);
         return;
+    }
 
     d_detected.clear();
     for (const int cell : found.cells) {
@@ -103,12 +101,11 @@ void refiner::begin(const radar_frame& frame,
     d_model->load(frame);
     d_map_model.load(frame, d_kept);
 
-    d_scene.residual.resize(d_window.map_len());
-    if (map)
-        volk_32fc_x2_multiply_32fc(
-            d_scene.residual.data(), map, d_centring.data(), d_centring.size());
-    else
-        make_map(frame.rx[0].data(), d_scene.residual.data());
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+        if (maps)
+            centre_map(maps + std::ptrdiff_t(antenna) * d_window.map_len(), antenna);
+        else
+            make_map(frame.rx[antenna].data(), antenna);
     d_clutter.load(frame.info.cleaned.static_paths, d_scene.residual, cell_noise());
     d_scene.sidebands = d_clutter.all_patterns();
     d_fit.update(d_scene, {});
@@ -123,7 +120,7 @@ double refiner::misfit() const
                                  ? (d_subtracted.misfit - d_scene.misfit) * d_tx_energy
                                  : 0;
     const double left = std::max(d_residual_energy - explained, 1e-3 * d_residual_energy);
-    return d_window.frame().grid_len() * std::log(left) +
+    return antennas() * d_window.frame().grid_len() * std::log(left) +
            d_log_threshold * double(d_scene.echoes.size());
 }
 
@@ -136,7 +133,7 @@ bool refiner::needs_wider_map() const
                 inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows(), -1);
             return !within && !echo.beyond_rows &&
                    std::norm(echo.gain) >
-                       2 * floor_share * d_window.frame().grid_len() * cell_noise();
+                       2 * floor_share * antennas() * d_window.frame().grid_len() * cell_noise();
         });
 }
 
@@ -161,17 +158,18 @@ double refiner::degrees_of_freedom() const
     double count = 0;
     for (const sample_range& range : d_kept)
         count += range.count;
-    return std::max(count - 2 * double(d_subtracted.echoes.size()), 1.0);
+    return std::max(antennas() * count - 2 * double(d_subtracted.echoes.size()), 1.0);
 }
 
 double refiner::cell_noise() const
 {
     const double fitted = 2 * double(d_subtracted.echoes.size());
     return std::max(d_residual_energy, rounding_power * d_rx_energy) *
-           (1 + fitted / degrees_of_freedom()) / (d_tx_energy * d_window.frame().grid_len());
+           (1 + fitted / degrees_of_freedom()) /
+           (d_tx_energy * antennas() * d_window.frame().grid_len());
 }
 
-scene_search::conditions refiner::conditions() const
+search_conditions refiner::conditions() const
 {
     // The level is raised for the noise power being an estimate, which matters in small frames.
     const double freedom = degrees_of_freedom();
@@ -185,7 +183,8 @@ scene_search::conditions refiner::conditions() const
 // The energy on the map that need not be subtracted from the samples.
 double refiner::tolerance() const
 {
-    return std::min(floor_share * d_window.frame().grid_len(), 1 / model_error) * d_search.noise();
+    return std::min(floor_share * antennas() * d_window.frame().grid_len(), 1 / model_error) *
+           d_search.noise();
 }
 
 // Sidelobes alone do not say where an echo outside the map is, well enough to subtract it.
@@ -199,7 +198,27 @@ bool refiner::on_map(const fitted_echo& echo) const
              inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows(), 1)));
 }
 
-void refiner::make_map(const cfloat* signal, cfloat* centred)
+span<cfloat> refiner::residual_of(int antenna)
+{
+    const std::ptrdiff_t len = d_window.frame().frame_len();
+    return span<cfloat>(d_residual).subspan(antenna * len, len);
+}
+
+double refiner::residual_energy()
+{
+    double total = 0;
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+        total += kept_energy(residual_of(antenna).data(), d_kept);
+    return total;
+}
+
+void refiner::centre_map(const cfloat* map, int antenna)
+{
+    volk_32fc_x2_multiply_32fc(
+        &d_scene.residual[antenna * d_centring.size()], map, d_centring.data(), d_centring.size());
+}
+
+void refiner::make_map(const cfloat* signal, int antenna)
 {
     if (!d_mapper) {
         if (!d_own_mapper)
@@ -207,8 +226,29 @@ void refiner::make_map(const cfloat* signal, cfloat* centred)
         d_mapper = d_own_mapper.get();
         d_mapper->set_reference(d_frame->tx.data());
     }
-    d_mapper->correlate(signal, centred);
-    volk_32fc_x2_multiply_32fc(centred, centred, d_centring.data(), d_centring.size());
+    cfloat* map = &d_scene.residual[antenna * d_centring.size()];
+    d_mapper->correlate(signal, map);
+    centre_map(map, antenna);
+}
+
+samples refiner::residual_maps(const window& window) const
+{
+    const size_t count = d_scene.residual.size() / d_centring.size();
+    const int down = window.first_doppler_bin() - d_window.first_doppler_bin();
+    const int across = window.first_delay_bin() - d_window.first_delay_bin();
+    samples maps(count * window.map_len());
+    for (size_t antenna = 0; antenna < count; ++antenna)
+        for (int row = std::max(-down, 0); row < std::min(window.rows(), d_window.rows() - down);
+             ++row)
+            for (int col = std::max(-across, 0);
+                 col < std::min(window.cols(), d_window.cols() - across);
+                 ++col) {
+                const size_t cell = size_t(row + down) * d_window.cols() + col + across;
+                maps[(antenna * window.rows() + row) * window.cols() + col] =
+                    d_scene.residual[antenna * d_centring.size() + cell] *
+                    std::conj(d_centring[cell]);
+            }
+    return maps;
 }
 
 // Explains the map, and finds out whether that changed enough to go over the samples again.
@@ -220,6 +260,19 @@ void refiner::search()
     d_searching = (change > tolerance() || d_search.waiting()) && !d_scene.echoes.empty();
 }
 
+// The samples that are left to explain, in a beam towards an echo.
+const cfloat* refiner::beam_left(const fitted_echo& echo)
+{
+    const int len = d_window.frame().frame_len();
+    d_beam.assign(len, 0);
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+        add_scaled(d_beam.data(),
+                   d_passes == 0 ? d_frame->rx[antenna].data() : residual_of(antenna).data(),
+                   std::conj(echo.response.along[0][antenna]),
+                   len);
+    return d_beam.data();
+}
+
 void refiner::resolve_aliases()
 {
     const frame& frame = d_window.frame();
@@ -227,16 +280,20 @@ void refiner::resolve_aliases()
         return;
     // The prefixes tell delays apart best, but nothing has been subtracted from them.
     const std::vector<sample_range> all{ { 0, frame.frame_len() } };
-    const cfloat* left = d_passes == 0 ? d_frame->rx[0].data() : d_residual.data();
     const double margin = conditions().threshold * cell_noise() * d_tx_energy * d_tx_energy;
-    d_scratch.resize(d_residual.size());
+    d_scratch.resize(frame.frame_len());
     std::vector<bool> moved;
     std::vector<echo> sources;
     for (fitted_echo& found : d_scene.echoes) {
         std::optional<echo> source;
         if (found.subtracted.gain == 0.0 && on_map(found))
-            source = source_of_slot_alias(
-                frame, *d_model, found, left, d_passes == 0 ? all : d_kept, margin, d_scratch);
+            source = source_of_slot_alias(frame,
+                                          *d_model,
+                                          found,
+                                          beam_left(found),
+                                          d_passes == 0 ? all : d_kept,
+                                          margin,
+                                          d_scratch);
         if (source && !inside(source->delay - d_window.first_delay_bin(), d_window.cols(), 0)) {
             found.is_alias = true;
             source.reset();
@@ -268,7 +325,7 @@ bool refiner::subtract()
     std::vector<fitted_echo> as_sent;
     as_sent.reserve(d_scene.echoes.size());
     // The new residual is the map of what the samples leave, less what only the map's model has.
-    std::vector<outer_product> terms;
+    std::vector<map_term> terms;
     for (fitted_echo& echo : d_scene.echoes) {
         if (echo.last_step != decltype(echo.last_step){}) {
             joint_fit::take_last_step(echo);
@@ -288,15 +345,18 @@ bool refiner::subtract()
         }
     }
 
-    d_model->synthesise(echoes, sending, d_kept, d_residual);
-    d_frame->info.cleaned.weigh(d_residual);
-    volk_32f_x2_subtract_32f(reinterpret_cast<float*>(d_residual.data()),
-                             reinterpret_cast<const float*>(d_frame->rx[0].data()),
-                             reinterpret_cast<const float*>(d_residual.data()),
-                             2 * d_residual.size());
-    double left = kept_energy(d_residual.data(), d_kept);
+    d_model->synthesise(echoes, *d_frame->array, sending, d_kept, d_residual);
+    for (int antenna = 0; antenna < antennas(); ++antenna) {
+        const span<cfloat> residual = residual_of(antenna);
+        d_frame->info.cleaned.weigh(residual);
+        volk_32f_x2_subtract_32f(reinterpret_cast<float*>(residual.data()),
+                                 reinterpret_cast<const float*>(d_frame->rx[antenna].data()),
+                                 reinterpret_cast<const float*>(residual.data()),
+                                 2 * residual.size());
+    }
+    double left = residual_energy();
     if (remove_ringing(echoes, left / degrees_of_freedom()))
-        left = kept_energy(d_residual.data(), d_kept);
+        left = residual_energy();
 
     // High sidelobes, which the map's model lacks, were taken for echoes: go back.
     if (left > d_residual_energy * (1 + 5 * floor_share)) {
@@ -308,7 +368,8 @@ bool refiner::subtract()
         return again;
     }
     d_residual_energy = left;
-    make_map(d_residual.data(), d_scene.residual.data());
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+        make_map(residual_of(antenna).data(), antenna);
     d_scene.sidebands = d_clutter.all_patterns();
     d_fit.update(d_scene, terms);
     d_subtracted = d_scene;
@@ -323,9 +384,12 @@ bool refiner::remove_ringing(const std::vector<echo>& echoes, double noise_power
         return false;
     bool any = false;
     for (const echo& echo : echoes)
-        if (std::norm(echo.gain) * d_tx_energy > loud_snr * noise_power * frame.grid_len()) {
-            d_scratch.resize(d_residual.size());
-            remove_band_edge(frame, d_kept, echo.doppler, d_residual.data(), d_scratch.data());
+        if (std::norm(echo.gain) * d_tx_energy >
+            loud_snr * noise_power * antennas() * frame.grid_len()) {
+            d_scratch.resize(frame.frame_len());
+            for (int antenna = 0; antenna < antennas(); ++antenna)
+                remove_band_edge(
+                    frame, d_kept, echo.doppler, residual_of(antenna).data(), d_scratch.data());
             any = true;
         }
     return any;
@@ -353,17 +417,27 @@ report refiner::make_report()
     };
     // A filter and its echoes could trade delay and gain. The peak of its response settles both.
     const auto [filter_delay, filter_gain] = d_map_model.filter_peak(d_scene.filter);
-    for (fitted_echo& echo : d_scene.echoes) {
-        joint_fit::take_last_step(echo);
-        echo.delay += filter_delay;
-        const cdouble gain = uncentre(d_window, echo.gain * filter_gain, echo.delay, echo.doppler);
-        if (reported(echo) && !echo.is_alias)
-            found.targets.push_back({ echo.delay,
-                                      echo.doppler,
-                                      gain,
-                                      std::norm(echo.gain) * unit_energy / noise,
-                                      deviation(echo.variance[delay_bins]),
-                                      deviation(echo.variance[doppler_bins]) });
+    const antenna_array& array = *d_frame->array;
+    for (const fitted_echo& fitted : d_scene.echoes) {
+        echo last = joint_fit::after_last_step(fitted);
+        last.delay += filter_delay;
+        const cdouble at_first_antenna =
+            last.gain * filter_gain * cdouble(array.steering(last.direction)[0]);
+        const cdouble gain = uncentre(d_window, at_first_antenna, last.delay, last.doppler);
+        if (!reported(last) || fitted.is_alias)
+            continue;
+        const double snr = std::norm(last.gain) * unit_energy / noise;
+        found.targets.push_back(
+            { last.delay,
+              last.doppler,
+              gain,
+              snr,
+              deviation(fitted.variance[delay_bins]),
+              deviation(fitted.variance[doppler_bins]),
+              array.bearing_of(last.direction,
+                               fitted.variance[direction_bins] * noise,
+                               snr,
+                               d_search.array_misfit(d_scene, fitted) / noise) });
     }
     return found;
 }

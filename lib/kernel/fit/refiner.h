@@ -27,25 +27,35 @@ public:
     /*!
      * Fits the first echoes. The frame must stay valid until finish() returns.
      * \param mapper a correlator for this window that holds the frame's reference, or null
-     * \param map the frame's in this window, or null to have it made
+     * \param maps each antenna's in this window, or null to have them made
      */
-    void
-    begin(const radar_frame& frame, correlator* mapper, const cfloat* map, const detections& found);
+    void begin(const radar_frame& frame,
+               correlator* mapper,
+               const cfloat* maps,
+               const detections& found);
     //! After begin(), the lower for the model that explains the frame better.
     double misfit() const;
     //! After begin(), whether a target outside the map is strong enough to raise its floor.
     bool needs_wider_map() const;
     report finish();
+    //! After finish(), each antenna's map less the echoes, on the cells of another window.
+    samples residual_maps(const window& window) const;
 
 private:
-    scene_search::conditions conditions() const;
+    search_conditions conditions() const;
     double cell_noise() const;
     double degrees_of_freedom() const;
     double tolerance() const;
     bool on_map(const fitted_echo& echo) const;
     bool reported(const echo& echo) const;
 
-    void make_map(const cfloat* signal, cfloat* centred);
+    int antennas() const { return d_frame->array->size(); }
+    span<cfloat> residual_of(int antenna);
+    double residual_energy();
+
+    void make_map(const cfloat* signal, int antenna);
+    void centre_map(const cfloat* map, int antenna);
+    const cfloat* beam_left(const fitted_echo& echo);
     void search();
     bool subtract();
     void resolve_aliases();
@@ -60,7 +70,7 @@ private:
     joint_fit d_fit;
     scene_search d_search;
     std::unique_ptr<correlator> d_own_mapper; // made when it is first needed
-    samples d_centring, d_residual, d_scratch;
+    samples d_centring, d_residual, d_scratch, d_beam;
 
     // Of the frame in hand.
     const radar_frame* d_frame = nullptr;

@@ -10,45 +10,8 @@ namespace gr::otfs::kernel {
 namespace {
 
 constexpr int first_rounds = 2, max_rounds = 10, max_refinements = 2;
-// The share of the threshold that a peak must reach on the patch round it. Only the fit decides.
-constexpr double patch_share = 0.85;
 constexpr int steps_per_target = 32; // the budget, with a least of 32 targets
-constexpr int near_taps_bins = 3, skirt_reach_bins = 24;
-
-double squared(double x) { return x * x; }
-
-// Generously, the power that an echo not yet subtracted puts elsewhere in the map.
-double sidelobe_power(const echo& source, double delays, double dopplers)
-{
-    const auto fall = [](double bins) { return 1 / std::max(1.0, squared(bins / 2)); };
-    return 1.25 * std::norm(source.gain) * fall(delays) * fall(dopplers);
-}
-
-// Prefixes and pilots repeat parts of a signal, which gives aliases a grid away that the map's
-// model lacks. They go only when their source is subtracted from the samples.
-bool may_be_alias(const frame& frame, const echo& peak, const fitted_echo& source)
-{
-    const double delays = peak.delay - source.delay, dopplers = peak.doppler - source.doppler;
-    const double across = std::remainder(delays, frame.delay_bins());
-    const double down = std::remainder(dopplers, frame.doppler_bins());
-    if (std::abs(across) > 2 || std::abs(down) > 4 || (across == delays && down == dopplers))
-        return false;
-    const echo& before = source.subtracted;
-    const double moved =
-        squared(source.delay - before.delay) + squared(source.doppler - before.doppler);
-    return std::norm(peak.gain) <
-           2 * std::norm(source.gain - before.gain) + pi * pi * moved * std::norm(before.gain);
-}
-
-// How far beyond the cells that are reported a place lies; negative inside.
-double bins_outside(const window& window, double delay, double doppler)
-{
-    const auto outside = [](double cell, int cells) {
-        return std::max(window::margin - cell, cell - (cells - 1 - window::margin));
-    };
-    return std::max(outside(delay - window.first_delay_bin(), window.cols()),
-                    outside(doppler - window.first_doppler_bin(), window.rows()));
-}
+constexpr int near_taps_bins = 3;
 
 } // namespace
 
@@ -60,14 +23,14 @@ scene_search::scene_search(map_model& model,
     : d_model(model),
       d_clutter(clutter),
       d_fit(fit),
-      d_peaks(model.window()),
+      d_peaks(model),
+      d_admission(model, clutter, fit, d_peaks, options),
       d_optional(optional),
-      d_max_targets(options.max_targets),
-      d_pulse_error(from_db(options.pulse_error_db.value_or(-70)))
+      d_max_targets(options.max_targets)
 {
 }
 
-void scene_search::explain(hypothesis& fit, const conditions& given)
+void scene_search::explain(hypothesis& fit, const search_conditions& given)
 {
     d_given = given;
     d_waiting = false;
@@ -94,27 +57,15 @@ double scene_search::price(const hypothesis& fit) const
 {
     double parameters = fit.filter.parameter_count;
     for (const fitted_echo& echo : fit.echoes)
-        parameters += double(echo.free.count()) + (echo.free == point_parameters ? 0 : 1);
+        parameters += double(point_parameters.count() + (echo.free & motion_parameters).count()) +
+                      (echo.is_steady() ? 0 : 1);
     return parameter_price() * parameters;
-}
-
-// The error that the user has declared for the pulse trails along delay from each echo. One
-// that is nearly static has lost most of its gain to the canceller, and only the rest counts.
-double scene_search::pulse_error_power(const hypothesis& fit, const echo& at) const
-{
-    double trails = 0;
-    for (const fitted_echo& other : fit.echoes)
-        if (&other != &at)
-            trails += std::fmin(std::norm(other.gain), other.own_energy) /
-                      (1 + std::abs(at.delay - other.delay)) /
-                      (1 + squared(at.doppler - other.doppler));
-    return d_pulse_error * trails;
 }
 
 // The samples give the noise more precisely, but only the map shows whether it is white.
 void scene_search::measure_noise(const hypothesis& fit)
 {
-    d_cell_noise = d_peaks.floor(fit.residual.data(), d_given.cell_noise, d_model.noise_gain({}));
+    d_cell_noise = d_peaks.floor(fit.residual, d_given.cell_noise, d_model.noise_gain({}));
     d_noise = d_cell_noise * d_model.noise_gain(fit.filter);
 }
 
@@ -172,8 +123,8 @@ bool scene_search::prune(hypothesis& fit)
     const size_t count = fit.echoes.size();
     std::vector<double> scores;
     for (const fitted_echo& echo : fit.echoes)
-        scores.push_back(
-            std::fmax(echo.own_energy / (target_price() + pulse_error_power(fit, echo)), 0));
+        scores.push_back(std::fmax(
+            echo.own_energy / (target_price() + d_admission.pulse_error_power(fit, echo)), 0));
     std::vector<bool> fails(count);
     for (size_t i = 0; i < count; ++i) {
         fails[i] = scores[i] < 1;
@@ -229,7 +180,7 @@ bool scene_search::free_parameters(hypothesis& fit)
     for (size_t i = 0; i < best.size(); ++i) {
         fitted_echo& echo = fit.echoes[i];
         // Not being a point counts as one parameter.
-        double needed = parameter_price() * (echo.free == point_parameters ? 2 : 1);
+        double needed = parameter_price() * (echo.is_steady() ? 2 : 1);
         for (size_t j = 0; j < best.size(); ++j)
             if (best[j].first / 10 > needed && d_fit.coupled(echo, fit.echoes[j]))
                 needed = best[j].first / 10;
@@ -282,125 +233,29 @@ bool scene_search::refit_filter(hypothesis& fit, int reach_bins)
     return true;
 }
 
-// The peaks that could be targets, the likeliest first.
-std::vector<echo> scene_search::find_peaks(const hypothesis& fit)
-{
-    const cfloat* map = fit.residual.data();
-    const double level = d_given.threshold * d_cell_noise;
-    const window& window = d_model.window();
-    std::vector<std::pair<double, echo>> ranked;
-    for (const echo& place : d_given.detected
-                                 ? *d_given.detected
-                                 : d_peaks.coarse_peaks(map, level, 64 + 8 * d_max_targets)) {
-        const echo peak = d_peaks.polish(map, place);
-        const double power = std::norm(peak.gain), delay = peak.delay - d_given.offset_bins;
-        // A signal that repeats cannot tell a delay from one a period later: take the nearest.
-        const int period = d_model.repeat_bins();
-        if (power - pulse_error_power(fit, peak) < patch_share * level ||
-            (period > 0 && (delay < -0.5 || delay >= period - 0.5)))
-            continue;
-        // An alias in the margin is as strong as the target in the window. And with phase noise
-        // taken out, a mover's mirror image is too, though it was not on the map before.
-        const bool mirror =
-            std::real(std::conj(peak.gain) * cdouble(d_clutter.taken_at(peak, fit.sidebands))) < 0;
-        ranked.emplace_back(power * (bins_outside(window, delay, peak.doppler) < 0.1 ? 1 : 0.8) *
-                                (mirror ? 0.8 : 1),
-                            peak);
-    }
-    std::stable_sort(ranked.begin(), ranked.end(), [](const auto& a, const auto& b) {
-        return a.first > b.first;
-    });
-    std::vector<echo> peaks;
-    peaks.reserve(ranked.size());
-    for (const auto& entry : ranked)
-        peaks.push_back(entry.second);
-    return peaks;
-}
-
-// Adds an echo for each peak that is no sidelobe of another. Returns whether any was added.
+// Returns whether the hypothesis changed.
 bool scene_search::admit(hypothesis& fit, size_t max_echoes)
 {
-    const window& window = d_model.window();
-    const int slots = window.frame().doppler_bins();
-    const bool mirrors = std::any_of(fit.sidebands.begin(),
-                                     fit.sidebands.end(),
-                                     [](const auto& pattern) { return !pattern.empty(); });
-    std::vector<echo> sources;
-    std::vector<fitted_echo> added;
-    const cdouble unit_peak = d_model.peak() * d_model.filter_peak(fit.filter).second;
-    for (const echo& peak : find_peaks(fit)) {
-        const auto hides = [&](const echo& source) {
-            double dopplers = std::abs(std::remainder(peak.doppler - source.doppler, slots));
-            if (mirrors)
-                dopplers = std::min(dopplers, std::abs(peak.doppler + source.doppler));
-            const double delays = peak.delay - source.delay;
-            return std::norm(peak.gain) <
-                   sidelobe_power(source,
-                                  window.circular()
-                                      ? std::remainder(delays, window.frame().delay_bins())
-                                      : delays * d_model.band_share(),
-                                  dopplers);
-        };
-        const auto may_alias = [&](const fitted_echo& source) {
-            return may_be_alias(window.frame(), peak, source);
-        };
-        if (std::any_of(sources.begin(), sources.end(), hides))
-            continue;
-        if (!window.circular() && (std::any_of(fit.echoes.begin(), fit.echoes.end(), may_alias) ||
-                                   std::any_of(added.begin(), added.end(), may_alias))) {
-            d_waiting = true;
-            sources.push_back(peak);
-            continue;
-        }
-        if (fit.echoes.size() + added.size() >= max_echoes) {
-            fit.limit_hit |= std::norm(peak.gain) > d_given.threshold * d_cell_noise;
-            break;
-        }
-        sources.push_back(peak);
-        echo& start = added.emplace_back();
-        start = peak;
-        start.gain /= unit_peak;
-        if (!window.circular() &&
-            bins_outside(window, std::max(peak.delay, 0.0), peak.doppler) > 1.5)
-            start = best_beyond_edge(fit, start);
-    }
-    if (added.empty())
-        return false;
-    d_fit.add(fit, std::move(added));
-    return true;
+    search_conditions measured = d_given;
+    measured.cell_noise = d_cell_noise;
+    const auto [changed, waiting] = d_admission.admit(fit, measured, max_echoes);
+    d_waiting |= waiting;
+    return changed;
 }
 
-// A target beyond the map shows only its sidelobes, the highest of them at the map's edge. They
-// vanish at whole bins, which the fit cannot cross, so it is started in each interval.
-echo scene_search::best_beyond_edge(const hypothesis& fit, const echo& peak)
+double scene_search::array_misfit(const hypothesis& fit, const echo& at) const
 {
-    const window& window = d_model.window();
-    const int rows = window.rows(), cols = window.cols();
-    const bool by_delay =
-        bins_outside(window, std::max(peak.delay, 0.0), 0) > bins_outside(window, 0, peak.doppler);
-    const double edge =
-        by_delay ? window.first_delay_bin() + cols - 1 : -window.first_doppler_bin();
-    map_response response;
-    samples across(cols);
-    echo best = peak, trial = peak;
-    double most = 0;
-    for (int step = 0; step <= skirt_reach_bins; ++step) {
-        d_model.respond(trial, fit.filter, response);
-        collapse_rows(across.data(), fit.residual.data(), rows, cols, response.down[0].data());
-        const double own =
-            energy(response.down[0].data(), rows) * energy(response.across[0].data(), cols);
-        trial.gain = cdouble(dot(response.across[0].data(), across.data(), cols)) / own;
-        if (std::norm(trial.gain) * own > most) {
-            most = std::norm(trial.gain) * own;
-            best = trial;
-        }
-        double& place = by_delay ? trial.delay : trial.doppler;
-        place = std::copysign(edge + step + 0.5, place);
-    }
-    return best;
+    const int antennas = d_model.array().size();
+    if (antennas == 1)
+        return 0;
+    double misfit = energy(d_peaks.gains_at(fit.residual.data(), at).data(), antennas);
+    for (const fitted_echo& other : fit.echoes)
+        if (d_model.share_a_cell(at, other))
+            misfit += other.own_energy * energy(other.array_errors.data(), antennas) / antennas;
+    return misfit;
 }
 
-// Echoes that trail a stronger one at its Doppler may be the taps of a filter.
+// Echoes that trail a stronger one at its Doppler and its angle may be the taps of a filter.
 void scene_search::try_filter_for_echoes(hypothesis& fit)
 {
     std::vector<bool> trailing;
@@ -413,6 +268,8 @@ void scene_search::try_filter_for_echoes(hypothesis& fit)
             const double delays = std::abs(echo.delay - leader.delay);
             const double share = std::norm(echo.gain) / std::norm(leader.gain);
             if (std::abs(echo.doppler - leader.doppler) < tolerance &&
+                std::norm(d_model.array().match(echo.response.along[0], leader.response.along[0])) >
+                    0.7 &&
                 share < (delays < near_taps_bins ? 1 : 0.15) && delays < shared_filter::reach) {
                 nearest = std::min(nearest, delays);
                 reach_bins = std::max(reach_bins, delays);
@@ -455,14 +312,22 @@ void scene_search::try_echoes_for_filter(hypothesis& fit)
 bool scene_search::drop_sidebands(hypothesis& fit)
 {
     bool any = false;
+    std::bitset<max_antennas> pays;
     for (size_t pattern = fit.sidebands.size(); pattern-- > 0;) {
         const samples& taken = fit.sidebands[pattern];
-        if (taken.empty())
+        const int antenna = d_clutter.antenna_of(pattern);
+        if (taken.empty() || pays[antenna])
             continue;
         // Noise alone leaves half its power in each row's sideband.
         const double expected = double(taken.size()) / 2 * d_noise;
-        if (energy(taken.data(), int(taken.size())) > expected + target_price())
-            break;
+        // Sidebands far under the noise were taken out before, by following the paths' phase.
+        // They cannot be put back, and without them each mover would have a mirror image.
+        const auto is_empty = [this](cfloat row) { return std::norm(row) < 0.1 * d_noise; };
+        const auto empty_rows = size_t(std::count_if(taken.begin(), taken.end(), is_empty));
+        pays[antenna] = energy(taken.data(), int(taken.size())) > expected + target_price() ||
+                        4 * empty_rows > 3 * taken.size();
+        if (pays[antenna])
+            continue;
         d_clutter.restore(fit.residual.data(), fit.sidebands, pattern);
         any = true;
     }

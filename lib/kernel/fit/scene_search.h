@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/fit/joint_fit.h"
-#include "kernel/fit/peak_search.h"
-#include "kernel/receiver_options.h"
+#include "kernel/fit/admission.h"
 
 namespace gr::otfs::kernel {
 
@@ -17,17 +15,6 @@ namespace gr::otfs::kernel {
 class scene_search
 {
 public:
-    //! What is known of the frame in hand.
-    struct conditions {
-        double cell_noise = 0; //!< if the samples' residual is white
-        double threshold = 0;  //!< over the noise
-        double offset_bins = 0;
-        //! If given, the only places where targets are looked for.
-        const std::vector<echo>* detected = nullptr;
-        //! Admits a single echo, for signals whose sidelobes are too high to trust the map.
-        bool one_at_a_time = false;
-    };
-
     //! \param optional the parameters that an echo may have beyond a point's
     scene_search(map_model& model,
                  const clutter_space& clutter,
@@ -35,7 +22,7 @@ public:
                  parameter_set optional,
                  const receiver_options& options);
 
-    void explain(hypothesis& fit, const conditions& given);
+    void explain(hypothesis& fit, const search_conditions& given);
     //! Gives up phase noise that does not pay, and returns whether there was any.
     bool drop_sidebands(hypothesis& fit);
 
@@ -43,13 +30,14 @@ public:
     bool waiting() const { return d_waiting; }
     //! The noise in the direction of one echo, as the last search found it.
     double noise() const { return d_noise; }
+    //! The energy in an echo's cell that the directions of the echoes do not explain.
+    double array_misfit(const hypothesis& fit, const echo& at) const;
 
 private:
     double target_price() const { return d_given.threshold * d_noise; }
     double parameter_price() const { return target_price() / double(point_parameters.count()); }
     double price(const hypothesis& fit) const;
     double cost(const hypothesis& fit) const { return fit.misfit + price(fit); }
-    double pulse_error_power(const hypothesis& fit, const echo& at) const;
 
     void measure_noise(const hypothesis& fit);
     bool grow(hypothesis& fit, size_t max_echoes, int rounds);
@@ -60,9 +48,7 @@ private:
     bool free_parameters(hypothesis& fit);
     bool fix_parameters(hypothesis& fit);
     bool refit_filter(hypothesis& fit, int reach_bins);
-    std::vector<echo> find_peaks(const hypothesis& fit);
     bool admit(hypothesis& fit, size_t max_echoes);
-    echo best_beyond_edge(const hypothesis& fit, const echo& peak);
     void try_filter_for_echoes(hypothesis& fit);
     void try_echoes_for_filter(hypothesis& fit);
 
@@ -70,11 +56,11 @@ private:
     const clutter_space& d_clutter;
     joint_fit& d_fit;
     peak_search d_peaks;
+    admission d_admission;
     parameter_set d_optional;
     size_t d_max_targets;
-    double d_pulse_error;
 
-    conditions d_given;
+    search_conditions d_given;
     double d_cell_noise = 0, d_noise = 0;
     bool d_waiting = false;
 };

@@ -49,7 +49,8 @@ std::optional<echo> source_of_slot_alias(const frame& frame,
         const double delay = found.delay + grids * frame.delay_bins();
         if (grids < 0 && delay < -1)
             continue;
-        model.synthesise({ { delay, found.doppler, 1 } }, {}, kept, scratch);
+        model.synthesise(
+            { { delay, found.doppler, 1 } }, antenna_array::single(), {}, kept, scratch);
         const samples folded = fold_slots(frame, received, scratch.data());
         if (grids == 0)
             most = std::norm(match_at_order(frame, folded, 0)) + margin;
@@ -60,6 +61,7 @@ std::optional<echo> source_of_slot_alias(const frame& frame,
                 source = { delay,
                            found.doppler + order * frame.doppler_bins(),
                            match / energy(scratch.data(), frame.frame_len()) };
+                source->direction = found.direction;
             }
     }
     return source;
