@@ -18,6 +18,7 @@ struct sample_range {
 struct static_path {
     double delay;
     cdouble gain;
+    int channel = 0;
 };
 
 //! What cleaning found besides clutter, for the report. Each is empty unless it applies.
