@@ -1,6 +1,5 @@
 """The page, in headless Chromium."""
 
-import contextlib
 import csv
 import subprocess
 
@@ -167,6 +166,14 @@ def test_follows_an_objects_own_spectrogram_and_shows_its_extent(page, radar):
     assert page.text("#following") == "Following track 2"
 
 
+def export(page, folder):
+    page.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder))
+    page.click("#export")
+    (path,) = live.until(lambda: [p for p in folder.glob("*.csv") if p.stat().st_size])
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def test_pause_export_and_text_that_stays_text(page, radar, tmp_path):
     radar.send_multipart([b"news", b"<b>"])
     radar.send_multipart(live.encode("status", live.status(message=HOSTILE)))
@@ -180,11 +187,7 @@ def test_pause_export_and_text_that_stays_text(page, radar, tmp_path):
     page.wait_for("document.body.innerText.includes('1 malformed, 1 unknown')")
     assert (page.text("#state"), page.evaluate(CELLS)[1]) == ("Paused", "100.0")
 
-    page.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
-    page.click("#export")
-    (path,) = live.until(lambda: [p for p in tmp_path.glob("*.csv") if p.stat().st_size])
-    with contextlib.closing(path.open(newline="")) as file:
-        (row,) = csv.DictReader(file)
+    (row,) = export(page, tmp_path)
     assert (row["kind"], row["range_m"], row["velocity_mps"]) == ("detection", "100", "-7.5")
     assert row["status"] == "'" + HOSTILE
 
@@ -209,3 +212,95 @@ def test_says_when_the_search_was_cut_short(page, radar):
         radar.send_multipart(live.encode("report", report))
         wait_for_range(page, 100 + frame)
         assert page.evaluate("document.body.innerText.includes('may be more')") == limit_hit
+
+
+def pixels(page, canvas, condition):
+    """The places on the page of a canvas's pixels whose r, g and b meet `condition`."""
+    return page.evaluate(f"""(() => {{
+        const {{width, height}} = {canvas}, box = {canvas}.getBoundingClientRect(), found = [];
+        const {{data}} = {canvas}.getContext('2d').getImageData(0, 0, width, height);
+        for (let i = 0; i < width * height; i++) {{
+            const [r, g, b, a] = data.subarray(4 * i), x = i % width, y = Math.floor(i / width);
+            if (a == 255 && {condition}) found.push([box.left + x + 0.5, box.top + y + 0.5]);
+        }}
+        return found;
+    }})()""")
+
+
+def read_out_from_above(page, place):
+    """The x and y that the view from above shows for a place on the page."""
+    readout = "document.querySelector('#above-panel .readout')"
+    page.mouse("Moved", *place)
+    words = page.wait_for(f"!{readout}.hidden && {readout}.textContent").replace("−", "-").split()
+    page.mouse("Moved", 0, 0)
+    page.wait_for(f"{readout}.hidden")
+    return float(words[1]), float(words[3])
+
+
+def show(page, radar, report):
+    radar.send_multipart(live.encode("report", report))
+    page.wait_for(f"document.querySelector('dd')?.innerText == '{report['frame']}'")
+    page.evaluate("window.drawn = false; requestAnimationFrame(() => drawn = true)")
+    page.wait_for("drawn")
+
+
+def test_the_colour_scale_is_set_and_no_mark_covers_a_peak(page, radar):
+    target = live.target(1800, 0, range_std_m=123.4, velocity_std_mps=0.0996)
+    header, levels = live.flat_map(0, 64, 128)
+    levels[32, 60] = 0
+    radar.send_multipart(live.encode("map", header, levels))
+    peak = np.mean(live.until(lambda: pixels(page, "map", "g > 150 && x < width - 72")), axis=0)
+
+    def near_peak():
+        return page.evaluate(f"""[...map.getContext('2d').getImageData(
+            {peak[0] - page.box("#map")["left"] - 4}, {peak[1] - page.box("#map")["top"] - 4}, 8, 8
+        ).data]""")
+
+    bare = near_peak()
+    radar.send_multipart(live.encode("tracks", live.report(1) | {"tracks": [target | {"id": 1}]}))
+    show(page, radar, live.report(1, [target]))
+    assert page.text("tbody").split()[:5] == ["1", "1800", "±123", "0.00", "±0.10"]
+    assert pixels(page, "map", "r > 200 && r > 2 * b")
+    assert near_peak() == bare
+
+    page.evaluate("""for (const [id, value] of [['scale-from', -60], ['scale-to', -40]])
+        Object.assign(document.getElementById(id), {value}).dispatchEvent(new Event('input'))""")
+    live.until(lambda: min(near_peak()) >= 200)
+    page.click("#scale-auto")
+    live.until(lambda: near_peak() == bare)
+
+
+def test_the_view_from_above_places_targets_and_ellipses(page, radar):
+    def dot():
+        white = pixels(page, "above", "r == 255 && g == 255 && b == 255")
+        return read_out_from_above(page, np.mean(white, axis=0))
+
+    show(page, radar, live.report(1, [live.target(40)]))
+    assert page.evaluate("above.offsetParent") is None and "Azimuth" not in page.text("thead")
+
+    target = live.target(40, azimuth_deg=-30, azimuth_std_deg=2)
+    show(page, radar, live.report(2, [target]))
+    assert dot() == approx((-20, 34.64), abs=0.3)
+
+    # Its own x and y come first. The ellipse's rightmost point is 2 deviations out in x.
+    plane = {"x_m": 10, "y_m": 20, "x_std_m": 5, "y_std_m": 4, "xy_correlation": -0.9}
+    tracks = [target | plane | {"id": 1}]
+    radar.send_multipart(live.encode("tracks", live.report(3) | {"tracks": tracks}))
+    show(page, radar, live.report(3))
+    orange = np.array(pixels(page, "above", "r > 120 && r > 2 * b"))
+    rightmost = orange[orange[:, 0] == orange[:, 0].max()].mean(axis=0)
+    assert read_out_from_above(page, rightmost) == approx((20, 20 - 0.9 * 8), abs=0.5)
+
+
+def test_says_what_is_wrong_with_an_azimuth_and_exports_it(page, radar, tmp_path):
+    angles = {"azimuth_deg": 12.34, "azimuth_std_deg": 1.5, "azimuth_aliases_deg": [-52, 70]}
+    show(page, radar, live.report(1, [live.target(**angles)]) | {"dead_antennas": [1, 3]})
+    assert page.text("td.azimuth").split() == ["+12.3", "±1.5", "or", "−52", "or", "+70"]
+    warning = page.text("#azimuth-warning")
+    assert "Antennas 1 and 3 (counted from 0) are dead." in warning and "ambiguous" in warning
+    show(page, radar, live.report(2, [live.target()]) | {"dead_antennas": [0]})
+    assert page.text("#azimuth-warning").endswith("is dead, so there is no azimuth.")
+
+    both, neither = export(page, tmp_path)
+    assert [both[key] for key in (*angles, "dead_antennas")] == ["12.34", "1.5", "'-52 70", "1 3"]
+    assert (neither["azimuth_deg"], neither["dead_antennas"]) == ("", "0")
