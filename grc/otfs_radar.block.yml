@@ -74,11 +74,21 @@ parameters:
     options: [correlation, residual, restored]
     option_labels: [Correlation, Residual, Restored]
     hide: ${ 'part' if map_view == 'correlation' else 'none' }
+-   id: integrate_frames
+    label: Integrate Frames
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if integrate_frames == 1 else 'none' }
 -   id: positions_m
     label: Antennas (m)
     dtype: raw
     default: '()'
     hide: ${ 'none' if len(positions_m) else 'part' }
+-   id: transmitter_m
+    label: Transmitter (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(transmitter_m) else 'part' }
 -   id: report_stream
     label: Report Stream
     dtype: bool
@@ -123,6 +133,8 @@ asserts:
 - ${ 0 <= min_range_m <= 1e9 }
 - ${ map_view == 'correlation' or estimator == 'refined' }
 - ${ 0 <= clutter_bins <= 512 }
+- ${ 1 <= integrate_frames <= 1024 }
+- ${ len(transmitter_m) in (0, 2) }
 
 templates:
     imports: from gnuradio import otfs
@@ -141,7 +153,9 @@ templates:
             detections_only=${detections_only},
             min_range_m=${min_range_m},
             map_view="${map_view}",
+            integrate_frames=${integrate_frames},
             positions_m=${positions_m},
+            transmitter_m=${transmitter_m},
             report_stream=${report_stream},
         )
     callbacks:
@@ -173,7 +187,9 @@ documentation: |-
         Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
         Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
+        Integrate Frames: joins this many frames in a row into one map and one report, with velocity bins that much finer.
         Antennas: the positions of 2 to 8 antennas on a line, for azimuth. Each gets an input. Empty for one antenna.
+        Transmitter: for a bistatic radar with several antennas, the transmitter's (x, y). x runs along the array, and y along broadside. Targets then have x_m and y_m.
         Report Stream: shows the stream output.
 
 file_format: 1

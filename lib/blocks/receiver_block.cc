@@ -3,6 +3,7 @@
 #include "io/messages.h"
 #include "io/slow_time_message.h"
 #include "kernel/check.h"
+#include "kernel/integration.h"
 
 namespace gr::otfs {
 namespace {
@@ -18,6 +19,12 @@ std::vector<T> by_port(T grids, T samples, const std::vector<double>& positions_
     return values;
 }
 
+int checked_frames(const window& window, const kernel::receiver_options& chosen)
+{
+    kernel::integrated(window, chosen);
+    return chosen.integrate_frames;
+}
+
 } // namespace
 
 receiver_block::receiver_block(const window& window,
@@ -29,7 +36,8 @@ receiver_block::receiver_block(const window& window,
       report_block(window,
                    by_port(window.frame().grid_len(), window.frame().frame_len(), positions_m),
                    samples_port,
-                   grids_port),
+                   grids_port,
+                   checked_frames(window, chosen)),
       d_workers([=] { return std::make_unique<worker>(window, chosen, positions_m); }),
       d_options(chosen)
 {

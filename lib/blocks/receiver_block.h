@@ -30,7 +30,7 @@ private:
         worker(const window& window,
                const kernel::receiver_options& chosen,
                const std::vector<double>& positions_m)
-            : receiver(window, chosen, positions_m), sent(window.frame())
+            : receiver(window, chosen, positions_m), sent(window.frame(), chosen.integrate_frames)
         {
         }
 

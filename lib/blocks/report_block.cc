@@ -11,6 +11,8 @@ namespace {
 constexpr double maps_per_s = 20;
 // Finished reports, commands and a stop wait no longer than this and one frame's work.
 constexpr std::chrono::milliseconds batch_time(50);
+// Frames whose latencies differ by more are not joined.
+constexpr double same_offset_bins = 0.01;
 
 int longest(const std::vector<int>& lens) { return *std::max_element(lens.begin(), lens.end()); }
 
@@ -28,19 +30,28 @@ void report_job::finish(const window& window,
         map = messages::map_to_pmt(window, *result, cells);
 }
 
-sent_frames::sent_frames(const frame& frame) : d_modem(frame), d_tx(frame.frame_len()) {}
+sent_frames::sent_frames(const frame& frame, int frames)
+    : d_modem(frame),
+      d_frames(frames),
+      d_grid_len(frame.grid_len()),
+      d_frame_len(frame.frame_len()),
+      d_tx(size_t(frames) * d_frame_len)
+{
+}
 
 void sent_frames::load(const report_job& job, const gr_complex* grid)
 {
-    const bool follows = std::exchange(d_serial, job.serial) + 1 == job.serial;
+    const uint64_t last_serial = std::exchange(d_serial, job.serial);
+    const bool follows = last_serial > 0 && last_serial + d_frames == job.serial;
     d_has_previous = job.previous_grid != nullptr;
     if (d_has_previous) {
         if (!follows)
-            d_modem.modulate(job.previous_grid, d_tx.data());
+            d_modem.modulate(job.previous_grid, &d_tx[d_tx.size() - d_frame_len]);
         d_previous_tx.resize(d_tx.size());
         d_tx.swap(d_previous_tx);
     }
-    d_modem.modulate(grid, d_tx.data());
+    for (std::ptrdiff_t i = 0; i < d_frames; ++i)
+        d_modem.modulate(grid + i * d_grid_len, &d_tx[i * d_frame_len]);
 }
 
 kernel::radar_frame sent_frames::with_echoes(kernel::span<const gr_complex* const> rx,
@@ -50,7 +61,7 @@ kernel::radar_frame sent_frames::with_echoes(kernel::span<const gr_complex* cons
     frame.tx = d_tx;
     frame.info = info;
     if (d_has_previous)
-        frame.previous_tx = d_previous_tx;
+        frame.previous_tx = { &d_previous_tx[d_tx.size() - d_frame_len], d_frame_len };
     for (const gr_complex* channel : rx)
         frame.rx.emplace_back(channel, d_tx.size());
     return frame;
@@ -59,15 +70,18 @@ kernel::radar_frame sent_frames::with_echoes(kernel::span<const gr_complex* cons
 report_block::report_block(const window& window,
                            std::vector<int> input_lens,
                            int tag_port,
-                           std::optional<int> grid_port)
-    : stream_block(input_lens[tag_port], 1, buffer_len(longest(input_lens))),
+                           std::optional<int> grid_port,
+                           int frames)
+    : stream_block(frames * input_lens[tag_port], 1, buffer_len(frames * longest(input_lens))),
       d_window(window),
       d_input_lens(std::move(input_lens)),
       d_tag_port(tag_port),
       d_grid_port(grid_port),
+      d_frames(frames),
       // A batch takes at most half a buffer, so that the other half can fill meanwhile.
-      d_max_batch(
-          std::min(int(buffer_len(longest(d_input_lens))) / d_input_lens[tag_port] / 2, 256)),
+      d_max_batch(std::min(int(buffer_len(frames * longest(d_input_lens))) /
+                               (frames * d_input_lens[tag_port]) / 2,
+                           256)),
       d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s()))))
 {
     message_port_register_out(d_reports_port);
@@ -77,7 +91,8 @@ report_block::report_block(const window& window,
 
 void report_block::items_needed(gr_vector_int& required)
 {
-    std::copy_n(d_input_lens.begin(), required.size(), required.begin());
+    for (size_t port = 0; port < required.size(); ++port)
+        required[port] = d_frames * d_input_lens[port];
 }
 
 int report_block::work(int noutput_items,
@@ -85,57 +100,78 @@ int report_block::work(int noutput_items,
                        gr_vector_const_void_star& inputs,
                        gr_vector_void_star& outputs)
 {
-    int count = std::min(noutput_items, d_max_batch);
+    int count = std::min(noutput_items, d_max_batch) * d_frames;
     for (size_t port = 0; port < inputs.size(); ++port)
         count = std::min(count, available[port] / d_input_lens[port]);
-    std::vector<report_job> jobs = read_jobs(inputs, count);
-    count = process(jobs, std::chrono::steady_clock::now() + batch_time);
-    jobs.resize(count);
+    report_job rest;
+    std::vector<report_job> jobs = read_jobs(inputs, count, rest);
+    if (jobs.empty()) { // A gap cut the first frames off.
+        count = int(rest.serial - 1 - d_serial);
+        d_next_index = rest.info.index;
+        d_last_grid.clear();
+    } else {
+        jobs.resize(process(jobs, std::chrono::steady_clock::now() + batch_time));
+        const report_job& last = jobs.back();
+        count = int(last.serial - 1 - d_serial) + d_frames;
+        d_next_index = last.info.index + d_frames;
+        if (d_grid_port) {
+            const std::ptrdiff_t len = d_input_lens[*d_grid_port];
+            const gr_complex* end = last.in[*d_grid_port] + d_frames * len;
+            d_last_grid.assign(end - len, end);
+        }
+    }
 
     auto* out = outputs.empty() ? nullptr : static_cast<uint8_t*>(outputs[0]);
     int made = 0;
     for (const report_job& job : jobs)
         if (job.report)
             send(job, out, made++);
-    d_skipped += count - made;
+    d_skipped += count - made * d_frames;
     d_serial += count;
-    d_next_index = jobs.back().info.index + 1;
-    if (d_grid_port) {
-        const gr_complex* grid = jobs.back().in[*d_grid_port];
-        d_last_grid.assign(grid, grid + d_input_lens[*d_grid_port]);
-    }
     for (size_t port = 0; port < inputs.size(); ++port)
         consume(static_cast<int>(port), count * d_input_lens[port]);
     return made;
 }
 
-std::vector<report_job> report_block::read_jobs(const gr_vector_const_void_star& inputs, int count)
+std::vector<report_job>
+report_block::read_jobs(const gr_vector_const_void_star& inputs, int count, report_job& rest)
 {
     if (nitems_read(0) == 0) {
         d_next_index = 0;
         d_last_map_index.reset();
         d_last_grid.clear();
     }
-    std::vector<report_job> jobs(count);
+    std::vector<report_job> jobs;
     const gr_complex* previous_grid = d_last_grid.empty() ? nullptr : d_last_grid.data();
     uint64_t next_index = d_next_index;
     std::optional<uint64_t> last_map_index = d_last_map_index;
-    for (int i = 0; i < count; ++i) {
-        report_job& job = jobs[i];
+    for (int i = 0, joined = 0; i < count; ++i) {
+        report_job job;
         for (size_t port = 0; port < inputs.size(); ++port)
             job.in[port] = static_cast<const gr_complex*>(inputs[port]) + i * d_input_lens[port];
         job.serial = d_serial + 1 + i;
         job.info.index = next_index;
         read_tags(i, job);
-        if (job.info.index == next_index)
-            job.previous_grid = previous_grid;
+        if (d_frames > 1) // What a block upstream did to one frame does not describe them all.
+            job.info = { job.info.index, job.info.offset_bins };
+        const bool follows = job.info.index == next_index;
+        job.previous_grid = follows ? previous_grid : nullptr;
         if (d_grid_port)
             previous_grid = job.in[*d_grid_port];
         next_index = job.info.index + 1;
+
+        if (!follows || std::abs(job.info.offset_bins - rest.info.offset_bins) > same_offset_bins)
+            joined = 0;
+        if (joined == 0)
+            rest = std::move(job);
+        if (++joined < d_frames)
+            continue;
+        joined = 0;
         // If frame numbers restart, the unsigned difference wraps round, and a map is sent at once.
-        job.wants_map = !last_map_index || job.info.index - *last_map_index >= d_map_interval;
-        if (job.wants_map)
-            last_map_index = job.info.index;
+        rest.wants_map = !last_map_index || rest.info.index - *last_map_index >= d_map_interval;
+        if (rest.wants_map)
+            last_map_index = rest.info.index;
+        jobs.push_back(std::exchange(rest, {}));
     }
     return jobs;
 }

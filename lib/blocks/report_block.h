@@ -12,11 +12,11 @@
 
 namespace gr::otfs {
 
-//! One frame's inputs and results in a report_block.
+//! The inputs and results of one report in a report_block: one frame, or several in a row.
 struct report_job {
     std::array<const gr_complex*, 1 + kernel::max_antennas> in{};
     const gr_complex* previous_grid = nullptr; //!< if that is known
-    uint64_t serial = 0;                       //!< counts on where frame numbers jump or restart
+    uint64_t serial = 0; //!< of its first frame; counts on where frame numbers jump or restart
     kernel::frame_info info;
     kernel::detections found;
     bool wants_map = false;
@@ -30,23 +30,24 @@ struct report_job {
                 const gr_complex* cells);
 };
 
-//! A job's frame and the one before it, as the samples that were sent.
+//! A job's frames and the one before them, as the samples that were sent.
 class sent_frames
 {
 public:
-    explicit sent_frames(const frame& frame);
+    explicit sent_frames(const frame& frame, int frames = 1);
 
     void load(const report_job& job, const gr_complex* grid);
-    //! The loaded frame with its echoes: frame_len samples at each of `rx`.
+    //! The loaded frames with their echoes: as many samples at each of `rx`.
     kernel::radar_frame with_echoes(kernel::span<const gr_complex* const> rx,
                                     const kernel::frame_info& info) const;
     kernel::modem& modem() { return d_modem; }
 
 private:
     kernel::modem d_modem;
+    int d_frames, d_grid_len, d_frame_len;
     kernel::samples d_tx, d_previous_tx;
     bool d_has_previous = false;
-    uint64_t d_serial = 0; // of the frame in d_tx
+    uint64_t d_serial = 0; // of the first frame in d_tx
 };
 
 //! A block that takes one frame from each input and gives a report; see gr::otfs::estimator.
@@ -60,10 +61,12 @@ public:
 protected:
     //! \param tag_port the input whose tags describe each frame
     //! \param grid_port the input of transmitted grids, if each job needs the grid before its own
+    //! \param frames how many in a row make a job
     report_block(const window& window,
                  std::vector<int> input_lens,
                  int tag_port,
-                 std::optional<int> grid_port);
+                 std::optional<int> grid_port,
+                 int frames = 1);
 
     const pmt::pmt_t d_slow_time_port = pmt::mp("slow_time"); //!< and the key of its tags
 
@@ -78,7 +81,9 @@ private:
              gr_vector_const_void_star& inputs,
              gr_vector_void_star& outputs) final;
 
-    std::vector<report_job> read_jobs(const gr_vector_const_void_star& inputs, int count);
+    //! The whole jobs in the first `count` frames. `rest` begins the one that is not whole.
+    std::vector<report_job>
+    read_jobs(const gr_vector_const_void_star& inputs, int count, report_job& rest);
     void read_tags(uint64_t frame, report_job& job);
     void send(const report_job& job, uint8_t* out, int place);
 
@@ -90,7 +95,8 @@ private:
     std::vector<int> d_input_lens;
     int d_tag_port;
     std::optional<int> d_grid_port;
-    int d_max_batch;
+    int d_frames;
+    int d_max_batch; // jobs
     uint64_t d_map_interval;
     kernel::samples d_last_grid;
     std::vector<gr::tag_t> d_tags;

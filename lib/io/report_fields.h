@@ -24,6 +24,12 @@ std::optional<T> only_if(bool present, T value)
     return present ? std::optional(value) : std::nullopt;
 }
 
+//! Signal time at the start. `frame` is the one that was mapped, which may be several joined.
+inline double start_s(const frame& frame, const kernel::frame_info& info)
+{
+    return double(info.index) * (frame.duration_s() / info.frames);
+}
+
 // clang-format off
 template <class Field>
 void each_field(const frame& frame, const kernel::estimate& target, Field&& field)
@@ -42,6 +48,9 @@ void each_field(const frame& frame, const kernel::estimate& target, Field&& fiel
     field("azimuth_deg", seen.azimuth_deg, "the angle from broadside, positive towards larger `positions_m`; only with two or more live antennas");
     field("azimuth_std_deg", seen.std_deg, "its standard deviation, raised where the antennas disagree with any one angle");
     field("azimuth_aliases_deg", only_if(!seen.aliases_deg.empty(), seen.aliases_deg), "the other angles that the spacing allows, up to the 16 nearest broadside; only when there are some");
+    const kernel::cdouble place_m = target.place_m.value_or(0);
+    field("x_m", only_if(target.place_m.has_value(), place_m.real()), "its place along the array; only with an azimuth and a [bistatic geometry](bistatic.md#position)");
+    field("y_m", only_if(target.place_m.has_value(), place_m.imag()), "its place along broadside");
 }
 
 //! The fields that a map's header shares with its report.
@@ -50,7 +59,8 @@ void each_heading_field(const frame& frame, const kernel::report& report, Field&
 {
     field("schema", report_schema, "the format's version, 1");
     field("frame", report.info.index, "the transmitted frame's number, from 0. A gap is a loss, and a step back is a restart.");
-    field("time_s", double(report.info.index) * frame.duration_s(), "signal time at the frame's start");
+    field("integrated_frames", only_if(report.info.frames > 1, report.info.frames), "how many frames were [joined](integration.md), from `frame` on; only when several were");
+    field("time_s", start_s(frame, report.info), "signal time at the frame's start");
     field("targets", report.targets, "a list, sorted by range");
 }
 
@@ -60,6 +70,9 @@ void each_field(const frame& frame, const kernel::report& report, Field&& field)
     each_heading_field(frame, report, field);
     field("limit_hit", report.limit_hit, "true if `max_targets`, or the limit on rounds, cut the search short");
     field("dead_antennas", only_if(!report.dead_antennas.empty(), report.dead_antennas), "the antennas, from 0, that heard no echo and were left out; only when there are some");
+    const kernel::cdouble sender_m = report.transmitter_m.value_or(0);
+    field("transmitter_x_m", only_if(report.transmitter_m.has_value(), sender_m.real()), "the transmitter's place along the array; only with a bistatic geometry");
+    field("transmitter_y_m", only_if(report.transmitter_m.has_value(), sender_m.imag()), "its place along broadside");
     field("cancellation_db", only_if(report.info.clutter_bins > 0, report.info.cancellation_db), "the depth of clutter cancelling; only when it is on");
     const kernel::nuisances& found = report.info.cleaned.found;
     field("interference_db", found.interference_db, "how far bursts and tones raised the received power, clutter aside; only when some were cut out");

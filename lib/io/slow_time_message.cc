@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "io/slow_time_message.h"
+#include "io/report_fields.h"
 
 namespace gr::otfs::messages {
 namespace {
@@ -7,6 +8,7 @@ namespace {
 // Made when the library loads, as those in messages.cc are.
 namespace slow_time_keys {
 const pmt::pmt_t frame = pmt::intern("frame");
+const pmt::pmt_t integrated_frames = pmt::intern("integrated_frames");
 const pmt::pmt_t time_s = pmt::intern("time_s");
 const pmt::pmt_t duration_s = pmt::intern("duration_s");
 const pmt::pmt_t wavelength_m = pmt::intern("wavelength_m");
@@ -35,7 +37,8 @@ slow_time_to_pmt(const frame& frame, const kernel::frame_info& info, const kerne
     add(keys::range_step_m, pmt::from_double(frame.range_bin_m()));
     add(keys::wavelength_m, pmt::from_double(frame.wavelength_m()));
     add(keys::duration_s, pmt::from_double(frame.duration_s()));
-    add(keys::time_s, pmt::from_double(double(info.index) * frame.duration_s()));
+    add(keys::time_s, pmt::from_double(start_s(frame, info)));
+    add(keys::integrated_frames, pmt::from_long(info.frames));
     add(keys::frame, pmt::from_uint64(info.index));
     return pmt::cons(header, pmt::init_c32vector(slow.gains.size(), slow.gains.data()));
 }

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/receiver.h"
+#include "kernel/bistatic.h"
 #include "kernel/clean/cleaner.h"
 #include "kernel/detect/dead_antennas.h"
+#include "kernel/integration.h"
 
 #include <algorithm>
 
@@ -26,22 +28,26 @@ bool strongest_is_a_pair(const std::vector<estimate>& targets)
 receiver::receiver(const otfs::window& window,
                    const receiver_options& options,
                    const std::vector<double>& positions_m)
-    : d_window(window),
+    : d_window(integrated(window, options)),
+      d_frames(options.integrate_frames),
+      d_transmitter_m(options.transmitter_m),
       d_array(positions_m, window.frame().wavelength_m()),
-      d_cfar(window, options),
-      d_estimator(window, options),
-      d_correlator(window),
-      d_maps(window.map_len())
+      d_cfar(d_window, options),
+      d_estimator(d_window, options),
+      d_correlator(d_window),
+      d_maps(d_window.map_len())
 {
     for (int i = 0; i < antennas(); ++i)
         d_cleaners.push_back(
-            std::make_unique<cleaner>(window.frame(), window, options.clutter_bins));
+            std::make_unique<cleaner>(d_window.frame(), d_window, options.clutter_bins));
 }
 
 receiver::~receiver() = default;
 
 std::optional<report> receiver::process(radar_frame frame)
 {
+    frame.info.frames = d_frames;
+    frame.previous_tx = lengthened(frame.previous_tx);
     frame.check(d_window.frame(), antennas());
     if (!frame.finite())
         return std::nullopt;
@@ -68,7 +74,30 @@ std::optional<report> receiver::process(radar_frame frame)
     auto found = fit(frame, dead.all);
     if (found && dead.all != dead.silent && strongest_is_a_pair(found->targets))
         found = fit(frame, dead.silent);
+    if (found && !d_transmitter_m.empty())
+        locate(*found);
     return found;
+}
+
+// Only the last frame rings into the next. Repeating it shows the fit a signal that repeats.
+span<const cfloat> receiver::lengthened(span<const cfloat> previous_tx)
+{
+    if (d_frames == 1 || previous_tx.empty())
+        return previous_tx;
+    d_previous_tx.clear();
+    for (int i = 0; i < d_frames; ++i)
+        d_previous_tx.insert(d_previous_tx.end(), previous_tx.begin(), previous_tx.end());
+    return d_previous_tx;
+}
+
+void receiver::locate(report& found) const
+{
+    const cdouble transmitter_m(d_transmitter_m[0], d_transmitter_m[1]);
+    found.transmitter_m = transmitter_m;
+    for (estimate& target : found.targets)
+        if (const auto azimuth_deg = target.bearing.azimuth_deg)
+            target.place_m = bistatic_place_m(
+                transmitter_m, target.delay * d_window.frame().range_bin_m(), *azimuth_deg);
 }
 
 std::optional<report> receiver::fit(const radar_frame& frame, const std::vector<int>& dead)

@@ -41,6 +41,12 @@ const receiver_options& receiver_options::checked() const
     });
     if (map_view != "correlation" && estimator != "refined")
         refuse("map_view = \"", map_view, "\" needs the refined estimator, which fits the echoes");
+    if (integrate_frames > 1 && channel == "ideal")
+        refuse("integrate_frames needs the air channel: the ideal one has no time between frames");
+    if (!transmitter_m.empty() && transmitter_m.size() != 2)
+        refuse("transmitter_m must be two numbers, x and y, not ", transmitter_m.size());
+    for (const double coordinate_m : transmitter_m)
+        within("each of transmitter_m", coordinate_m, -1e9, 1e9);
     return *this;
 }
 

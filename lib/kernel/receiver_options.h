@@ -24,7 +24,8 @@
     OPTION(canceller, int,                   clutter_bins,    0,            between(0, 512))                          \
     OPTION(estimator, bool,                  detections_only, false,        any())                                    \
     OPTION(estimator, double,                min_range_m,     0,            between(0, 1e9))                          \
-    OPTION(estimator, std::string,           map_view,        "correlation", among("correlation", "residual", "restored"))
+    OPTION(estimator, std::string,           map_view,        "correlation", among("correlation", "residual", "restored"))   \
+    OPTION(radar,     int,                   integrate_frames, 1,           between(1, 1024))
 // clang-format on
 
 namespace gr::otfs::kernel {
@@ -47,6 +48,8 @@ struct receiver_options {
 #define OTFS_MEMBER(stage, type, name, initial, allowed) type name = initial;
     OTFS_RECEIVER_OPTIONS(OTFS_MEMBER)
 #undef OTFS_MEMBER
+    //! A bistatic radar's transmitter: x and y in the receiver's plane. Empty if not known.
+    std::vector<double> transmitter_m;
 
     //! Returns these options. \throws std::invalid_argument, naming one that is not allowed
     const receiver_options& checked() const;

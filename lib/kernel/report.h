@@ -16,6 +16,7 @@ struct frame_info {
     int clutter_bins = 0;   //!< 0 if nothing was cancelled
     double cancellation_db = 0;
     cleaning cleaned{};
+    int frames = 1; //!< joined into this one; `index` is that of the first
 };
 
 //! Where a target lies, seen from an array. All are empty for a single antenna.
@@ -34,6 +35,7 @@ struct estimate {
     double delay_std;
     double doppler_std;
     kernel::bearing bearing{};
+    std::optional<cdouble> place_m{}; //!< x + jy, for a bistatic radar with an azimuth
 };
 
 struct report {
@@ -41,6 +43,7 @@ struct report {
     std::vector<estimate> targets;
     bool limit_hit = false;
     std::vector<int> dead_antennas{};
+    std::optional<cdouble> transmitter_m{};
 };
 
 } // namespace gr::otfs::kernel

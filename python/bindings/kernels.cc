@@ -245,7 +245,7 @@ struct batch_receiver {
                                                 bool wants_slow_time)
     {
         const frame& frame = receiver.window().frame();
-        const int len = frame.frame_len();
+        const int len = frame.frame_len(), single_len = len / receiver.frames();
         kernel::within("offset_bins", offset_bins, -1, 1);
         const int antennas = receiver.antennas();
         if (const py::ssize_t given = rx.ndim() == 2 ? rx.shape(0) : 1;
@@ -257,13 +257,11 @@ struct batch_receiver {
         const cfloat *sent = exactly("tx", tx, stream_len), *received = rx.data();
         kernel::span<const cfloat> previous;
         if (previous_tx)
-            previous = { exactly("previous_tx", *previous_tx, len), len };
+            previous = { exactly("previous_tx", *previous_tx, single_len), single_len };
         slow_times.clear();
         const py::gil_scoped_release released;
         for (auto& line : lines) {
-            kernel::radar_frame given{
-                { sent, len }, previous, {}, { first_frame++, offset_bins }
-            };
+            kernel::radar_frame given{ { sent, len }, previous, {}, { first_frame, offset_bins } };
             for (int antenna = 0; antenna < antennas; ++antenna)
                 given.rx.emplace_back(received + antenna * stream_len, len);
             if (auto report = receiver.process(std::move(given))) {
@@ -275,7 +273,8 @@ struct batch_receiver {
                         sample_slow_time(receiver.window(), receiver.cleaned(), *report)));
                 last = std::move(*report);
             }
-            previous = { sent, len };
+            first_frame += receiver.frames();
+            previous = { sent + len - single_len, single_len };
             sent += len;
             received += len;
         }

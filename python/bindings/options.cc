@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "options.h"
+#include "kernel/integration.h"
 
 using namespace gr::otfs;
 
@@ -38,6 +39,8 @@ kernel::receiver_options read_options(const py::dict& keywords, const std::strin
         if (const char* keyword = name == stage ? "method" : name; unread.contains(keyword))
             value = unread.attr("pop")(keyword).template cast<std::decay_t<decltype(value)>>();
     });
+    if (stage.empty() && unread.contains("transmitter_m"))
+        options.transmitter_m = unread.attr("pop")("transmitter_m").cast<std::vector<double>>();
     if (!unread.empty())
         throw py::type_error("the receiver has no option " +
                              std::string(py::str(unread.begin()->first)));
@@ -50,4 +53,7 @@ void bind_options(py::module_& module)
                &describe_options,
                "The stage, name, type, default, range and choices of each option.");
     module.def("check_options", [](const py::dict& keywords) { read_options(keywords); });
+    module.def("integrated_window", [](const window& window, const py::dict& keywords) {
+        return kernel::integrated(window, read_options(keywords));
+    });
 }

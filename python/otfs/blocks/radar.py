@@ -15,6 +15,7 @@ class radar(gr.hier_block2):
     Inputs: the grids that were sent, and the received frames, aligned with them. With
     `positions_m`, the places of 2 to 8 antennas on a line, each antenna has its own input.
     Message ports: `reports`, `maps` and `slow_time` out; `command` in, for `pfa` and `map_view`.
+    `transmitter_m` is the x and y of a bistatic radar's transmitter, for its targets' places.
     With `report_stream`, the estimator's tagged bytes are the block's output.
     `cfar` and `estimator` name those blocks' methods; the other keywords are theirs.
     Tags: it checks `otfs_stream` on all inputs, reads `otfs_frame`, `otfs_offset` and
@@ -28,6 +29,7 @@ class radar(gr.hier_block2):
         *,
         report_stream: bool = False,
         positions_m: Sequence[float] = (),
+        transmitter_m: Sequence[float] = (),
         **options: Any,
     ) -> None:
         inputs, outputs = 1 + max(len(positions_m), 1), int(report_stream)
@@ -37,7 +39,9 @@ class radar(gr.hier_block2):
             gr.io_signature(outputs, outputs, outputs * gr.sizeof_char),
         )
         # One block runs all the stages' kernels, which is faster than a thread for each.
-        self._receiver = _native.receiver(window, positions_m, **options)
+        self._receiver = _native.receiver(
+            window, positions_m, transmitter_m=transmitter_m, **options
+        )
         for port in range(inputs):
             self.connect((self, port), (self._receiver, port))
         if report_stream:
@@ -58,5 +62,5 @@ class radar(gr.hier_block2):
         self._receiver.set_map_view(name)
 
     def frames_skipped(self) -> int:
-        """Return how many frames gave no report because they held NaN or Inf."""
+        """Return how many frames gave no report for NaN or Inf, or for a gap in those joined."""
         return int(self._receiver.frames_skipped())

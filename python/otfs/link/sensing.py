@@ -81,6 +81,7 @@ class Sensing:
         self._headless = 0  # Frames since the last one with a number.
         self._number: int | None = None
         self.health = Health(frame, antennas=antennas)
+        self._last_fault = ""
         self.outage_s = dict.fromkeys((BLOCKED, NO_LINK, UNSTEADY), 0.0)
 
     def process(
@@ -95,8 +96,12 @@ class Sensing:
         ready = [each for frame in frames for each in self._take(frame)]
         if self._reader.end > self._decoded_at + PATIENCE_FRAMES * self._frame_len:
             ready += self.flush()
-        if fault := self._fault():
-            self.outage_s[fault] += (self._reader.end - before) / self._frame.sample_rate_hz
+        fault = self._fault()
+        if fault:
+            # A silence is noticed late, and counts from the last frame.
+            since = self._decoded_at if fault == NO_LINK != self._last_fault else before
+            self.outage_s[fault] += (self._reader.end - since) / self._frame.sample_rate_hz
+        self._last_fault = fault
         return ready
 
     def flush(self) -> list[SensingFrame]:
