@@ -1,4 +1,4 @@
-"""Prints the table in docs/tracking.md: ./run python tests/accuracy/objects.py [RUNS] [SCENE]...
+"""Prints the tables in docs/tracking.md: ./run python tests/accuracy/objects.py [RUNS] [SCENE]...
 
 With OTFS_REPORTS set to a directory, reports are kept there, so that a tracker is tuned in seconds.
 The scene "memory" plays RUNS runs of `overtake` to one tracker for an hour of signal.
@@ -14,10 +14,10 @@ import numpy as np
 from gnuradio import otfs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support import objects
+from support import objects, plane
 from support.bodies import LAB, ROAD
 
-FIRST_RUN = 1000  # The tracker was tuned on runs before this one.
+FIRST_RUN = 2000  # The tracker was tuned on runs before this one.
 # The radar, the run's seconds, the bodies, and how many of them go somewhere.
 SCENES = {
     "meet": (LAB, 10, lambda rng: objects.two_walkers(rng, "meet"), 2),
@@ -28,17 +28,24 @@ SCENES = {
     "before-trees": (LAB, 6, objects.walker_before_trees, 1),
     "cars": (ROAD, 0.25, objects.three_cars, 3),
 }
+# On lab: the antennas, the run's seconds, and the walkers.
+PLANE_SCENES = {
+    "slant": (2, 5, plane.slant),
+    "across": (2, 10, plane.across),
+    "abreast": (4, 5, plane.abreast),
+}
 
 
 def run_of(name, run):
     """The bodies and the reports."""
-    radar, seconds, make_bodies, _ = SCENES[name]
+    radar_or_antennas, seconds, make_bodies, *_ = (SCENES | PLANE_SCENES)[name]
     bodies = make_bodies(np.random.default_rng([run, *name.encode()]))
     kept = os.environ.get("OTFS_REPORTS")
     path = kept and Path(kept) / f"{name}-{run}.json"
     if path and path.exists():
         return bodies, json.loads(path.read_text())
-    reports = objects.reports_of(radar, bodies, seconds, seed=run)
+    reports_of = (objects if name in SCENES else plane).reports_of
+    reports = reports_of(radar_or_antennas, bodies, seconds, seed=run)
     if path:
         path.write_text(json.dumps(reports))
     return bodies, reports
@@ -71,7 +78,21 @@ def table_row(name, runs):
     return f"| {' | '.join(cells)} |"
 
 
-def memory(runs):
+def plane_row(name, runs):
+    found = [
+        (len(bodies), plane.follow(bodies, reports))
+        for bodies, reports in (run_of(name, run) for run in runs)
+    ]
+    good = [tracks for count, tracks in found if len(tracks) == count]
+    cells = [name, f"{len(good)} of {len(runs)}"]
+    if good:
+        rows = np.vstack([rows for tracks in good for rows in tracks])
+        x_m, y_m, x_std_m, y_std_m, motion_mps = np.sqrt(np.mean(rows**2, axis=0))
+        cells += [f"{x_m:.2f} ({x_std_m:.2f})", f"{y_m:.2f} ({y_std_m:.2f})", f"{motion_mps:.2f}"]
+    return f"| {' | '.join(cells)} |"
+
+
+def memory(_, runs):
     reports = [report for run in runs for report in run_of("overtake", run)[1]]
     tracker, held_kb, frames = otfs.Tracker(), [], LAB.frames_in(600)
     tracemalloc.start()
@@ -86,5 +107,10 @@ def memory(runs):
 
 if __name__ == "__main__":
     numbers = range(FIRST_RUN, FIRST_RUN + (int(sys.argv[1]) if sys.argv[1:] else 20))
-    for scene in sys.argv[2:] or SCENES:
-        print(memory(numbers) if scene == "memory" else table_row(scene, numbers), flush=True)
+    row_makers = (
+        dict.fromkeys(SCENES, table_row)
+        | dict.fromkeys(PLANE_SCENES, plane_row)
+        | {"memory": memory}
+    )
+    for scene in sys.argv[2:] or row_makers:
+        print(row_makers[scene](scene, numbers), flush=True)

@@ -106,6 +106,18 @@ def test_a_walker_who_crosses_in_front_is_no_clutter():
     assert np.mean([abs(motion_of(each["tracks"][0]) - 1.2) for each in messages]) < 0.15
 
 
+def test_a_walker_who_crosses_through_the_clutter_notch_keeps_one_id():
+    path = straight(-7 + 8j, 1.3)
+
+    def targets_at(rng, time_s):
+        found = [each for each in walker(rng, path, time_s) if abs(each["velocity_mps"]) > 0.5]
+        return [each | {"doppler_bins": each["velocity_mps"] / 0.5} for each in found]
+
+    messages = run(targets_at, 11, cancellation_db=50.0)[20:]
+    assert sum(not each["objects"] for each in messages) > 1.5 / PERIOD_S
+    assert ids_in(messages) == {1} and errors(messages, path)[0].max() < 2
+
+
 def test_walkers_side_by_side_are_two_for_good():
     left, right = straight(-1.5 + 25j, -1.2j), straight(1.5 + 25j, -1.2j)
     messages = run(lambda rng, t: walker(rng, left, t) + walker(rng, right, t, 35, std=0.02), 12)
@@ -117,7 +129,7 @@ def test_walkers_side_by_side_are_two_for_good():
 
 def test_a_track_keeps_to_its_alias():
     path = straight(5 + 30j, 4)  # Past 30 degrees, the report names the other alias first.
-    messages = run(lambda rng, t: [seen(rng, path, t, spacing=1)], 8)[4:]
+    messages = run(lambda rng, t: [seen(rng, path, t, spacing=1)], 8)[20:]
     assert ids_in(messages) == {1}
     assert errors(messages, path)[0].max() < 2 and errors(messages, path, "objects")[0].max() < 5
     (track,) = messages[-1]["tracks"]
@@ -129,7 +141,7 @@ def test_a_track_on_the_wrong_alias_changes_over_when_that_leaves_the_plane():
     path = straight(-30 + 20j, 5)
     messages = run(lambda rng, t: [seen(rng, path, t, spacing=1)], 8)
     assert ids_in(messages) == {1}
-    assert messages[10]["tracks"][0]["x_m"] > 0 and errors(messages[-10:], path)[0].max() < 1
+    assert messages[20]["tracks"][0]["x_m"] > 0 and errors(messages[-10:], path)[0].max() < 1
 
 
 def test_a_track_outlives_its_azimuth():

@@ -12,6 +12,7 @@ from .plane import Bearing
 from .scatterers import Scatterer
 
 _PASSING_MPS2 = 2.0  # The most that passing close by changes a walker's velocity.
+_WALK_NOISE = 3.0  # In m^2/s^3. A walker turns no harder, so more would only follow outliers.
 _CROSSING_MPS = 5.0  # The deviation of a new track's speed across, if it approaches no faster.
 
 
@@ -41,7 +42,9 @@ def steer(filters: FilterBank, lives: Sequence[Life], step_s: float) -> None:
             shifts[VELOCITY, track] = max(mps2, -_PASSING_MPS2) * step_s
         if abs(sine) > 1 >= abs(abs(sine) - last.alias_step):  # No such angle: it was an alias.
             shifts[SINE, track] = -math.copysign(last.alias_step, sine)
-    filters.steer(shifts=shifts, growths=growths, scales_m=scales_m)
+    may_walk = [life.is_slow and (life.is_body or not life.id) for life in lives]
+    caps = np.where(may_walk, _WALK_NOISE, np.inf)
+    filters.steer(shifts=shifts, growths=growths, scales_m=scales_m, noise_caps=caps)
 
 
 def expected(filters: FilterBank, lives: Sequence[Life]) -> dict[int, Bearing]:
@@ -51,7 +54,7 @@ def expected(filters: FilterBank, lives: Sequence[Life]) -> dict[int, Bearing]:
         return {}
     (ranges_m, _, sines), (_, _, variances) = (each.tolist() for each in filters.estimate())
     return {
-        t: Bearing.at(ranges_m[t], sines[t], math.sqrt(variances[t]), last.alias_step, last.plane)
+        t: last.moved_to(ranges_m[t], sines[t], math.sqrt(variances[t]))
         for t, last in lasts.items()
     }
 

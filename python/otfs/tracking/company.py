@@ -4,14 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .blends import MEMORY_S, TORSO_MPS, Blend, Torso
 from .life import Life
-from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of, is_aside, measure
+from .objects import BODY_M, LIMB_M, MAX_GAIT_MPS, Body, Object, blur_m_of, measure
+from .plane import Bearing, beams_apart
 from .scatterers import POINT_S, Scatterer
 
-_BLEND_BINS = 0.6  # Further apart, the fit resolves two walkers.
+_BLEND_BINS, _BLEND_BEAMS = 0.6, 0.25  # Further apart, the fit resolves two walkers.
 _STRAY_BINS = 1.5  # The fit's leftovers of a strong echo reach this far.
 _APART_MPS = 0.3  # Any closer, and two lines may be one body.
+_PART_M = 0.3  # How far to the side of the line a limb may be.
 _MAX_MISFIT = 6.0
 _GAP_ERROR = 0.2  # The deviation of the weaker walker's range, as a share of the gap.
 
@@ -50,7 +54,7 @@ def part_walkers(
         life.blend = life.blend or Blend(group[0])
         life.blend.add(parts, group[0], step_s, stray_db=stray_db)
         both = _match(life.blend.two(), group, life.range_bin_m)
-        torsos = _of_pair(life.blend, both, *group) if others else _of_one(life.blend, both, step_s)
+        torsos = _believed(life.blend, both, group, step_s)
         if torsos:
             objects = [_object_of(*x, parts) for x in zip(torsos, torsos[::-1], strict=True)]
             parted.objects.update(zip(tracks, objects, strict=False))
@@ -71,17 +75,21 @@ def _match(both: list[Torso], group: list[Body], range_bin_m: float) -> list[Tor
     return []
 
 
-def _of_one(blend: Blend, both: list[Torso], step_s: float) -> list[Torso]:
-    """Both torsos, once frame after frame has shown that a lone track is two walkers."""
+def _believed(blend: Blend, both: list[Torso], group: list[Body], step_s: float) -> list[Torso]:
+    """Both torsos, or the stronger while it hides the other. With none, grouping must do.
+
+    A second torso that no track expects must show in frame after frame.
+    """
     is_there = both and blend.still_shows(both[1], both[0])
-    blend.doubled_s = max(blend.doubled_s + (step_s if is_there else -step_s), 0.0) if both else 0.0
-    return both if blend.doubled_s >= MEMORY_S else []
-
-
-def _of_pair(blend: Blend, both: list[Torso], strong: Body, weak: Body) -> list[Torso]:
-    """Both torsos, or the stronger while it hides the other. With none, grouping must do."""
-    blend.doubled_s = 0.0
-    if blend.could_hide(weak, strong) and not (both and _misfit(both[1], weak) < _MAX_MISFIT):
+    blend.doubled_s += step_s if is_there else -step_s
+    blend.doubled_s = min(max(blend.doubled_s, 0.0), MEMORY_S) if both else 0.0
+    strong, *others = group
+    if blend.doubled_s >= MEMORY_S:
+        return both
+    if not others:
+        return []
+    is_expected = both and _misfit(both[1], others[0]) < _MAX_MISFIT
+    if not is_expected and blend.could_hide(others[0], strong):
         return [blend.one(strong.velocity_mps)]
     return both
 
@@ -94,7 +102,7 @@ def _going_with(track: int, bodies: dict[int, Body], reach_m: float) -> list[int
         if t != track
         and 0 < math.copysign(1, own.velocity_mps) * other.velocity_mps <= MAX_GAIT_MPS
         and abs(other.range_m - own.range_m) < reach_m
-        and not is_aside(other, own)
+        and beams_apart(other.bearing, own.bearing) < _BLEND_BEAMS
     ]
 
 
@@ -113,7 +121,7 @@ def _blended(
             and 0 < way * each.velocity_mps <= MAX_GAIT_MPS
             and each.phasor
             and each.steady_s < POINT_S
-            and not all(is_aside(each, body) for body in walkers)
+            and any(beams_apart(each.bearing, x.bearing) < _BLEND_BEAMS for x in walkers)
         ):
             parts.append(each)
         elif apart_m <= _STRAY_BINS * range_bin_m:
@@ -133,12 +141,12 @@ def _object_of(own: Torso, other: Torso, parts: list[Scatterer]) -> Object:
     """A torso, with the scatterers that are nearer to it than to the other, and at least one."""
     nearer_m = [abs(x.range_m - own.range_m) - abs(x.range_m - other.range_m) for x in parts]
     most_m = max(min(nearer_m), 0)
-    parts = [each for each, m in zip(parts, nearer_m, strict=True) if m <= most_m]
+    near = [each for each, m in zip(parts, nearer_m, strict=True) if m <= most_m]
     share = 1 / (
         1 + 10 ** ((own.snr_db - other.snr_db) / 20)
     )  # Of the two amplitudes, the other's.
     std_m = math.hypot(LIMB_M / 4, _GAP_ERROR * share * (own.range_m - other.range_m))
-    found = measure(Body(*own, std_m, TORSO_MPS / 2, parts=parts))
+    found = measure(Body(*own, std_m, TORSO_MPS / 2, parts=near))
     return replace(
         found,
         range_m=own.range_m,
@@ -146,6 +154,22 @@ def _object_of(own: Torso, other: Torso, parts: list[Scatterer]) -> Object:
         range_std_m=std_m,
         velocity_std_mps=TORSO_MPS / 2,
         main=replace(found.main, snr_db=own.snr_db, steady_s=0.0),
+        bearing=_bearing_at(own.range_m, parts) if own.snr_db < other.snr_db else found.bearing,
         range_extent_m=0.0,
         is_unblended=True,
     )
+
+
+def _bearing_at(range_m: float, parts: list[Scatterer]) -> Bearing | None:
+    """Blended scatterers lie on the line through both walkers. This is its azimuth at a range."""
+    seen = [(each.bearing, each.range_m - range_m) for each in parts if each.bearing]
+    if not seen:
+        return None
+    sharpest = min((bearing for bearing, _ in seen), key=lambda bearing: bearing.std)
+    rows = [(b.offset_from(sharpest), math.hypot(b.std, _PART_M / b.scale_m), m) for b, m in seen]
+    offsets, stds, beyond_m = np.array(rows).T
+    design = np.array([1 / stds, beyond_m / stds])
+    # With no spread in range, the line is taken to run at most at about 45 degrees.
+    covariance = np.linalg.pinv(design @ design.T + np.diag([0, sharpest.scale_m**2]))
+    offset = float(covariance[0] @ design @ (offsets / stds))
+    return replace(sharpest, sine=sharpest.sine + offset, std=math.sqrt(covariance[0, 0]))

@@ -71,14 +71,15 @@ class FilterBank:
         best = self._best[SINE]
         return self._state[_RATE].take(best), self._state[_RATE_VARIANCE].take(best)
 
-    def steer(self, *, shifts: Array, growths: Array, scales_m: Array) -> None:
+    def steer(self, *, shifts: Array, growths: Array, scales_m: Array, noise_caps: Array) -> None:
         """Add `shifts` to the values and multiply the sines' rates, as the tracks' geometry asks.
 
         scales_m: for each track, the metres across that make a sine of 1.
+        noise_caps: for each track, the most process noise across, in m^2/s^3.
         """
         self._state[_VALUE] += shifts
         self._state[_RATE, :, SINE] *= growths
-        self._state[_NOISE, :, SINE] = _SLIP_NOISE[:, None] / scales_m**2
+        self._state[_NOISE, :, SINE] = np.minimum(_SLIP_NOISE[:, None], noise_caps) / scales_m**2
 
     def predict(self, step_s: float) -> None:
         """Move every track on by `step_s`."""

@@ -18,6 +18,7 @@ _GAIT_SHARE = 0.5  # and a walker a swinging limb in this share.
 _TORSO_DB = 3.0  # What is weaker than usual by more than this may be a limb alone.
 _COMPANY_M = 10.0  # The scatterers of two walkers mingle within this distance.
 _PASSING_S = 8.0  # One walker has passed another by then.
+_NOTCH_BINS = 1.5  # The clutter canceller's notch, with room for the track's error.
 _TRUST_S = 3.0  # How long a sign of travel counts.
 _UNAVERAGED = 0.3  # The share of a body's scatter that lasts too long to be filtered out.
 
@@ -29,7 +30,7 @@ class Life:
         self.id = 0
         self.hits, self.misses = 1, 0
         self._streak = 1  # Hits where the last one pointed, less misses and jumps.
-        self.born_s = self.seen_s = time_s
+        self.born_s = self.seen_s = self._hit_s = time_s
         self.is_clutter = False
         self.shared_s = 0.0  # How long it has been in one place with another walker's track.
         self._travel = Travel()
@@ -43,6 +44,7 @@ class Life:
         self._gait_share = float(seen.swings_limbs)
         self.is_slow = abs(seen.velocity_mps) <= MAX_GAIT_MPS
         self.range_bin_m = seen.main.range_bin_m
+        self._velocity_bin_mps = seen.main.velocity_bin_mps
         self.shape = Shape(seen if self.is_body else None, is_slow=self.is_slow)
 
     @property
@@ -105,7 +107,8 @@ class Life:
         expected: the predicted range and velocity.
         gap_m: the distance to the nearest tracked walker who goes the same way.
         """
-        step_s, self.seen_s = time_s - self.seen_s, time_s
+        step_s = time_s - self._hit_s
+        self.seen_s = self._hit_s = time_s
         off_m, off_mps = seen.range_m - expected[0], seen.velocity_mps - expected[1]
         has_jumped = abs(off_m) > max(LIMB_M, blur_m_of(seen.main))
         self._streak = max(self._streak - self.misses + (-2 if has_jumped else 1), 1)
@@ -129,9 +132,14 @@ class Life:
         return self.shape.weigh(seen, off_m, off_mps, weight, is_torso=is_torso)
 
     def hide(self, time_s: float) -> None:
-        """Note a frame in which a stronger walker covers it. That does not count to `coast_s`."""
-        self.shared_s += time_s - self.seen_s
-        self.seen_s = time_s
+        """Note a frame in which it could not be seen. For a while, those do not count as time."""
+        if time_s - self._hit_s <= _PASSING_S:
+            self.seen_s = time_s
+
+    def crosses_unseen(self, velocity_mps: float) -> bool:
+        """Whether it goes across the line of sight so squarely that it is cancelled as clutter."""
+        is_notched = abs(velocity_mps) < _NOTCH_BINS * self._velocity_bin_mps
+        return is_notched and self.is_shown and self.course is not None and self.course.crosses
 
     def _classify(self, seen: Object, weight: float, *, has_company: bool) -> None:
         """Update the evidence for a body, for a gait, and for travel."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..wire.messages import Json
-from .plane import Bearing, across_m
+from .plane import Bearing, across_m, beams_apart
 from .scatterers import Scatterer
 
 BODY_M = 4.5  # A car's length.
@@ -141,7 +141,7 @@ def may_belong(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer could be a fixed part of the body, or its limb, wheel or blade."""
     apart_m = abs(part.range_m - body.range_m)
     blur_m = blur_m_of(part) + _SIGMAS * body.range_std_m
-    if apart_m > body.reach_m + blur_m or is_aside(part, body):
+    if apart_m > body.reach_m + blur_m or _is_aside(part, body):
         return False
     under_db = body.snr_db - part.snr_db
     if under_db >= _BLADE_DB:
@@ -198,11 +198,12 @@ def blur_m_of(part: Scatterer) -> float:
     return max(_SIGMAS * part.range_std_m, _BLUR_BINS * part.range_bin_m)
 
 
-def is_aside(part: Scatterer | Body, body: Body) -> bool:
+def _is_aside(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer is further to one side than a walker's arm or a car's end reaches."""
     aside_m, std_m = across_m(part.bearing, body.bearing)
     reach_m = LIMB_M if abs(body.velocity_mps) <= MAX_GAIT_MPS else BODY_M / 2
-    return aside_m > reach_m + _SIGMAS * std_m
+    is_resolved = beams_apart(part.bearing, body.bearing) > _BLUR_BINS
+    return is_resolved and aside_m > reach_m + _SIGMAS * std_m
 
 
 def _mean_bearing(weights: list[float], parts: list[Scatterer], main: Scatterer) -> Bearing | None:
@@ -217,7 +218,7 @@ def _lengthens(part: Scatterer, body: Body) -> bool:
     """Whether a scatterer is the next in a row at one velocity, as along a lorry."""
     if part.range_bin_m > BODY_M or abs(part.range_m - body.range_m) > _LORRY_M:
         return False
-    return not is_aside(part, body) and any(
+    return not _is_aside(part, body) and any(
         abs(part.range_m - other.range_m) <= _GAP_M
         and abs(part.velocity_mps - other.velocity_mps) <= _RIGID_MPS
         for other in body.parts

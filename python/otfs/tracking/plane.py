@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from ..wire.messages import Json
 
 NO_ALIASES = 8.0  # A step so long that no two sines are aliases.
+WIDEST_BEAM = 1.2  # That of two antennas half a wavelength apart.
 _MIN_ALIAS_STEP = 0.01
 _NEAREST_M = 1.0
 _MIN_COSINE = 0.1  # Along the array, the sine says little of the angle.
@@ -33,6 +34,10 @@ class Plane:
         range_m, baseline_m = max(range_m, _TINY), abs(transmitter_m)
         aside_m = max(baseline_m - _dot(transmitter_m, way), 0.0)
         return range_m * (baseline_m + range_m) / (range_m + aside_m / 2) * way
+
+    def scale_m(self, range_m: float, sine: float) -> float:
+        """The metres across that a small change of sine makes there, over that change."""
+        return max(abs(self.place(range_m, sine)), _NEAREST_M) / _cosine(sine)
 
     def slopes(self, range_m: float, sine: float) -> tuple[complex, complex]:
         """How far the place moves for a metre of range, and for a radian of azimuth."""
@@ -68,21 +73,17 @@ class Plane:
 
 @dataclass(slots=True)
 class Bearing:
-    """An azimuth's sine and its deviation. `scale_m` turns a change of sine into metres across."""
+    """An azimuth's sine and its deviation.
+
+    `scale_m` is the plane's at its place. `beam` is to the sine what a bin is to range.
+    """
 
     sine: float
     std: float
     alias_step: float
     scale_m: float
     plane: Plane
-
-    @classmethod
-    def at(
-        cls, range_m: float, sine: float, std: float, alias_step: float, plane: Plane
-    ) -> "Bearing":
-        """The bearing of something at this range."""
-        distance_m = max(abs(plane.place(range_m, sine)), _NEAREST_M)
-        return cls(sine, std, alias_step, distance_m / _cosine(sine), plane)
+    beam: float = WIDEST_BEAM
 
     @classmethod
     def from_degrees(
@@ -92,7 +93,12 @@ class Bearing:
         sine, std_rad = math.sin(math.radians(azimuth)), math.radians(std)
         steps = (abs(math.sin(math.radians(alias)) - sine) for alias in aliases)
         step = min((step for step in steps if step > _MIN_ALIAS_STEP), default=NO_ALIASES)
-        return cls.at(range_m, sine, std_rad * max(_direction(sine).imag, std_rad / 2), step, plane)
+        sine_std = std_rad * max(_direction(sine).imag, std_rad / 2)
+        return cls(sine, sine_std, step, plane.scale_m(range_m, sine), plane)
+
+    def moved_to(self, range_m: float, sine: float, std: float) -> "Bearing":
+        """The bearing that the same array gives to something else."""
+        return replace(self, sine=sine, std=std, scale_m=self.plane.scale_m(range_m, sine))
 
     def offset_from(self, other: "Bearing") -> float:
         """How far this sine, or its nearest alias, is beyond the other."""
@@ -101,7 +107,8 @@ class Bearing:
     def nearest_to(self, other: "Bearing") -> "Bearing":
         """The alias of this bearing that is nearest to the other."""
         step = min(self.alias_step, other.alias_step)
-        return replace(self, sine=other.sine + self.offset_from(other), alias_step=step)
+        sine, beam = other.sine + self.offset_from(other), min(self.beam, other.beam)
+        return replace(self, sine=sine, alias_step=step, beam=beam)
 
     def describe(self, range_m: float, range_std_m: float) -> Json:
         """The azimuth and the place, as messages give them."""
@@ -138,6 +145,11 @@ def across_m(one: Bearing | None, other: Bearing | None) -> tuple[float, float]:
         return 0.0, 0.0
     scale_m = min(one.scale_m, other.scale_m)
     return abs(one.offset_from(other)) * scale_m, math.hypot(one.std, other.std) * scale_m
+
+
+def beams_apart(one: Bearing | None, other: Bearing | None) -> float:
+    """How well the array resolves two things; 0 with no azimuth."""
+    return abs(one.offset_from(other)) / min(one.beam, other.beam) if one and other else 0.0
 
 
 def _direction(sine: float) -> complex:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..wire.messages import MAX_MAGNITUDE
-from .plane import Bearing, Plane
+from .plane import WIDEST_BEAM, Bearing, Plane
 
 POINT_S = 0.5  # Only a point holds one velocity for this long.
 _MIN_STD = 1e-6
@@ -48,14 +48,18 @@ class Scatterer:
         return self.steady_s >= _STEADY_S
 
     @property
+    def lone_std_bins(self) -> float:
+        """The Cramér-Rao bound on any axis, for a lone point of this strength."""
+        return float(math.sqrt(6) / (2 * math.pi) * 10 ** (-min(max(self.snr_db, 0), 200) / 20))
+
+    @property
     def line_width_mps(self) -> float:
         """How far its velocity may stray from frame to frame, if it is a point.
 
         Unresolved leaves have deviations so wide that any of them would continue a line. So this
         takes no more than a few times the bound for a lone point of its strength.
         """
-        lone_bins = math.sqrt(6) / (2 * math.pi) * 10 ** (-max(self.snr_db, 0) / 20)
-        most_mps = _CROWDED * lone_bins * self.velocity_bin_mps or math.inf
+        most_mps = _CROWDED * self.lone_std_bins * self.velocity_bin_mps or math.inf
         return _STEADY_MPS + _STEADY_SIGMAS * min(self.velocity_std_mps, most_mps)
 
 
@@ -80,7 +84,16 @@ def read_report(report: Mapping[str, Any]) -> Report:
         raise ValueError(f"not a report: {error}") from error
     if not abs(time_s) <= MAX_MAGNITUDE:
         raise ValueError("the report holds a number that is not finite")
+    _set_beam(scatterers)
     return Report(frame, time_s, scatterers, frames)
+
+
+def _set_beam(scatterers: list[Scatterer]) -> None:
+    """A report does not give the array's size, but its sharpest azimuth shows it."""
+    beams = [(x.bearing, x.bearing.std / x.lone_std_bins) for x in scatterers if x.bearing]
+    narrowest = min([WIDEST_BEAM, *(beam for _, beam in beams)])
+    for bearing, _ in beams:
+        bearing.beam = narrowest
 
 
 def _read_plane(report: Mapping[str, Any]) -> Plane:

@@ -84,7 +84,7 @@ class Tracker:
         followed, new = self._find_objects(scatterers, bearings, step_s)
         objects = [(self._lives[track], each) for track, each in followed.items()]
         if self._lives:
-            self._correct(followed, bearings)
+            self._correct(followed, bearings, cancels_clutter="cancellation_db" in report)
             self._end_the_lost()
         objects += self._start(new)
         self._judge(objects)
@@ -223,7 +223,9 @@ class Tracker:
             and self._lives[track].could_reach(scatterers[found], ranges_m[track])
         }
 
-    def _correct(self, followed: dict[int, Object], bearings: dict[int, Bearing]) -> None:
+    def _correct(
+        self, followed: dict[int, Object], bearings: dict[int, Bearing], *, cancels_clutter: bool
+    ) -> None:
         rows, missed = [], []
         expected = self._filters.estimate()[0].T.tolist()
         walkers = {
@@ -243,6 +245,8 @@ class Tracker:
                 rows.append((seen.range_m, seen.velocity_mps, sine, *variances, variance))
             else:
                 life.misses += 1
+                if cancels_clutter and life.crosses_unseen(expected[track][1]):
+                    life.hide(self._time_s)
                 missed.append(track)
                 rows.append((0.0, 0.0, 0.0, 1.0, 1.0, 1.0))
         if followed:
