@@ -122,6 +122,13 @@ def test_the_link_loopback_carries_udp_beside_its_radar(programs, display):
             wait_for(process, [(600, 52), (1400, -110)])
 
 
+def test_the_links_receiver_feeds_the_radar_block(programs, display):
+    with driven(programs["bistatic_loopback"], "radar", display) as process:
+        wait_for(process, [(600, 52), (1400, -110)])
+        move_slider(process, "target_m", 910)
+        wait_for(process, [(910, 52), (1400, -110)])
+
+
 def test_the_headless_loopback_publishes_its_moving_targets(programs, tmp_path):
     address = f"ipc://{tmp_path}/radar"
     starts = [(2400, 20), (900, -12), (1600, 5)]

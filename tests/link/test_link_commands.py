@@ -73,4 +73,6 @@ def test_bad_input_is_refused_and_nothing_is_lost(heard, tmp_path):
 def test_the_benchmark_decodes_what_it_times():
     [part] = reports("bench", "link", "--seconds", 0.01, "--rounds", 4)
     assert part["rows"]["receiver, EVA at 12 dB"]["decoded_percent"] > 80
+    assert part["rows"]["receiver and radar"]["decoded_percent"] > 80
+    assert part["rows"]["the same, integrating 32"]["decoded_percent"] > 80
     assert part["rows"]["receiver, searching"]["decoded_percent"] == 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, channels, gr, otfs
 
-from support import fading
+from support import clocks, fading
 from support.link import FRAME, FRAME_SAMPLES, RATE_HZ, air, busy, frames_in, is_good, packets_of
 
 
@@ -137,6 +137,19 @@ def test_a_researcher_can_give_the_channel_or_equalise_alone(rng):
     assert estimated.packets == given.packets == own.packets == [b"hello"]
     assert np.array_equal(own.soft_bits > 0, given.soft_bits > 0)
     assert np.abs(own.soft_bits).mean() == pytest.approx(2 * 0.84 / 0.01, rel=0.02)
+
+
+@pytest.mark.parametrize(("latency", "gain"), [(40.0, 0.8), (40.5, 0.8), (40.2, 2)])
+def test_a_far_reflection_does_not_push_the_direct_path_out_of_view(rng, latency, gain):
+    tx = otfs.modulate(FRAME, otfs.LinkTransmitter(FRAME).grids(25))
+    air = {"rate_hz": FRAME.sample_rate_hz, "count": 25 * FRAME_SAMPLES, "oversampling": 2}
+    direct, wall = (
+        clocks.heard(tx, [path], latency=latency, **air) for path in [(0, 0, 1), (22.5, 0, gain)]
+    )
+    noise = fading.noise(rng, len(wall), snr_db=20)
+    assert sum(map(is_good, frames_in((direct + wall + noise)[: 6 * FRAME_SAMPLES]))) >= 5
+    direct[: 10 * FRAME_SAMPLES] = 0
+    assert all(map(is_good, frames_in(direct + wall + noise)[-8:]))
 
 
 @pytest.mark.parametrize("byte", [None, 0, 255])

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import Frame
 from ..config import Config, load
-from . import chains, commands, latency, link, peer, scenes
+from . import bistatic, chains, commands, latency, link, peer, scenes
 from .chains import CHAINS, PAPER
 from .timing import Builder, Rate, median_rates
 
@@ -151,7 +151,8 @@ def _latency(effort: Effort) -> Table:
 
 
 def _link(effort: Effort) -> Table:
-    return link.link_speeds(run_s=effort.run_s, rounds=effort.rounds)
+    timing: dict[str, Any] = {"run_s": effort.run_s, "rounds": effort.rounds}
+    return link.link_speeds(**timing) | bistatic.bistatic_speeds(**timing)
 
 
 def _memory(effort: Effort) -> Table:

@@ -1,6 +1,7 @@
 """Follows the sender's timing and carrier from each frame's channel estimate."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from .decoder import KNOT_SPACING_SAMPLES, TAP_DELAYS
 _ZERO = -int(TAP_DELAYS[0])  # The tap at delay 0.
 _NEAR = 5  # Taps on each side of a path that show its fractional delay.
 _FRACTIONS = np.linspace(-1.125, 1.125, 37)
+_SPARE_TAPS = 3  # For a pulse's tails.
+_STRONG_SHARE = 0.1  # Of the strongest path's power.
 _MAX_SLEW_SAMPLES = 0.5  # In a frame. A larger correction is made as a step.
 _RMS_BANDWIDTH = 0.33  # In cycles a sample, rounded up.
 _SETTLING_FRAMES = 3
@@ -48,6 +51,14 @@ def _peak(match: NDArray[np.float32]) -> float:
     return float(_FRACTIONS[best] + vertex * (_FRACTIONS[1] - _FRACTIONS[0]))
 
 
+def best_zero(powers: NDArray[np.floating[Any]]) -> int:
+    """The strongest path of a delay profile that, as delay zero, keeps the earlier ones in view."""
+    strongest = int(powers.argmax())
+    start = max(strongest - int(TAP_DELAYS[-1]) + _SPARE_TAPS, 0)
+    first = start + int(np.argmax(powers[start:] >= _STRONG_SHARE * powers[strongest]))
+    return first + int(powers[first : first + _ZERO - _SPARE_TAPS].argmax())
+
+
 class LinkClocks:
     """Holds the strongest path at delay 0 and the mean Doppler shift at 0.
 
@@ -56,7 +67,7 @@ class LinkClocks:
     """
 
     def __init__(self, frame: Frame, timing: Timing, cells: Samples, channel: Samples) -> None:
-        """Start from a frame that was read by a rough `timing`, and is to be read again."""
+        """Start from a frame that `timing` read to within a sample, and that is to be read again."""
         self._frame_len: int = frame.frame_len
         pulses = raised_cosine(frame, np.arange(-_NEAR, _NEAR + 1)[:, None] - _FRACTIONS)
         self._pulses = (pulses / np.linalg.norm(pulses, axis=0)).astype(np.complex64)
@@ -65,7 +76,8 @@ class LinkClocks:
         self._to_time = (cosines / np.linalg.norm(cosines, axis=0)).astype(np.complex64)
         self._profile = np.zeros(len(TAP_DELAYS))
 
-        tap = int(np.square(np.abs(channel)).sum(axis=0)[_NEAR:-_NEAR].argmax()) + _NEAR
+        near = channel[:, _ZERO - 1 : _ZERO + 2]
+        tap = _ZERO - 1 + int(np.square(np.abs(near)).sum(axis=0).argmax())
         self.timing = timing._replace(
             offset=timing.offset + tap - _ZERO + sum(self._fractions(cells, tap)) / 2,
             carrier=timing.carrier + _doppler(channel)[0],
@@ -138,7 +150,7 @@ class LinkClocks:
         self._profile += (powers - self._profile) / _PROFILE_FRAMES
         if self._profile.sum() < 0.5:  # Too few frames to tell fading from a change.
             return 0
-        tap = int(self._profile.argmax())
+        tap = best_zero(self._profile)
         if self._profile[tap] < _HANDOVER_RATIO * self._profile[_ZERO - 1 : _ZERO + 2].max():
             return 0
         self._profile[:] = 0

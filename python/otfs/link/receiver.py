@@ -11,13 +11,17 @@ from .._native import Frame
 from ..radio.pulse import ReceiveFilter, Samples
 from ..sync.streams import FrameReader, SampleQueue
 from ..sync.timing import MAX_CARRIER_OFFSET_HZ, Timing
-from .clocks import LinkClocks
+from .clocks import LinkClocks, best_zero
 from .decoder import MARGIN_SAMPLES, LinkDecoder, LinkFrame
 
 _SEARCH_INTERVAL_FRAMES = 4  # So that searching, too, takes less than a core.
 _SEARCH_FALSE_ALARMS = 0.05  # Of searches. A whole frame's pilot then has to confirm the find.
 _LOOK_BACK_FRAMES = 8  # On finding the pilot, these are decoded too.
 _HOLDOVER_FRAMES = 3  # Without a pilot, before the search begins again.
+_FAILURES_FRAMES = 4  # After this many with no good block, it looks for a stronger path.
+_NEAR_SAMPLES = 8  # The clocks choose among the paths this near by themselves.
+_SEGMENT_SAMPLES = 256
+_CLEAR_DEVIATIONS = 10  # Median ones, of a delay profile's floor.
 _PIECE_SAMPLES = 1 << 16
 
 
@@ -32,6 +36,7 @@ class LinkReceiver:
         self._frame_len: int = frame.frame_len
         self._decoder = LinkDecoder(frame)
         self._search = _native.PilotSearch(frame, MAX_CARRIER_OFFSET_HZ)
+        self._pilot: Samples = _native.modulate(frame, self._decoder.pilot)
         self._start_stream()
 
     def _start_stream(self) -> None:
@@ -41,7 +46,7 @@ class LinkReceiver:
         self._clocks: LinkClocks | None = None
         self._undecoded = -float(MARGIN_SAMPLES)  # No frame that starts before this is still due.
         self._search_at = float(MARGIN_SAMPLES)
-        self._searches = self._missed = 0
+        self._searches = self._missed = self._failed = 0
 
     @property
     def locked(self) -> bool:
@@ -118,10 +123,28 @@ class LinkReceiver:
         start = self._undecoded + (at + half + lag - self._undecoded) % frame_len
         while start < at + self._search.window_len:
             timing = Timing(0, start, carrier=grid.carrier + carrier)
-            if kernel.sound(self._read_frame(timing)):
+            if kernel.sound(samples := self._read_frame(timing)):
+                if lag := self._best_lag(samples):
+                    timing = timing._replace(offset=start + lag)
+                    kernel.sound(self._read_frame(timing))
                 return LinkClocks(self._frame, timing, kernel.cells(), kernel.channel())
             start += frame_len
         return None
+
+    def _best_lag(self, samples: Samples) -> int:
+        """Where in a frame's margins delay zero belongs.
+
+        The short search may find a reflection, and a blocked path may come back. Outside the
+        channel estimate's taps, a strong path would be noise.
+        """
+        found = _native.correlate_segments(
+            self._pilot, samples, _SEGMENT_SAMPLES, 2 * MARGIN_SAMPLES
+        )
+        powers = np.square(np.abs(found)).sum(axis=0)
+        # A path between two samples shows in both.
+        powers = np.convolve(powers - np.median(powers), [0.5, 1, 0.5], "same")
+        powers[powers < _CLEAR_DEVIATIONS * np.median(np.abs(powers))] = 0
+        return best_zero(powers) - MARGIN_SAMPLES if powers.any() else 0
 
     def _decode(self, clocks: LinkClocks) -> LinkFrame | None:
         timing = clocks.timing
@@ -144,4 +167,9 @@ class LinkReceiver:
         received.position_samples = start * self._frame.oversampling
         received.carrier_offset_hz = estimate.carrier * self._frame.sample_rate_hz
         received.clock_offset_ppm = estimate.drift * 1e6
+        self._failed = 0 if received.good_blocks else self._failed + 1
+        if self._failed == _FAILURES_FRAMES:
+            self._failed = 0
+            if abs(self._best_lag(received.samples)) > _NEAR_SAMPLES:
+                self._clocks, self._search_at = None, start + self._frame_len
         return received
