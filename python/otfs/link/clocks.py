@@ -67,7 +67,7 @@ class LinkClocks:
     """
 
     def __init__(self, frame: Frame, timing: Timing, cells: Samples, channel: Samples) -> None:
-        """Start from a frame that `timing` read to within a sample, and that is to be read again."""
+        """Start from a frame that `timing` read to within a sample. It is to be read again."""
         self._frame_len: int = frame.frame_len
         pulses = raised_cosine(frame, np.arange(-_NEAR, _NEAR + 1)[:, None] - _FRACTIONS)
         self._pulses = (pulses / np.linalg.norm(pulses, axis=0)).astype(np.complex64)
