@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/basis_fit.h"
-#include "kernel/dsp/lanes.h"
-#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/cholesky.h"
+#include "kernel/dsp/prefetch.h"
 #include "kernel/dsp/vectorize.h"
-
-#include <Eigen/Cholesky>
 
 #include <algorithm>
 #include <numeric>
@@ -15,25 +13,15 @@ namespace {
 // A signal that leaves part of the band empty makes the columns dependent.
 constexpr double least_loading = 3e-6;
 
-//! sum += a * b, or a * conj(b). The count is a multiple of 4.
-OTFS_CLONES void
-add_products(cfloat* sum, const cfloat* a, const cfloat* b, bool conjugate, int count)
+OTFS_WIDE_CLONES void add_joined(cfloat* out, const cfloat* a, planar_ptr b, int count)
 {
-    const lanes signs = conjugate ? conjugating : -conjugating;
-    for (int i = 0; i < count; i += lane_count / 2) {
-        const lanes x = load(a + i), y = load(b + i);
-        store(sum + i,
-              load(sum + i) + x * real_parts(y) + swap_parts(x) * (imaginary_parts(y) * signs));
+    auto* to = reinterpret_cast<float*>(out);
+    const auto* from = reinterpret_cast<const float*>(a);
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        to[2 * i] = from[2 * i] + b.re[i];
+        to[2 * i + 1] = from[2 * i + 1] + b.im[i];
     }
-}
-
-OTFS_CLONES void add_samples(cfloat* out, const cfloat* a, const cfloat* b, int count)
-{
-    int i = 0;
-    for (; i + lane_count / 2 <= count; i += lane_count / 2)
-        store(out + i, load(a + i) + load(b + i));
-    for (; i < count; ++i)
-        out[i] = a[i] + b[i];
 }
 
 cdouble at(span<const cfloat> signal, int index)
@@ -41,23 +29,40 @@ cdouble at(span<const cfloat> signal, int index)
     return index >= 0 && index < signal.size() ? signal[index] : 0;
 }
 
-Eigen::ArrayXd energies(const Eigen::MatrixXcd& columns)
+/*!
+ * The normal equations in these columns, as twice as many real ones, with a further row for each
+ * channel. Rounding can leave a nearly singular matrix indefinite; more loading mends that.
+ */
+std::optional<cholesky> factorise(const Eigen::MatrixXcd& gram,
+                                  const Eigen::MatrixXcd& matches,
+                                  const std::vector<int>& columns)
 {
-    return columns.colwise().squaredNorm().transpose();
-}
-
-// Rounding can leave a nearly singular matrix indefinite; more loading mends that.
-Eigen::LLT<Eigen::MatrixXcd> factorise(const Eigen::MatrixXcd& gram)
-{
-    Eigen::LLT<Eigen::MatrixXcd> factors;
+    const int size = 2 * int(columns.size()), channels = int(matches.cols());
     for (const double times : { 1.0, 1e2, 1e4 }) {
-        Eigen::MatrixXcd loaded = gram;
-        loaded.diagonal() =
-            gram.diagonal().cwiseAbs().array() * (1 + times * least_loading) + 1e-60;
-        if (factors.compute(loaded).info() == Eigen::Success)
-            break;
+        cholesky factors(size, channels);
+        for (int j = 0; j < size; j += 2) {
+            const int column = columns[j / 2];
+            for (int i = j + 2; i < size; i += 2) {
+                const cdouble entry = gram(columns[i / 2], column);
+                factors(i, j) = factors(i + 1, j + 1) = entry.real();
+                factors(i + 1, j) = entry.imag();
+                factors(i, j + 1) = -entry.imag();
+            }
+            factors(j, j) = factors(j + 1, j + 1) =
+                std::abs(gram(column, column)) * (1 + times * least_loading) + 1e-60;
+            for (int channel = 0; channel < channels; ++channel) {
+                factors(size + channel, j) = matches(column, channel).real();
+                factors(size + channel, j + 1) = matches(column, channel).imag();
+            }
+        }
+        factors.factorise();
+        bool definite = true;
+        for (int i = 0; i < size; ++i)
+            definite = definite && factors(i, i) > 0;
+        if (definite)
+            return factors;
     }
-    return factors;
+    return std::nullopt;
 }
 
 } // namespace
@@ -74,10 +79,11 @@ basis_fit::basis_fit(sample_range fitted, int first_lag, int last_lag, bool with
       d_lowest(2 * first_lag - last_lag),
       d_highest(last_lag),
       d_with_dc(with_dc),
-      d_forward(fast_fft_len(std::max(1024, 6 * (d_highest - d_lowest))), direction::forward),
-      d_inverse(d_forward.len(), direction::inverse),
-      d_hop(d_forward.len() - (d_highest - d_lowest)),
-      d_blocks((fitted.count + d_hop - 1) / d_hop)
+      d_fft(std::max(1024, 4 * (d_highest - d_lowest))),
+      d_len(d_fft.len()),
+      d_hop(d_len - (d_highest - d_lowest)),
+      d_blocks((fitted.count + d_hop - 1) / d_hop),
+      d_block(d_len)
 {
     clear(1);
 }
@@ -103,58 +109,72 @@ int basis_fit::add(const std::vector<basis_signal>& group, bool on_trial)
     d_gains.conservativeResizeLike(Eigen::MatrixXcd::Zero(end, d_gains.cols()));
     d_gram.conservativeResizeLike(Eigen::MatrixXcd::Zero(end, end));
     while (d_spectra.size() < d_members.size())
-        d_spectra.emplace_back(size_t(d_blocks) * d_forward.len());
+        d_spectra.emplace_back(size_t(d_blocks) * d_len);
     return number;
 }
 
-void basis_fit::load_block(span<const cfloat> signal, int block, cfloat* spectrum)
+// One block's fitted samples alone, placed so that no lag wraps round.
+void basis_fit::load_fitted(span<const cfloat> signal, int lag, int block)
 {
-    copy_or_zero(
-        signal, d_fitted.first + block * d_hop - d_highest, { d_forward.in(), d_forward.len() });
-    d_forward.run(d_forward.in(), spectrum);
+    const int overlap = d_len - d_hop, count = std::min(d_hop, d_fitted.count - block * d_hop);
+    zero(d_block.at(), overlap);
+    split_or_zero(d_block.at(overlap), signal, d_fitted.first + block * d_hop - lag, count);
+    zero(d_block.at(overlap + count), d_hop - count);
+    prefetch(signal, d_fitted.first + (block + 1) * d_hop, d_hop);
 }
 
-// The spectrum of one block's fitted samples alone, placed so that no lag wraps round.
-const cfloat* basis_fit::transform_fitted(span<const cfloat> signal, int lag, int block)
+void basis_fit::prefetch_spectrum(size_t member, int block)
 {
-    const int len = d_forward.len(), count = std::min(d_hop, d_fitted.count - block * d_hop);
-    cfloat* start = std::fill_n(d_forward.in(), len - d_hop, 0);
-    copy_or_zero(signal, d_fitted.first + block * d_hop - lag, { start, count });
-    std::fill(start + count, d_forward.in() + len, 0);
-    return d_forward.run();
+    if (block < d_blocks)
+        prefetch(spectrum(member, block), d_len);
 }
 
-Eigen::VectorXcd basis_fit::to_lags(const cfloat* cross_spectrum)
+Eigen::VectorXcd basis_fit::to_lags(planar_ptr cross_spectrum)
 {
-    d_inverse.run(cross_spectrum, d_inverse.in());
-    return Eigen::Map<Eigen::VectorXcf>(d_inverse.in(), d_highest - d_lowest + 1).cast<cdouble>() /
-           d_inverse.len();
+    d_fft.inverse(cross_spectrum);
+    Eigen::VectorXcd lags(d_highest - d_lowest + 1);
+    for (int i = 0; i < lags.size(); ++i)
+        lags(i) = cdouble(cross_spectrum.re[i], cross_spectrum.im[i]) / double(d_len);
+    return lags;
 }
 
 // Returns each channel's inner product with every column. The same pass over the samples brings
 // the new members into the Gram matrix.
 Eigen::MatrixXcd basis_fit::correlate(const channels_in& residual)
 {
-    const size_t len = d_forward.len(), count = d_members.size(), channels = residual.size();
+    const size_t count = d_members.size(), channels = residual.size();
     // The first rows of the sums are the channels', and the others are the new members'.
     const auto row_of = [&](size_t member) { return channels + member - d_known; };
-    d_sums.assign(row_of(count) * count * len, 0);
-    const auto sum = [&](size_t row, size_t i) { return &d_sums[(row * count + i) * len]; };
+    const auto sum = [&](size_t row, size_t i) { return d_sums.at((row * count + i) * d_len); };
+    d_sums.re.assign(row_of(count) * count * d_len, 0);
+    d_sums.im.assign(d_sums.re.size(), 0);
+    d_energies.setZero(channels);
     std::vector<cdouble> totals(row_of(count));
     for (int block = 0; block < d_blocks; ++block) {
-        const auto match = [&](size_t row, const cfloat* spectrum, size_t members) {
-            totals[row] += spectrum[0];
+        const auto match = [&](size_t row, size_t members) {
+            d_fft.forward(d_block.at());
+            totals[row] += cdouble(d_block.re[0], d_block.im[0]);
             for (size_t i = 0; i < members; ++i)
-                if (kept(d_members[i].group))
-                    add_products(sum(row, i), spectrum, &d_spectra[i][block * len], true, int(len));
+                if (kept(d_members[i].group)) {
+                    if (row == 0 && i < d_known)
+                        prefetch_spectrum(i, block + 1);
+                    multiply_conjugate_add(sum(row, i), d_block.at(), spectrum(i, block), d_len);
+                }
         };
         for (size_t i = d_known; i < count; ++i) {
             const auto& [signal, lags] = d_members[i].basis;
-            load_block(signal, block, &d_spectra[i][block * len]);
-            match(row_of(i), transform_fitted(signal, lags.front(), block), i + 1);
+            split_or_zero(
+                spectrum(i, block), signal, d_fitted.first + block * d_hop - d_highest, d_len);
+            prefetch_spectrum(i, block + 1);
+            d_fft.forward(spectrum(i, block));
+            load_fitted(signal, lags.front(), block);
+            match(row_of(i), i + 1);
         }
-        for (size_t channel = 0; channel < channels; ++channel)
-            match(channel, transform_fitted(residual[channel], 0, block), count);
+        for (size_t channel = 0; channel < channels; ++channel) {
+            load_fitted(residual[channel], 0, block);
+            d_energies(channel) += energy(d_block.at(), d_len);
+            match(channel, count);
+        }
     }
 
     for (size_t j = d_known; j < count; ++j) {
@@ -220,16 +240,16 @@ double basis_fit::price(const column_group& group) const
     return 2 * group.columns + 30 * own.squaredNorm() / own.diagonal().squaredNorm();
 }
 
-// After the forward substitution, a group's part holds what it explains beyond the earlier groups.
-bool basis_fit::drop_failed_trial(const Eigen::MatrixXcd& whitened,
+//! \param explained what each column in use explains of each channel, beyond the earlier ones
+bool basis_fit::drop_failed_trial(const Eigen::MatrixXd& explained,
                                   const Eigen::ArrayXd& noise_powers)
 {
     int first = d_with_dc ? 1 : 0;
     for (column_group& group : d_groups) {
-        if (!group.kept || first == whitened.rows())
+        if (!group.kept || first == explained.rows())
             continue;
-        const Eigen::ArrayXd explained = energies(whitened.middleRows(first, group.columns));
-        if (group.on_trial && !(explained > price(group) * noise_powers).any()) {
+        const Eigen::ArrayXd own = explained.middleRows(first, group.columns).colwise().sum();
+        if (group.on_trial && !(own > price(group) * noise_powers).any()) {
             group.kept = false;
             return true;
         }
@@ -243,66 +263,71 @@ Eigen::ArrayXd basis_fit::solve(const channels_in& residual, double kept_share, 
 {
     const Eigen::MatrixXcd matches = correlate(residual) / kept_share;
     const Eigen::ArrayXd nothing = Eigen::ArrayXd::Zero(matches.cols());
-    const auto on_trial = [](const column_group& group) { return group.kept && group.on_trial; };
-    Eigen::ArrayXd total = nothing;
-    if (std::any_of(d_groups.begin(), d_groups.end(), on_trial))
-        for (int channel = 0; channel < total.size(); ++channel)
-            total(channel) =
-                energy(&residual[channel][d_fitted.first], d_fitted.count) / kept_share;
+    const Eigen::ArrayXd total = d_energies / kept_share;
     d_step.setZero(d_gains.rows(), d_gains.cols());
     while (true) {
         std::vector<int> columns(d_with_dc ? 1 : 0, 0);
         for (size_t number = 0; number < std::min(groups, d_groups.size()); ++number)
             for (int i = 0; d_groups[number].kept && i < d_groups[number].columns; ++i)
                 columns.push_back(d_groups[number].first_column + i);
-        if (columns.empty())
+        const auto count = int(columns.size());
+        const auto factors = count > 0 ? factorise(d_gram, matches, columns) : std::nullopt;
+        if (!factors)
             return nothing;
-        const auto factors = factorise(d_gram(columns, columns));
-        if (factors.info() != Eigen::Success)
-            return nothing;
-        Eigen::MatrixXcd whitened = matches(columns, Eigen::all);
-        for (auto channel : whitened.colwise())
-            factors.matrixL().solveInPlace(channel);
-        const Eigen::ArrayXd explained = energies(whitened);
+        Eigen::MatrixXd by_column = Eigen::MatrixXd::Zero(count, matches.cols());
+        for (int channel = 0; channel < matches.cols(); ++channel)
+            for (int i = 0; i < 2 * count; ++i)
+                by_column(i / 2, channel) += std::pow((*factors)(2 * count + channel, i), 2);
+        Eigen::ArrayXd explained = by_column.colwise().sum();
         if (!explained.allFinite())
             return nothing;
-        if (drop_failed_trial(whitened, (total - explained).max(1e-3 * total) / d_fitted.count))
+        if (drop_failed_trial(by_column, (total - explained).max(1e-3 * total) / d_fitted.count))
             continue;
-        for (auto channel : whitened.colwise())
-            factors.matrixU().solveInPlace(channel);
-        d_step(columns, Eigen::all) = whitened;
+        for (int channel = 0; channel < matches.cols(); ++channel) {
+            const std::vector<double> parts = factors->solution(2 * count + channel);
+            for (int i = 0; i < count; ++i)
+                d_step(columns[i], channel) = { parts[2 * i], parts[2 * i + 1] };
+        }
         return explained;
     }
 }
 
 void basis_fit::subtract(const channels_in& residual, const channels_out& out)
 {
-    const size_t len = d_forward.len(), count = d_members.size();
+    const size_t count = d_members.size();
     const auto response = [&](size_t channel, size_t i) {
-        return &d_sums[(channel * count + i) * len];
+        return d_sums.at((channel * count + i) * d_len);
     };
     for (size_t channel = 0; channel < out.size(); ++channel)
         for (size_t i = 0; i < count; ++i) {
-            std::fill_n(d_forward.in(), len, 0);
+            const planar_ptr taps = response(channel, i);
+            zero(taps, d_len);
             int column = d_members[i].first_column;
-            for (const int lag : d_members[i].basis.lags)
-                d_forward.in()[lag - d_lowest] = cfloat(-d_step(column++, channel) / double(len));
-            d_forward.run(d_forward.in(), response(channel, i));
+            for (const int lag : d_members[i].basis.lags) {
+                const auto tap = cfloat(-d_step(column++, channel) / double(d_len));
+                taps.re[lag - d_lowest] = tap.real();
+                taps.im[lag - d_lowest] = tap.imag();
+            }
+            d_fft.forward(taps);
         }
     for (int block = 0; block < d_blocks; ++block)
         for (size_t channel = 0; channel < out.size(); ++channel) {
-            cfloat* sum = d_inverse.in();
-            std::fill_n(sum, len, 0);
-            sum[0] = cfloat(-d_step(0, channel));
+            zero(d_block.at(), d_len);
+            d_block.re[0] = float(-d_step(0, channel).real());
+            d_block.im[0] = float(-d_step(0, channel).imag());
             for (size_t i = 0; i < count; ++i)
-                if (kept(d_members[i].group))
-                    add_products(
-                        sum, &d_spectra[i][block * len], response(channel, i), false, int(len));
+                if (kept(d_members[i].group)) {
+                    if (channel == 0)
+                        prefetch_spectrum(i, block + 1);
+                    multiply_add(d_block.at(), spectrum(i, block), response(channel, i), d_len);
+                }
             const int first = d_fitted.first + block * d_hop;
-            add_samples(&out[channel][first],
-                        &residual[channel][first],
-                        d_inverse.run() + (len - d_hop),
-                        std::min(d_hop, d_fitted.count - block * d_hop));
+            prefetch(residual[channel], first, d_hop);
+            d_fft.inverse(d_block.at());
+            add_joined(&out[channel][first],
+                       &residual[channel][first],
+                       d_block.at(d_len - d_hop),
+                       std::min(d_hop, d_fitted.count - block * d_hop));
         }
     d_gains += d_step;
 }

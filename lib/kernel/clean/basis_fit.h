@@ -3,7 +3,7 @@
 
 #include "kernel/clean/channels.h"
 #include "kernel/clean/cleaning.h"
-#include "kernel/dsp/fft.h"
+#include "kernel/dsp/block_fft.h"
 
 #include <Eigen/Core>
 
@@ -45,6 +45,8 @@ public:
     //! \param groups how many of the first groups take part
     Eigen::ArrayXd
     solve(const channels_in& residual, double kept_share = 1, size_t groups = SIZE_MAX);
+    //! Of each channel that the last solve() was given, on the fitted samples.
+    const Eigen::ArrayXd& residual_energies() const { return d_energies; }
     //! out = residual less the last solve()'s fit, on the fitted samples. They may be one array.
     void subtract(const channels_in& residual, const channels_out& out);
 
@@ -69,26 +71,28 @@ private:
         bool on_trial, kept;
     };
 
-    void load_block(span<const cfloat> signal, int block, cfloat* spectrum);
-    const cfloat* transform_fitted(span<const cfloat> signal, int lag, int block);
-    Eigen::VectorXcd to_lags(const cfloat* cross_spectrum);
+    planar_ptr spectrum(size_t member, int block) { return d_spectra[member].at(block * d_len); }
+    void prefetch_spectrum(size_t member, int block);
+    void load_fitted(span<const cfloat> signal, int lag, int block);
+    Eigen::VectorXcd to_lags(planar_ptr cross_spectrum);
     Eigen::MatrixXcd correlate(const channels_in& residual);
     void fill_gram(const member& a, const member& b, Eigen::VectorXcd lags);
     void fill_dc(const member& b, cdouble sum);
     double price(const column_group& group) const;
-    bool drop_failed_trial(const Eigen::MatrixXcd& whitened, const Eigen::ArrayXd& noise_powers);
+    bool drop_failed_trial(const Eigen::MatrixXd& explained, const Eigen::ArrayXd& noise_powers);
 
     sample_range d_fitted;
     int d_lowest, d_highest; // the lags that a correlation gives
     bool d_with_dc;
-    fft d_forward, d_inverse;
-    int d_hop, d_blocks;
+    block_fft d_fft;
+    int d_len, d_hop, d_blocks;
     std::vector<member> d_members;
     std::vector<column_group> d_groups;
-    size_t d_known = 0;             // members that are in the Gram matrix
-    std::vector<samples> d_spectra; // of each member's overlapping blocks
-    samples d_sums;
-    Eigen::MatrixXcd d_gram; // column 0 is DC
+    size_t d_known = 0;            // members that are in the Gram matrix
+    std::vector<planar> d_spectra; // of each member's overlapping blocks
+    planar d_block, d_sums;
+    Eigen::ArrayXd d_energies; // of each channel's last residual
+    Eigen::MatrixXcd d_gram;   // column 0 is DC
     Eigen::MatrixXcd d_step, d_gains;
 };
 

@@ -48,40 +48,47 @@ burst_finder::burst_finder(int slot_len, int longest_delay)
 void burst_finder::begin(span<const cfloat> tx)
 {
     d_tx = tx;
-    d_sent.clear();
+    d_weights.clear();
+}
+
+void burst_finder::measure_sent(int blocks)
+{
+    profile sent(blocks);
+    measure_blocks(d_tx.data(), blocks, sent.data());
+    const float usual = quantile(thinned(sent), 0.25);
+    double in_peaks = 0, all = 0;
+    for (const float power : sent) {
+        all += power;
+        in_peaks += power > 30 * usual ? power : 0;
+    }
+    d_pulsed = in_peaks > all / 4;
+    d_weights = d_pulsed ? sent : thinned(sent);
+    const float level = weighted_quantile(d_weights, d_weights, 0.5);
+    d_envelope = dilated(sent, d_delay_blocks, 1);
+    for (float& power : d_envelope)
+        power = level > 0 ? std::max(power / level, 1.0F) : HUGE_VALF;
 }
 
 profile burst_finder::expected_power(const profile& received, double& ratio)
 {
-    if (d_sent.empty()) {
-        d_sent.resize(received.size());
-        measure_blocks(d_tx.data(), int(d_sent.size()), d_sent.data());
-    }
+    if (d_weights.empty())
+        measure_sent(int(received.size()));
     // Levels are taken where the transmitter is on. Where it is mostly off, its pulses come back
     // at any time before the next one, so their level is that of the loudest block until then.
-    const float usual = quantile(thinned(d_sent), 0.25);
-    double in_peaks = 0, all = 0;
-    for (const float power : d_sent) {
-        all += power;
-        in_peaks += power > 30 * usual ? power : 0;
-    }
-    const bool pulsed = in_peaks > all / 4;
-    const profile weights = pulsed ? d_sent : thinned(d_sent);
-    const profile heard =
-        pulsed ? dilated(received, 1, std::max(d_slot_blocks, d_delay_blocks)) : thinned(received);
+    const profile heard = d_pulsed ? dilated(received, 1, std::max(d_slot_blocks, d_delay_blocks))
+                                   : thinned(received);
     const float level =
-        std::max(weighted_quantile(heard, weights, 0.5), quantile(thinned(received), 0.5));
-    const float sent_level = weighted_quantile(weights, weights, 0.5);
+        std::max(weighted_quantile(heard, d_weights, 0.5), quantile(thinned(received), 0.5));
 
     // The narrower the band of the noise or the echoes, the more a block's power scatters. The low
     // side shows by how much, since bursts leave it alone. The rule is fitted to the gamma
     // distribution's 10^-9 point, from 1 to 32 independent samples a block.
-    const double scatter = level / std::fmax(weighted_quantile(heard, weights, 0.1), 1e-37F);
+    const double scatter = level / std::fmax(weighted_quantile(heard, d_weights, 0.1), 1e-37F);
     ratio = std::clamp(1.5 * std::pow(scatter, 3), 3.0, 40.0);
 
-    profile expected = dilated(d_sent, d_delay_blocks, 1);
+    profile expected = d_envelope;
     for (float& power : expected)
-        power = sent_level > 0 ? level * std::max(power / sent_level, 1.0F) : HUGE_VALF;
+        power = power < HUGE_VALF ? level * power : power;
     return expected;
 }
 

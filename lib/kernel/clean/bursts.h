@@ -25,12 +25,16 @@ public:
     bool uneven() const { return d_uneven; }
 
 private:
+    void measure_sent(int blocks);
     profile expected_power(const profile& received, double& ratio);
 
     int d_slot_blocks, d_delay_blocks;
     bool d_uneven = false;
     span<const cfloat> d_tx;
-    profile d_sent;                // empty until a frame needs it
+    // Of what was sent:
+    profile d_weights;  // of the blocks that levels are taken from; empty until a frame needs them
+    profile d_envelope; // how far echoes may lift each block over that level
+    bool d_pulsed = false;
     std::vector<profile> d_powers; // of each channel
 };
 

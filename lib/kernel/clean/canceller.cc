@@ -65,6 +65,8 @@ void canceller::begin(const radar_frame& frame)
     d_mirror_group = d_distortion_group = std::nullopt;
     d_echo_groups.clear();
     d_dominant_groups.clear();
+    if (d_outside)
+        d_outside->begin();
     if (!d_span.active)
         return;
     d_static = { { frame.tx, lag_range(d_span.first_lag, d_span.last_lag) } };

@@ -26,22 +26,12 @@ int checked_bins(const frame& frame, int clutter_bins)
     return within("clutter_bins, if not 0 for no canceller,", clutter_bins, 1, limit);
 }
 
-double energy_of(const channels_in& signals, sample_range range)
+Eigen::ArrayXd energies(const channels_in& signals, sample_range range)
 {
-    double sum = 0;
-    for (const span<const cfloat> signal : signals)
-        sum += energy(&signal[range.first], range.count);
-    return sum;
-}
-
-//! Whether any channel's `energies` are more than a share of that channel's signal.
-bool exceeds_share(const Eigen::ArrayXd& energies, double share, const channels_in& signals)
-{
+    Eigen::ArrayXd each(signals.size());
     for (size_t channel = 0; channel < signals.size(); ++channel)
-        if (energies(channel) >
-            share * energy(signals[channel].data(), int(signals[channel].size())))
-            return true;
-    return false;
+        each(channel) = energy(&signals[channel][range.first], range.count);
+    return each;
 }
 
 } // namespace
@@ -111,10 +101,12 @@ channels_in cleaner::remove_nuisances()
         bool improved = false;
         // A step on a blanked frame misses by roughly the gains' share of the samples.
         const Eigen::ArrayXd missed = last_explained * typical_gains / d_fitted.count;
-        if (offered || (pulled && exceeds_share(missed, least_improvement, weighed))) {
-            last_explained = d_canceller.fit().solve(weighed, kept_share());
-            improved =
-                exceeds_share(last_explained, (offered ? 0.1 : 1) * least_improvement, weighed);
+        if (offered ||
+            (pulled && (missed > least_improvement * energies(weighed, d_fitted)).any())) {
+            basis_fit& fit = d_canceller.fit();
+            last_explained = fit.solve(weighed, kept_share());
+            const double share = (offered ? 0.1 : 1) * least_improvement;
+            improved = (last_explained > share * fit.residual_energies()).any();
         }
         if (improved)
             subtract_fit();
@@ -149,19 +141,19 @@ channels_in cleaner::restore_dominant_echoes(const channels_in& left)
     return as_input(whole);
 }
 
-void cleaner::describe(frame_info& info, const channels_in& rx, const channels_in& left) const
+void cleaner::describe(frame_info& info, double received, const channels_in& left) const
 {
     cleaning& done = info.cleaned;
     const bool cut = d_excision && d_excision->cut_anything();
     if (!cut && !d_span.active && !d_canceller.has_outside_echoes())
         return;
-    double left_energy = energy_of(left, { 0, d_frame_len }), cut_energy = 0;
+    double left_energy = energies(left, d_fitted).sum(), cut_energy = 0;
     if (cut) {
         const int given = total_count(done.blanked);
         done.blanked = d_excision->blanked();
         const int blanked = total_count(done.blanked);
         left_energy *= double(d_fitted.count) / std::max(d_frame_len - blanked, 1);
-        cut_energy = std::max(energy_of(d_residual, { 0, d_frame_len }) - left_energy, 0.0);
+        cut_energy = std::max(energies(d_residual, d_fitted).sum() - left_energy, 0.0);
         done.found.interference_db = to_db(left_energy + cut_energy, left_energy);
         if (blanked > given)
             done.found.blanked_share = double(blanked - given) / d_frame_len;
@@ -180,7 +172,6 @@ void cleaner::describe(frame_info& info, const channels_in& rx, const channels_i
     if (const double bent = d_canceller.distortion_energy(); bent > 0)
         done.found.distortion_db = to_db(bent, d_canceller.static_energy());
     done.static_paths = d_canceller.static_paths();
-    const double received = energy_of(rx, d_fitted);
     const double before = std::max(received - cut_energy - outside_energy, left_energy);
     info.clutter_bins = d_clutter_bins;
     info.cancellation_db = received > 0 ? to_db(before, left_energy) : 0;
@@ -198,8 +189,10 @@ radar_frame cleaner::clean(const radar_frame& frame)
     d_canceller.begin(frame);
     radar_frame cleaned = frame;
     std::vector<sample_range>& blanked = cleaned.info.cleaned.blanked;
+    double received = 0;
     if (d_span.active) {
         d_canceller.fit().solve(d_residual);
+        received = d_canceller.fit().residual_energies().sum();
         subtract_fit();
         blanked = united(blanked, d_span.plain_cleaning().blanked);
         for (const span<cfloat> channel : d_own)
@@ -208,7 +201,7 @@ radar_frame cleaner::clean(const radar_frame& frame)
     if (d_excision)
         d_excision->begin(frame.tx, blanked);
     cleaned.rx = restore_dominant_echoes(remove_nuisances());
-    describe(cleaned.info, frame.rx, cleaned.rx);
+    describe(cleaned.info, received, cleaned.rx);
     return cleaned;
 }
 

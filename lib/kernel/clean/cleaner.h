@@ -35,7 +35,7 @@ private:
     channels_in remove_nuisances();
     channels_in restore_dominant_echoes(const channels_in& left);
     double kept_share() const;
-    void describe(frame_info& info, const channels_in& rx, const channels_in& left) const;
+    void describe(frame_info& info, double received, const channels_in& left) const;
 
     int d_frame_len, d_clutter_bins;
     clutter_span d_span;

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/distortion.h"
+#include "kernel/clean/peaks.h"
 #include "kernel/dsp/lanes.h"
 #include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/prefetch.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <Eigen/Cholesky>
@@ -32,9 +34,7 @@ inline float term(int index, float power)
     return (gain + std::abs(gain)) / 2; // The positive part, in a form that vectorises.
 }
 
-inline float power_of(const cfloat& x) { return x.real() * x.real() + x.imag() * x.imag(); }
-
-OTFS_CLONES void apply_term(int index, const cfloat* in, cfloat* out, int count)
+OTFS_WIDE_CLONES void apply_term(int index, const cfloat* in, cfloat* out, int count)
 {
     const auto* from = reinterpret_cast<const float*>(in);
     auto* to = reinterpret_cast<float*>(out);
@@ -115,10 +115,23 @@ OTFS_CLONES void apply_curve(span<cfloat> signal, const cfloat* curve, float ste
     }
 }
 
-void copy_every(int stride, const cfloat* in, cfloat* out, int count)
+//! The place of the first sample with the highest power.
+int peak_of(const cfloat* signal, int count)
 {
-    for (int i = 0; i < count; ++i, in += stride)
-        std::memcpy(out + i, in, sizeof(cfloat));
+    constexpr int batch = 256;
+    std::array<float, batch> re, im;
+    const planar_ptr values{ re.data(), im.data() };
+    int best = 0;
+    float highest = 0;
+    for (int first = 0; first < count; first += batch) {
+        const int len = std::min(batch, count - first);
+        split(values, signal + first, len);
+        if (const float here = largest_power(values, len); here > highest) {
+            highest = here;
+            best = first + place_of(here, values, len);
+        }
+    }
+    return best;
 }
 
 } // namespace
@@ -141,13 +154,7 @@ bool distortion_model::take_snippets(
     double power = 0;
     scan_len = std::min(scan_len, part);
     for (int first = border; first < border + count * part; first += part) {
-        int peak = first;
-        float highest = 0;
-        for (int i = first; i < first + scan_len; ++i)
-            if (const float here = power_of(tx[i]); here > highest) {
-                highest = here;
-                peak = i;
-            }
+        const int peak = first + peak_of(&tx[first], scan_len);
         power += energy(&tx[first], scan_len) / scan_len / count;
         const cfloat* heard = &residual[peak + lag - compared_len / 2];
         const auto is_blank = [&](int i) { return heard[i] == cfloat(); };
@@ -240,17 +247,21 @@ double distortion_model::learn(span<const cfloat> tx, span<const cfloat> residua
 
 void distortion_model::render(span<const cfloat> tx, const std::vector<span<cfloat>>& out)
 {
-    constexpr int run_len = 2048;
+    constexpr int run_len = 1024;
     const int history = d_shaper.history(), size = int(tx.size());
     d_sent.resize(run_len + history);
-    d_shaped.resize(size_t(run_len) * phases());
+    d_shaped.resize(run_len);
     for (int done = 0; done < size; done += run_len) {
         const int count = std::min(run_len, size - done);
         copy_or_zero(tx, done - history / 2, d_sent);
-        d_shaper.run(d_sent.data(), run_len, d_shaped.data());
-        apply_curve(d_shaped, d_curve.data(), steps_a_power * d_scale * d_scale);
-        for (int phase = 0; phase < phases(); ++phase)
-            copy_every(phases(), &d_shaped[phase], &out[phase][done], count);
+        for (int phase = 0; phase < phases(); ++phase) {
+            prefetch(out[phase], done, run_len);
+            d_shaper.run_phase(phase, d_sent.data(), run_len, d_shaped.data());
+            if (phase == 0)
+                prefetch(tx, done + run_len, run_len);
+            apply_curve(d_shaped, d_curve.data(), steps_a_power * d_scale * d_scale);
+            std::copy_n(d_shaped.begin(), count, &out[phase][done]);
+        }
     }
 }
 

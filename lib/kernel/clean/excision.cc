@@ -23,11 +23,11 @@ excision::excision(const frame& frame,
 
 void excision::begin(span<const cfloat> tx, std::vector<sample_range> blanked)
 {
-    d_tx = tx;
     d_given = std::move(blanked);
     d_bursts.clear();
     d_gains.clear();
     d_burst_finder.begin(tx);
+    d_tone_finder.begin(tx);
 }
 
 std::vector<sample_range> excision::blanked() const { return united(d_given, d_bursts); }
@@ -84,7 +84,7 @@ channels_in excision::weigh(const channels_in& residual)
         fill_gaps();
     }
     const bool had_tones = !d_gains.empty();
-    notches found = d_tone_finder.find(d_tx, loaded ? as_input(d_inside) : residual);
+    notches found = d_tone_finder.find(loaded ? as_input(d_inside) : residual);
     d_gains = std::move(found.gains);
     if (!d_gains.empty()) {
         d_filter.set_gains(d_gains);

@@ -55,7 +55,6 @@ private:
     tone_finder d_tone_finder;
     zero_phase_filter d_filter;
     gap_filler d_filler;
-    span<const cfloat> d_tx;
     std::vector<sample_range> d_given, d_bursts;
     profile d_gains;
     bool d_unsettled = false;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/gap_filler.h"
-#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/vectorize.h"
 
 #include <Eigen/Cholesky>
 
@@ -11,6 +11,22 @@ namespace gr::otfs::kernel {
 namespace {
 
 constexpr int order = 32;
+
+struct stretch {
+    std::array<float, order> re, im;
+};
+
+OTFS_WIDE_CLONES stretch next_stretch(const stretch& last, planar_ptr responses)
+{
+    stretch next{};
+    for (int known = 0; known < order; ++known, responses = responses + order)
+#pragma omp simd
+        for (int i = 0; i < order; ++i) {
+            next.re[i] += last.re[known] * responses.re[i] - last.im[known] * responses.im[i];
+            next.im[i] += last.re[known] * responses.im[i] + last.im[known] * responses.re[i];
+        }
+    return next;
+}
 
 } // namespace
 
@@ -37,7 +53,8 @@ void gap_filler::set_spectrum(span<const float> spectrum)
         Eigen::VectorXcd response = Eigen::VectorXcd::Unit(2 * order, known);
         for (int i = 0; i < order; ++i) {
             response(order + i) = response.segment(i, order).cwiseProduct(taps).sum();
-            d_responses[known * order + i] = cfloat(response(order + i));
+            d_responses.re[known * order + i] = float(response(order + i).real());
+            d_responses.im[known * order + i] = float(response(order + i).imag());
         }
     }
 }
@@ -46,21 +63,19 @@ void gap_filler::set_spectrum(span<const float> spectrum)
 // follows the same predictor.
 void gap_filler::predict(span<cfloat> signal, int edge, int step, int count, int fade_len)
 {
-    const auto oriented = [&](cfloat value) { return step > 0 ? value : std::conj(value); };
-    std::array<cfloat, order> last{};
+    stretch known{};
     for (int i = 0; i < order; ++i)
-        if (const int index = edge - step * (order - i); index >= 0 && index < signal.size())
-            last[i] = oriented(signal[index]);
+        if (const int index = edge - step * (order - i); index >= 0 && index < signal.size()) {
+            known.re[i] = signal[index].real();
+            known.im[i] = float(step) * signal[index].imag();
+        }
     for (int done = 0; done < count; done += order) {
-        std::array<cfloat, order> next{};
-        for (int known = 0; known < order; ++known)
-            add_scaled(next.data(), &d_responses[known * order], last[known], order);
+        known = next_stretch(known, d_responses.at());
         for (int i = 0; i < std::min(order, count - done); ++i) {
             const float place = (float(done + i) + 0.5F) / float(fade_len);
-            signal[edge + step * (done + i)] +=
-                oriented(next[i]) * (1 - place * place * (3 - 2 * place));
+            signal[edge + step * (done + i)] += cfloat(known.re[i], float(step) * known.im[i]) *
+                                                (1 - place * place * (3 - 2 * place));
         }
-        last = next;
     }
 }
 

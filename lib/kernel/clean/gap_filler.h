@@ -3,6 +3,7 @@
 
 #include "kernel/clean/cleaning.h"
 #include "kernel/dsp/fft.h"
+#include "kernel/dsp/planar.h"
 
 namespace gr::otfs::kernel {
 
@@ -24,7 +25,7 @@ private:
     void predict(span<cfloat> signal, int edge, int step, int count, int fade_len);
 
     fft d_inverse;
-    samples d_responses; // of the next `order` samples, to each of the last `order`
+    planar d_responses; // of the next `order` samples, to each of the last `order`
 };
 
 } // namespace gr::otfs::kernel

@@ -2,6 +2,8 @@
 #include "kernel/clean/outside_echoes.h"
 #include "kernel/clean/levels.h"
 #include "kernel/clean/taper.h"
+#include "kernel/dsp/prefetch.h"
+#include "kernel/dsp/vectorize.h"
 
 #include <volk/volk.h>
 
@@ -15,15 +17,50 @@ constexpr int edge_bins = 4;
 constexpr int sampled_len = 64; // of each chunk, for a first look at an echo's Doppler spectrum
 constexpr double least_share = 1e-3; // of the residual
 constexpr double dominant_share = 0.75;
+constexpr double highest_sidelobe = 0.02; // of an echo off the map, over its peak
 
-samples rotation(double cycles, int count)
+planar rotation(double cycles, int count)
 {
-    samples phasors(count);
-    const cdouble step = turn(cycles);
-    cdouble phasor = 1;
-    for (int i = 0; i < count; ++i, phasor *= step)
-        phasors[i] = cfloat(phasor);
+    planar phasors(count);
+    fill_rotation(phasors.at(), cycles, count);
     return phasors;
+}
+
+//! What was sent from sample `first` on. Only at the frame's ends does that take a copy.
+const cfloat* sent_from(const radar_frame& frame, int first, span<cfloat> spare)
+{
+    if (first >= 0 && first + spare.size() <= frame.tx.size())
+        return &frame.tx[first];
+    copy_sent(frame, first, spare);
+    return spare.data();
+}
+
+template <bool adding>
+[[gnu::always_inline]] inline void
+rotate(cfloat* out, const cfloat* in, planar_ptr phasors, cfloat phase, int count)
+{
+    auto* to = reinterpret_cast<float*>(out);
+    const auto* from = reinterpret_cast<const float*>(in);
+    const float phase_re = phase.real(), phase_im = phase.imag();
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        const float turn_re = phasors.re[i] * phase_re - phasors.im[i] * phase_im;
+        const float turn_im = phasors.re[i] * phase_im + phasors.im[i] * phase_re;
+        const float re = from[2 * i] * turn_re - from[2 * i + 1] * turn_im;
+        const float im = from[2 * i] * turn_im + from[2 * i + 1] * turn_re;
+        to[2 * i] = adding ? to[2 * i] + re : re;
+        to[2 * i + 1] = adding ? to[2 * i + 1] + im : im;
+    }
+}
+
+//! out = in * phasors * phase, added to what `out` holds if `adding`
+OTFS_WIDE_CLONES void
+rotate(cfloat* out, const cfloat* in, planar_ptr phasors, cfloat phase, bool adding, int count)
+{
+    if (adding)
+        rotate<true>(out, in, phasors, phase, count);
+    else
+        rotate<false>(out, in, phasors, phase, count);
 }
 
 } // namespace
@@ -66,22 +103,44 @@ std::vector<int> outside_echoes::lags(const outside_echo& echo) const
     return lag_range(-lag_reach, std::min(lag_reach, d_window.first_delay_bin() - 1 - echo.delay));
 }
 
+cfloat outside_echoes::phase_at(const outside_echo& echo, int first) const
+{
+    const double time = (2.0 * first + d_chunk_len) / d_frame_len - 1;
+    return cfloat(turn(echo.cycles * first + echo.bend * time * time));
+}
+
 void outside_echoes::render(const radar_frame& sent,
                             int delay,
                             const outside_echo& echo,
-                            span<cfloat> out,
-                            bool adding) const
+                            span<cfloat> out) const
 {
-    const samples phasors = rotation(echo.cycles, d_chunk_len);
-    samples turned(d_chunk_len);
-    for (int first = 0; first < d_frame_len; first += d_chunk_len) {
-        const int count = std::min(d_chunk_len, d_frame_len - first);
-        const double time = (2.0 * first + d_chunk_len) / d_frame_len - 1;
-        const auto phase = cfloat(turn(echo.cycles * first + echo.bend * time * time));
-        const int row = 0;
-        copy_sent(sent, first - delay, turned);
-        volk_32fc_x2_multiply_32fc(turned.data(), turned.data(), phasors.data(), count);
-        weigh_rows({ &out[first], 0 }, { turned.data(), 0 }, &row, &phase, adding, 1, count);
+    planar phasors = rotation(echo.cycles, d_chunk_len);
+    samples spare(d_chunk_len);
+    for (int first = 0; first < d_frame_len; first += d_chunk_len)
+        rotate(&out[first],
+               sent_from(sent, first - delay, spare),
+               phasors.at(),
+               phase_at(echo, first),
+               false,
+               std::min(d_chunk_len, d_frame_len - first));
+}
+
+// Writes the echoes' sum to d_sum: of every `step` samples, one chunk.
+void outside_echoes::add_up(const radar_frame& frame,
+                            const std::vector<outside_echo>& echoes,
+                            int step)
+{
+    d_sum.resize(size_t(d_frame_len + step - 1) / step * d_chunk_len);
+    samples spare(d_chunk_len);
+    for (const outside_echo& echo : echoes) {
+        planar phasors = rotation(echo.cycles, d_chunk_len);
+        for (int first = 0; first < d_frame_len; first += step)
+            rotate(&d_sum[size_t(first / step) * d_chunk_len],
+                   sent_from(frame, first - echo.delay, spare),
+                   phasors.at(),
+                   phase_at(echo, first),
+                   &echo != &echoes.front(),
+                   d_chunk_len);
     }
 }
 
@@ -91,15 +150,21 @@ samples outside_echoes::correlate_chunks(const radar_frame& frame,
                                          rough_echo echo,
                                          int used_len)
 {
-    const samples phasors = rotation(echo.cycles, used_len);
+    planar phasors = rotation(echo.cycles, used_len);
     samples chunks(d_taper.size()), copy(used_len);
     const cdouble step = turn(-echo.cycles * d_chunk_len);
     cdouble phase = 1;
     d_incoherent_power = 0;
     for (int chunk = 0; chunk < int(chunks.size()); ++chunk, phase *= step) {
-        const int first = chunk * d_chunk_len;
-        copy_sent(frame, first - echo.delay, copy);
-        volk_32fc_x2_multiply_32fc(copy.data(), copy.data(), phasors.data(), used_len);
+        const int first = chunk * d_chunk_len, later = first + 2 * d_chunk_len;
+        prefetch(residual, later, used_len);
+        prefetch(frame.tx, later - echo.delay, used_len);
+        rotate(copy.data(),
+               sent_from(frame, first - echo.delay, copy),
+               phasors.at(),
+               1,
+               false,
+               used_len);
         chunks[chunk] = cfloat(inner(&residual[first], copy.data(), used_len) * phase);
         d_incoherent_power +=
             energy(&residual[first], used_len) * energy(copy.data(), used_len) / used_len;
@@ -169,21 +234,60 @@ std::optional<outside_echo> outside_echoes::refine(const radar_frame& frame,
     return echo;
 }
 
+// The map of a few chunks has all the whole map's peaks, and some more. So if it has none, that
+// saves the whole map.
+bool outside_echoes::surely_off_map(const radar_frame& frame,
+                                    const std::vector<outside_echo>& echoes)
+{
+    constexpr int thinning = 7; // odd, to keep clear of a frame's own periods
+    const int step = thinning * d_chunk_len, cols = d_window.cols(), rows = d_window.rows();
+    const double row_cycles = d_window.frame().doppler_bin_cycles();
+    // The map's Doppler shifts must hardly turn a chunk, nor repeat from one to the next.
+    if (rows * row_cycles * step > 1 || d_frame_len < 64 * step)
+        return false;
+    add_up(frame, echoes, step);
+    if (!d_chunk_fft)
+        d_chunk_fft.emplace(d_chunk_len + cols);
+    const int len = d_chunk_fft->len();
+    planar echo(len), sent(len);
+    samples lags(cols);
+    d_map.assign(d_window.map_len(), 0);
+    double sent_energy = 0;
+    for (int first = 0; first < d_frame_len; first += step) {
+        split_or_zero(sent.at(), frame.tx, first - d_last_delay, len);
+        sent_energy += energy(sent.at(d_last_delay), d_chunk_len);
+        const span<const cfloat> chunk(&d_sum[size_t(first / step) * d_chunk_len], d_chunk_len);
+        split_or_zero(echo.at(), chunk, 1 - cols, len);
+        d_chunk_fft->forward(sent.at());
+        d_chunk_fft->forward(echo.at());
+        multiply_conjugate(echo.at(), echo.at(), sent.at(), len);
+        d_chunk_fft->inverse(echo.at());
+        join(lags.data(), echo.at(), cols);
+        const cdouble next_row = turn(-row_cycles * first);
+        cdouble phase = turn(-row_cycles * first * d_window.first_doppler_bin());
+        for (int row = 0; row < rows; ++row, phase *= next_row)
+            add_scaled(&d_map[size_t(row) * cols], lags.data(), cfloat(phase / double(len)), cols);
+    }
+    const double highest = highest_sidelobe / 2 * sent_energy * sent_energy;
+    return std::all_of(d_map.begin(), d_map.end(), [&](cfloat cell) {
+        return std::norm(cdouble(cell)) < highest;
+    });
+}
+
 // A signal that repeats has ambiguities: what seems to be outside may be a target on the map.
 bool outside_echoes::shows_on_map(const radar_frame& frame, const std::vector<outside_echo>& echoes)
 {
+    if (surely_off_map(frame, echoes))
+        return false;
     if (!d_correlator)
         d_correlator = std::make_unique<correlator>(d_window);
-    d_sum.resize(d_frame_len);
+    add_up(frame, echoes, d_chunk_len);
     d_map.resize(d_window.map_len());
-    for (const outside_echo& echo : echoes)
-        render(frame, echo.delay, echo, d_sum, &echo != &echoes.front());
     d_correlator->set_reference(frame.tx.data());
     d_correlator->correlate(d_sum.data(), d_map.data());
-    const double highest_sidelobe = 0.02 + 30.0 * double(echoes.size()) / d_frame_len;
-    return std::any_of(d_map.begin(), d_map.end(), [&](cfloat cell) {
-        return std::norm(cell) > highest_sidelobe;
-    });
+    const double highest = highest_sidelobe + 30.0 * double(echoes.size()) / d_frame_len;
+    return std::any_of(
+        d_map.begin(), d_map.end(), [&](cfloat cell) { return std::norm(cell) > highest; });
 }
 
 void outside_echoes::search(const radar_frame& frame, span<const cfloat> residual)

@@ -3,6 +3,7 @@
 
 #include "kernel/clean/wide_search.h"
 #include "kernel/detect/correlator.h"
+#include "kernel/dsp/fft.h"
 
 #include <memory>
 
@@ -23,6 +24,8 @@ public:
 
     explicit outside_echoes(const window& window);
 
+    //! Call it for each new frame.
+    void begin() { d_search.begin(); }
     //! Takes the quick look that the next two start from.
     void search(const radar_frame& frame, span<const cfloat> residual);
     std::vector<outside_echo> find(const radar_frame& frame, span<const cfloat> residual);
@@ -31,17 +34,17 @@ public:
     //! The lags round the echo's delay that keep off the map; all of them for an echo on it.
     std::vector<int> lags(const outside_echo& echo) const;
     //! Delays a copy of what was sent by `delay`, and gives it the echo's Doppler shift.
-    //! \param adding to what `out` holds. Otherwise `out` may be `sent.tx`, if the delay is 0.
-    void render(const radar_frame& sent,
-                int delay,
-                const outside_echo& echo,
-                span<cfloat> out,
-                bool adding = false) const;
+    //! \param out may be `sent.tx`, if the delay is 0
+    void
+    render(const radar_frame& sent, int delay, const outside_echo& echo, span<cfloat> out) const;
 
 private:
     bool near_in_range(int delay) const;
     bool near_in_speed(double cycles) const;
     bool near_map(int delay, double cycles) const;
+    cfloat phase_at(const outside_echo& echo, int first) const;
+    void add_up(const radar_frame& frame, const std::vector<outside_echo>& echoes, int step);
+    bool surely_off_map(const radar_frame& frame, const std::vector<outside_echo>& echoes);
     samples correlate_chunks(const radar_frame& frame,
                              span<const cfloat> residual,
                              rough_echo echo,
@@ -60,6 +63,7 @@ private:
     std::vector<float> d_taper;
     double d_incoherent_power = 0; // of the last chunks: what a sum of them holds by chance
     std::unique_ptr<correlator> d_correlator; // made when first needed
+    std::optional<block_fft> d_chunk_fft;     // likewise
     samples d_sum, d_map;
 };
 

@@ -7,17 +7,6 @@ namespace gr::otfs::kernel {
 
 //! out = in * taper. VOLK's kernel for this can leave the calling thread flushing subnormals to
 //! zero, which changes the arithmetic of the user's whole program.
-inline void apply_taper(cfloat* out, const cfloat* in, const std::vector<float>& taper)
-{
-    auto* to = reinterpret_cast<float*>(out);
-    const auto* from = reinterpret_cast<const float*>(in);
-    const float* gains = taper.data();
-    const size_t count = taper.size();
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i) {
-        to[2 * i] = from[2 * i] * gains[i];
-        to[2 * i + 1] = from[2 * i + 1] * gains[i];
-    }
-}
+void apply_taper(cfloat* out, const cfloat* in, const std::vector<float>& taper);
 
 } // namespace gr::otfs::kernel

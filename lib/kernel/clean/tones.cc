@@ -2,6 +2,7 @@
 #include "kernel/clean/tones.h"
 #include "kernel/clean/taper.h"
 #include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/prefetch.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -25,7 +26,7 @@ int fine_len(int frame_len)
     return len;
 }
 
-OTFS_CLONES void add_powers(profile& sums, const cfloat* spectrum)
+OTFS_WIDE_CLONES void add_powers(profile& sums, const cfloat* spectrum)
 {
 #pragma omp simd
     for (size_t i = 0; i < sums.size(); ++i)
@@ -34,13 +35,13 @@ OTFS_CLONES void add_powers(profile& sums, const cfloat* spectrum)
 }
 
 //! Adds the product of this segment's cross-spectrum with the last one's, which it then replaces.
-OTFS_CLONES void add_turns(
-    samples& turns, profile& sizes, samples& last_cross, const cfloat* heard, const samples& sent)
+OTFS_WIDE_CLONES void add_turns(
+    samples& turns, profile& sizes, samples& last_cross, const cfloat* heard, const cfloat* sent)
 {
     auto *sum = reinterpret_cast<float*>(turns.data()),
          *last = reinterpret_cast<float*>(last_cross.data());
     const auto *x = reinterpret_cast<const float*>(heard),
-               *y = reinterpret_cast<const float*>(sent.data());
+               *y = reinterpret_cast<const float*>(sent);
     float* size = sizes.data();
     const size_t bins = sizes.size();
 #pragma omp simd
@@ -93,6 +94,7 @@ const cfloat* tone_finder::analyser::spectrum(span<const cfloat> signal, int seg
     const int len = transform.len();
     const auto hop = (signal.size() - len) / segments;
     apply_taper(transform.in(), &signal[segment * hop + hop / 2], window);
+    prefetch(signal, int((segment + 1) * hop + hop / 2), len);
     return transform.run();
 }
 
@@ -117,43 +119,63 @@ bool tone_finder::looks_flat(span<const cfloat> received)
     return 3 * size_t(near_peak) > powers.size();
 }
 
-tone_finder::welch_sums tone_finder::measure(span<const cfloat> tx, const channels_in& received)
+void tone_finder::begin(span<const cfloat> tx)
+{
+    d_tx = tx;
+    d_sent.clear();
+}
+
+void tone_finder::measure_sent()
 {
     const int len = bins();
-    const size_t channels = received.size();
-    profile sent(len);
-    std::vector<profile> heard(channels, sent), turn_sizes = heard;
-    samples reference(len);
-    std::vector<samples> last_cross(channels, reference), turns = last_cross;
+    d_sent.assign(len, 0);
+    d_sent_spectra.resize(size_t(d_fine.segments) * len);
     for (int segment = 0; segment < d_fine.segments; ++segment) {
-        std::copy_n(d_fine.spectrum(tx, segment), len, reference.begin());
-        add_powers(sent, reference.data());
-        for (size_t channel = 0; channel < channels; ++channel) {
+        const cfloat* spectrum = d_fine.spectrum(d_tx, segment);
+        add_powers(d_sent, spectrum);
+        std::copy_n(spectrum, len, &d_sent_spectra[size_t(segment) * len]);
+    }
+}
+
+tone_finder::welch_sums tone_finder::measure(const channels_in& received)
+{
+    if (d_sent.empty())
+        measure_sent();
+    const int len = bins();
+    const size_t channels = received.size();
+    std::vector<profile> heard(channels, profile(len)), turn_sizes = heard;
+    std::vector<samples> turns(channels, samples(len));
+    for (size_t channel = 0; channel < channels; ++channel) {
+        samples last_cross(len);
+        for (int segment = 0; segment < d_fine.segments; ++segment) {
             const cfloat* spectrum = d_fine.spectrum(received[channel], segment);
             add_powers(heard[channel], spectrum);
-            add_turns(
-                turns[channel], turn_sizes[channel], last_cross[channel], spectrum, reference);
+            add_turns(turns[channel],
+                      turn_sizes[channel],
+                      last_cross,
+                      spectrum,
+                      &d_sent_spectra[size_t(segment) * len]);
         }
     }
 
     profile weights = equalising_weights(heard);
-    welch_sums sums{ weighted_sum(heard, weights), sent, samples(len), {} };
+    welch_sums sums{ weighted_sum(heard, weights), samples(len), {} };
     sums.turn_sizes = weighted_sum(turn_sizes, weights);
     for (size_t channel = 0; channel < channels; ++channel)
         add_scaled(sums.turns.data(), turns[channel].data(), weights[channel], len);
     return sums;
 }
 
-notches tone_finder::find(span<const cfloat> tx, const channels_in& received)
+notches tone_finder::find(const channels_in& received)
 {
     if (std::all_of(received.begin(), received.end(), [&](auto each) { return looks_flat(each); }))
         return {};
     const int len = bins();
-    welch_sums sums = measure(tx, received);
+    welch_sums sums = measure(received);
     profile& heard = sums.heard;
 
     // The floor is taken where the transmitter's power is, wherever Doppler moves its lines.
-    const profile weights = dilated(sums.sent, d_doppler_bins, d_doppler_bins);
+    const profile weights = dilated(d_sent, d_doppler_bins, d_doppler_bins);
     const float floor =
         weighted_quantile(dilated(heard, d_doppler_bins, d_doppler_bins), weights, floor_quantile);
     const float sent_level = weighted_quantile(weights, weights, 0.5);

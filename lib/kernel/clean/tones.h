@@ -21,8 +21,9 @@ public:
     tone_finder(int frame_len, double fastest_cycles);
 
     int bins() const { return d_fine.transform.len(); }
+    void begin(span<const cfloat> tx);
     //! A notch costs every channel, so it is their summed power that counts.
-    notches find(span<const cfloat> tx, const channels_in& received);
+    notches find(const channels_in& received);
 
 private:
     //! Windowed spectra of segments that are spread evenly over a frame.
@@ -37,17 +38,21 @@ private:
 
     //! Sums over the segments and channels, for each bin.
     struct welch_sums {
-        profile heard, sent;
+        profile heard;
         //! An echo's cross-spectrum with what was sent turns by one angle from segment to segment.
         samples turns;
         profile turn_sizes;
     };
 
     bool looks_flat(span<const cfloat> received);
-    welch_sums measure(span<const cfloat> tx, const channels_in& received);
+    void measure_sent();
+    welch_sums measure(const channels_in& received);
 
     analyser d_coarse, d_fine;
     int d_doppler_bins;
+    span<const cfloat> d_tx;
+    samples d_sent_spectra; // of each segment
+    profile d_sent;         // empty until a frame needs it
 };
 
 } // namespace gr::otfs::kernel

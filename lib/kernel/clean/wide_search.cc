@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/wide_search.h"
+#include "kernel/clean/peaks.h"
 #include "kernel/dsp/matrix_ops.h"
-#include "kernel/dsp/vectorize.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 
@@ -20,18 +18,6 @@ int power_of_two_from(int least)
     while (len < least)
         len *= 2;
     return len;
-}
-
-OTFS_CLONES float largest_power(const cfloat* values, int count)
-{
-    const auto* parts = reinterpret_cast<const float*>(values);
-    float largest = 0;
-#pragma omp simd reduction(max : largest)
-    for (int i = 0; i < count; ++i) {
-        const float power = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
-        largest = power > largest ? power : largest;
-    }
-    return largest;
 }
 
 // Of a few places in the frame's second half, the one with the fewest blanked samples.
@@ -69,48 +55,65 @@ void copy_sent(const radar_frame& frame, int first, span<cfloat> out)
 wide_search::wide_search(int frame_len, int last_delay)
     : d_last_delay(last_delay),
       d_segment_len(std::clamp(power_of_two_from(frame_len / 256), 256, 2048)),
-      d_forward(power_of_two_from(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
-                                           d_segment_len + 3 * last_delay / 2)),
-                direction::forward),
-      d_inverse(d_forward.len(), direction::inverse),
-      d_longest_delay(d_forward.len() - d_segment_len + earliest_delay),
+      d_fft(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
+                     d_segment_len + 3 * last_delay / 2)),
+      d_longest_delay(d_fft.len() - d_segment_len + earliest_delay),
       d_most_shifts(d_segment_len > 256 ? 6 : 4),
       d_most_peels(frame_len >= 64 * d_segment_len ? 8 : 0),
+      d_lowest_shift(d_fft.len()),
+      d_shift_step(d_fft.len()),
+      d_sent_spectra(size_t(2 * d_most_shifts + 1) * d_fft.len()),
+      d_spectrum(d_fft.len()),
+      d_cells(d_fft.len()),
       d_segment(d_segment_len),
-      d_sent(d_forward.len()),
-      d_sent_spectrum(d_forward.len()),
-      d_spectrum(2 * size_t(d_forward.len())),
+      d_sent(d_fft.len()),
       d_copies(size_t(peel_terms) * d_segment_len),
-      d_powers(d_forward.len()),
       d_peeler({ peel_reach, d_segment_len - 2 * peel_reach }, -peel_reach, peel_reach, false)
 {
+    fill_rotation(d_lowest_shift.at(), -d_most_shifts * cycles_error(), d_fft.len());
+    fill_rotation(d_shift_step.at(), cycles_error(), d_fft.len());
+}
+
+void wide_search::load_sent(const radar_frame& frame, int start)
+{
+    if (d_start == start)
+        return;
+    d_start = start;
+    const int len = d_fft.len();
+    copy_sent(frame, start - d_longest_delay, d_sent);
+    split(d_cells.at(), d_sent.data(), len);
+    d_pulsed = largest_power(d_cells.at(), len) > 30 * energy(d_cells.at(), len) / len;
+    multiply(d_sent_spectra.at(), d_cells.at(), d_lowest_shift.at(), len);
+    for (int i = 0; i <= 2 * d_most_shifts; ++i) {
+        const planar_ptr shifted = d_sent_spectra.at(i * len);
+        if (i < 2 * d_most_shifts)
+            multiply(shifted + len, shifted, d_shift_step.at(), len);
+        d_fft.forward(shifted);
+    }
 }
 
 wide_search::peaks wide_search::search()
 {
-    const int len = d_forward.len(), shift_step = len / d_segment_len / 2;
-    std::copy(d_segment.begin(), d_segment.end(), d_forward.in());
-    d_forward.run(d_forward.in(), d_spectrum.data());
-    std::copy_n(d_spectrum.begin(), len, d_spectrum.begin() + len);
+    const int len = d_fft.len();
+    split_or_zero(d_spectrum.at(), d_segment, 0, len);
+    d_fft.forward(d_spectrum.at());
 
     // Delay falls along the correlation, so the far delays come first.
     const int count = d_longest_delay - earliest_delay + 1,
               far_count = d_longest_delay - d_last_delay;
+    const planar_ptr cells = d_cells.at();
     peaks found;
     for (int shift = -d_most_shifts; shift <= d_most_shifts; ++shift) {
-        const cfloat* shifted = &d_spectrum[wrap(shift * shift_step, len)];
         multiply_conjugate(
-            { d_inverse.in(), 0 }, { d_sent_spectrum.data(), 0 }, { shifted, 0 }, 1, len);
-        const cfloat* cells = d_inverse.run();
+            cells, d_sent_spectra.at((shift + d_most_shifts) * len), d_spectrum.at(), len);
+        d_fft.inverse(cells);
         if (shift == -d_most_shifts)
             found.floor = energy(cells, len) / len;
         const auto offer = [&](peak& best, float power, int cell_count) {
-            if (!(power > std::max<double>(best.power, threshold * found.floor)))
-                return;
-            volk_32fc_magnitude_squared_32f(d_powers.data(), cells, cell_count);
-            const auto cell = std::max_element(d_powers.begin(), d_powers.begin() + cell_count) -
-                              d_powers.begin();
-            best = { { d_longest_delay - int(cell), double(shift) * shift_step / len }, power };
+            if (power > std::max<double>(best.power, threshold * found.floor))
+                best = { { d_longest_delay - place_of(power, cells, cell_count),
+                           shift * cycles_error() },
+                         power };
         };
         const float far = largest_power(cells, far_count);
         offer(found.highest_far, far, far_count);
@@ -119,13 +122,6 @@ wide_search::peaks wide_search::search()
               count);
     }
     return found;
-}
-
-// A pulse train's echo fits a delay in every period, so none can be called outside.
-bool wide_search::is_pulsed() const
-{
-    const auto len = int(d_sent.size());
-    return largest_power(d_sent.data(), len) > 30 * energy(d_sent.data(), len) / len;
 }
 
 // Takes an echo out of the segment, with its neighbours, and returns the neighbours' delays.
@@ -168,14 +164,16 @@ std::vector<rough_echo> wide_search::find(const radar_frame& frame, span<const c
 {
     const int start = quiet_start(residual, d_segment_len);
     std::copy_n(&residual[start], d_segment_len, d_segment.begin());
-    copy_sent(frame, start - d_longest_delay, d_sent);
-    d_forward.run(d_sent.data(), d_sent_spectrum.data());
+    load_sent(frame, start);
+    // A pulse train's echo fits a delay in every period, so none can be called outside.
+    if (d_pulsed)
+        return {};
 
     std::vector<rough_echo> echoes;
     const double whole = energy(d_segment.data(), d_segment_len);
     for (int peeled = 0;; ++peeled) {
         const auto [highest, far, floor] = search();
-        if (highest.power == 0 || is_pulsed())
+        if (highest.power == 0)
             break;
         const size_t index = echoes.size();
         echoes.push_back(highest.place);

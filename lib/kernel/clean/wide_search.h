@@ -30,6 +30,8 @@ public:
     //! The most that a rough_echo's Doppler shift is off.
     double cycles_error() const { return 0.5 / d_segment_len; }
 
+    //! Call it for each new frame.
+    void begin() { d_start.reset(); }
     std::vector<rough_echo> find(const radar_frame& frame, span<const cfloat> residual);
 
 private:
@@ -42,15 +44,19 @@ private:
         double floor = 0;
     };
 
+    void load_sent(const radar_frame& frame, int start);
     peaks search();
-    bool is_pulsed() const;
     std::vector<int> peel(const radar_frame& frame, int start, rough_echo echo);
 
     int d_last_delay, d_segment_len;
-    fft d_forward, d_inverse;
+    block_fft d_fft;
     int d_longest_delay, d_most_shifts, d_most_peels;
-    samples d_segment, d_sent, d_sent_spectrum, d_spectrum, d_copies;
-    aligned_vector<float> d_powers;
+    planar d_lowest_shift, d_shift_step; // phasors
+    std::optional<int> d_start;          // of the segment that the next two are for
+    planar d_sent_spectra;               // at each Doppler shift
+    bool d_pulsed = false;
+    planar d_spectrum, d_cells;
+    samples d_segment, d_sent, d_copies;
     basis_fit d_peeler;
 };
 

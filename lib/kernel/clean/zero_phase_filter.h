@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/dsp/block_fft.h"
 #include "kernel/dsp/fft.h"
-#include "kernel/dsp/span.h"
 
 namespace gr::otfs::kernel {
 
@@ -22,8 +22,9 @@ public:
     void run(span<cfloat> signal);
 
 private:
-    fft d_design, d_forward, d_inverse;
-    samples d_response;
+    fft d_design;
+    block_fft d_fft;
+    planar d_response, d_block, d_before;
 };
 
 } // namespace gr::otfs::kernel

@@ -3,8 +3,6 @@
 #include "kernel/dsp/lanes.h"
 #include "kernel/dsp/vectorize.h"
 
-#include <volk/volk.h>
-
 #include <algorithm>
 #include <array>
 
@@ -31,6 +29,13 @@ template <bool accumulate>
     }
     for (; i < count; ++i)
         out[i] = (accumulate ? out[i] : 0) + weight * in[i];
+}
+
+[[gnu::always_inline]] inline void
+add_terms(lanes& direct, lanes& crossed, const cfloat* a, const cfloat* b)
+{
+    direct += load(a) * load(b);
+    crossed += swap_parts(load(a)) * load(b);
 }
 
 } // namespace
@@ -82,16 +87,27 @@ OTFS_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int co
     weigh<true>(out, in, weight, count);
 }
 
-cdouble inner(const cfloat* a, const cfloat* b, int count)
+OTFS_CLONES cdouble inner(const cfloat* a, const cfloat* b, int count)
 {
-    cdouble total = 0;
-    for (int done = 0; done < count; done += sum_len) {
-        cfloat part;
-        volk_32fc_x2_conjugate_dot_prod_32fc(
-            &part, a + done, b + done, std::min(sum_len, count - done));
-        total += part;
+    cdouble sum = 0;
+    int i = 0;
+    while (i + complex_lanes <= count) {
+        std::array<lanes, 4> direct{}, crossed{};
+        const int end = std::min(i + sum_len, count);
+        for (; i + 4 * complex_lanes <= end; i += 4 * complex_lanes)
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; ++k)
+                add_terms(
+                    direct[k], crossed[k], a + i + k * complex_lanes, b + i + k * complex_lanes);
+        for (; i + complex_lanes <= end; i += complex_lanes)
+            add_terms(direct[0], crossed[0], a + i, b + i);
+        sum +=
+            cdouble(total((direct[0] + direct[1]) + (direct[2] + direct[3])),
+                    total(((crossed[0] + crossed[1]) + (crossed[2] + crossed[3])) * conjugating));
     }
-    return total;
+    for (; i < count; ++i)
+        sum += cdouble(a[i] * std::conj(b[i]));
+    return sum;
 }
 
 OTFS_CLONES double energy(const float* x, int count)

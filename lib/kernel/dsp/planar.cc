@@ -4,20 +4,28 @@
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
 
-#include <volk/volk.h>
-
 #include <algorithm>
 
 namespace gr::otfs::kernel {
 
-void split(planar_ptr out, const cfloat* in, int count)
+OTFS_WIDE_CLONES void split(planar_ptr out, const cfloat* in, int count)
 {
-    volk_32fc_deinterleave_32f_x2(out.re, out.im, in, count);
+    const auto* parts = reinterpret_cast<const float*>(in);
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        out.re[i] = parts[2 * i];
+        out.im[i] = parts[2 * i + 1];
+    }
 }
 
-void join(cfloat* out, planar_ptr in, int count)
+OTFS_WIDE_CLONES void join(cfloat* out, planar_ptr in, int count)
 {
-    volk_32f_x2_interleave_32fc(out, in.re, in.im, count);
+    auto* parts = reinterpret_cast<float*>(out);
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        parts[2 * i] = in.re[i];
+        parts[2 * i + 1] = in.im[i];
+    }
 }
 
 void copy(planar_ptr out, planar_ptr in, int count)

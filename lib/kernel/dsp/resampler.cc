@@ -4,6 +4,7 @@
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -12,22 +13,33 @@ constexpr int run_len = 1024; // stays in the first-level cache
 constexpr int lane_len = 32;  // outputs that stay in registers
 
 //! out[i] += sum_k taps[k] in[i + k], for `count` rounded up to whole lanes.
-OTFS_CLONES void
+OTFS_WIDE_CLONES void
 add_filtered(cfloat* out, const cfloat* in, const std::vector<float>& taps, int count)
 {
     for (int start = 0; start < count; start += lane_len) {
         auto* result = reinterpret_cast<float*>(out + start);
         const auto* window = reinterpret_cast<const float*>(in + start);
-        float sums[2 * lane_len];
-        std::copy_n(result, 2 * lane_len, sums);
+        float sums[2 * lane_len] = {};
         for (const float tap : taps) {
 #pragma omp simd
             for (int i = 0; i < 2 * lane_len; ++i)
                 sums[i] += tap * window[i];
             window += 2;
         }
-        std::copy_n(sums, 2 * lane_len, result);
+#pragma omp simd
+        for (int i = 0; i < 2 * lane_len; ++i)
+            result[i] += sums[i];
     }
+}
+
+OTFS_WIDE_CLONES void copy_every(int stride, const cfloat* in, cfloat* out, int count)
+{
+    const auto copy = [&](std::ptrdiff_t step) {
+        for (std::ptrdiff_t i = 0; i < count; ++i)
+            std::memcpy(out + i, in + i * step, sizeof(cfloat));
+    };
+    // The usual stride vectorises, once the compiler knows it.
+    stride == 2 ? copy(2) : copy(stride);
 }
 
 void check_shape(size_t taps, int factor)
@@ -63,6 +75,12 @@ void interpolator::run(const cfloat* in, int count, cfloat* out) const
     }
 }
 
+void interpolator::run_phase(int phase, const cfloat* in, int count, cfloat* out) const
+{
+    std::fill_n(out, count, 0);
+    add_filtered(out, in, d_phases[phase], count);
+}
+
 decimator::decimator(const std::vector<cfloat>& taps, int factor)
     : d_history(static_cast<int>(taps.size()) - 1)
 {
@@ -87,8 +105,7 @@ void decimator::run(const cfloat* in, std::ptrdiff_t count, cfloat* out) const
         std::fill(turned.begin(), turned.end(), 0);
         for (int phase = 0; phase < std::min(stride, d_history + 1); ++phase) {
             const int len = step + static_cast<int>(d_real[phase].size()) - 1;
-            for (int i = 0; i < len; ++i)
-                window[i] = in[(done + i) * stride + phase];
+            copy_every(stride, in + done * stride + phase, window.data(), len);
             add_filtered(sums.data(), window.data(), d_real[phase], step);
             if (!turned.empty())
                 add_filtered(turned.data(), window.data(), d_imag[phase], step);
