@@ -43,15 +43,13 @@ struct clutter_span {
 
     //! The power that the canceller's own errors could put at a place. They trail off with delay.
     //! \param cancelled the power that it removed, on the map's scale
-    //! \param spilt what it is known to have moved to the span's end
-    double leftover(double delay, double doppler, double cancelled, double spilt = 0) const
+    double leftover(double delay, double doppler, double cancelled) const
     {
         constexpr double uncancelled_share = 1e-5;
         if (!active || std::abs(doppler) > 1)
             return 0;
-        return (uncancelled_share * cancelled + spilt) / bins_beyond(delay);
+        return uncancelled_share * cancelled / std::fmax(1, delay - last_lag);
     }
-    double bins_beyond(double delay) const { return std::fmax(1, delay - last_lag); }
 
     bool active;
     int first_lag, last_lag;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/dsp/planar.h"
-#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
 
@@ -71,29 +70,5 @@ OTFS_CLONES void add_product(planar_ptr out, planar_ptr a, planar_ptr b, cfloat 
 }
 
 double energy(planar_ptr x, int count) { return energy(x.re, count) + energy(x.im, count); }
-
-OTFS_CLONES std::array<cfloat, 3>
-inner3(const std::array<planar_ptr, 3>& x, planar_ptr y, int count)
-{
-    std::array<lanes, 3> re{}, im{};
-    int i = 0;
-    for (; i + lane_count <= count; i += lane_count) {
-        const lanes y_re = load(y.re + i), y_im = load(y.im + i);
-#pragma GCC unroll 3
-        for (int k = 0; k < 3; ++k) {
-            const lanes x_re = load(x[k].re + i), x_im = load(x[k].im + i);
-            re[k] = re[k] + x_re * y_re + x_im * y_im;
-            im[k] = im[k] + x_re * y_im - x_im * y_re;
-        }
-    }
-    std::array<cfloat, 3> sums;
-#pragma GCC unroll 3
-    for (int k = 0; k < 3; ++k)
-        sums[k] = { total(re[k]), total(im[k]) };
-    for (; i < count; ++i)
-        for (int k = 0; k < 3; ++k)
-            sums[k] += cfloat(x[k].re[i], -x[k].im[i]) * cfloat(y.re[i], y.im[i]);
-    return sums;
-}
 
 } // namespace gr::otfs::kernel

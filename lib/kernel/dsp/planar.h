@@ -34,7 +34,5 @@ void add_scaled(planar_ptr out, planar_ptr in, cfloat weight, int count);
 //! out += weight * a * b
 void add_product(planar_ptr out, planar_ptr a, planar_ptr b, cfloat weight, int count);
 double energy(planar_ptr x, int count);
-//! The sums of conj(x[i]) * y, for three arrays at once.
-std::array<cfloat, 3> inner3(const std::array<planar_ptr, 3>& x, planar_ptr y, int count);
 
 } // namespace gr::otfs::kernel

@@ -27,12 +27,15 @@ class ClutterSpan:
         return bool(delay < self.reach + 4 and abs(doppler) <= 1)
 
     def leftover(
-        self, delay: ArrayLike, doppler: ArrayLike, cancelled: float, spilt: ArrayLike = 0
+        self, delay: ArrayLike, doppler: ArrayLike, cancelled: float, absorbed: ArrayLike = 0
     ) -> Array:
-        """The power that the canceller's own errors could put at a place, given what it removed."""
+        """The power that the canceller's own errors could put at a place, given what it removed.
+
+        `absorbed` is what its fit is known to have taken from moving echoes.
+        """
         static = (self.reach > 0) & (np.abs(doppler) <= 1)
         return np.asarray(
-            static * np.add(_UNCANCELLED * cancelled, spilt) / self.bins_beyond(delay)
+            static * np.add(_UNCANCELLED * cancelled, absorbed) / self.bins_beyond(delay)
         )
 
     def bins_beyond(self, delay: ArrayLike) -> Array:
