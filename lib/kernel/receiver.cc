@@ -35,11 +35,9 @@ receiver::receiver(const otfs::window& window,
       d_cfar(d_window, options),
       d_estimator(d_window, options),
       d_correlator(d_window),
+      d_cleaner(std::make_unique<cleaner>(d_window.frame(), d_window, options.clutter_bins)),
       d_maps(d_window.map_len())
 {
-    for (int i = 0; i < antennas(); ++i)
-        d_cleaners.push_back(
-            std::make_unique<cleaner>(d_window.frame(), d_window, options.clutter_bins));
 }
 
 receiver::~receiver() = default;
@@ -52,17 +50,7 @@ std::optional<report> receiver::process(radar_frame frame)
     if (!frame.finite())
         return std::nullopt;
 
-    const radar_frame given = frame;
-    for (int i = 0; i < antennas(); ++i) {
-        const radar_frame one =
-            d_cleaners[i]->clean({ given.tx, given.previous_tx, { given.rx[i] }, given.info });
-        frame.rx[i] = one.rx[0];
-        if (i == 0)
-            frame.info = one.info;
-        else
-            for (const static_path& path : one.info.cleaned.static_paths)
-                frame.info.cleaned.static_paths.push_back({ path.delay, path.gain, i });
-    }
+    frame = d_cleaner->clean(frame);
     frame.array = &d_array;
     const size_t map_len = d_window.map_len();
     d_next_maps.resize(antennas() * map_len);

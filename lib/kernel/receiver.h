@@ -52,7 +52,7 @@ private:
     cfar d_cfar;
     estimator d_estimator;
     correlator d_correlator;
-    std::vector<std::unique_ptr<cleaner>> d_cleaners;
+    std::unique_ptr<cleaner> d_cleaner;
     samples d_maps; // of the live antennas, in the last frame that gave a report
     samples d_next_maps;
 };

@@ -136,6 +136,20 @@ def test_the_radars_own_echoes_are_spared(signal, scene, clutter_bins):
         assert not {key: report[key] for key in FIELDS & report.keys()}
 
 
+@pytest.mark.parametrize("period", [1000, 1300])
+def test_a_long_frame_that_repeats_keeps_its_target(period):
+    """A period later the target seems to be outside the window, but is not cancelled there."""
+    link, rng = Link(8192, 32), seeded(4)
+    frame = otfs.Frame(**vars(link), subcarrier_spacing_hz=10e6 / 8192, carrier_hz=5.8e9)
+    tx = np.resize(noise(rng, period, snr_db=0), link.frame_len)
+    target = Echo(7, 3, 10)
+    rx = link.receive(tx, [target], snr_db=0, rng=rng)
+    window = otfs.Window(frame, max_range_m=300, max_speed_mps=10)
+    report = receive(window, link.demodulate(tx), rx, estimator="integer")
+    assert "outside_echoes_db" not in report
+    assert snr_db_of(report, target) > 15
+
+
 def test_the_callers_thread_keeps_its_subnormals():
     receive(LAB_WINDOW, *on_lab(**nuisances.cases(SHORT_LAB)["all, cubic"]), clutter_bins=32)
     assert (np.finfo(float).smallest_normal / 4).view(np.int64) == 2**50

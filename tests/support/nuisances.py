@@ -77,12 +77,14 @@ def noise_band(rng, count, *, db=30, cycles=-0.2, width=0.02):
     return scipy.fft.ifft(inside * noise(rng, count, snr_db=-db)) * np.sqrt(count / width)
 
 
-def receive(link, rng, *, echoes, frames=2, leakage_db=45, amplifier=None, interferers=()):
+def receive(
+    link, rng, *, echoes, frames=2, leakage_db=45, amplifier=None, interferers=(), grids=None
+):
     """Grids and their echoes, through root-raised-cosine filters at twice the frame's rate.
 
     An echo may be a pair of an Echo and a function that gives a filter's response at a frequency.
     """
-    grids = link.grids(rng, frames=frames)
+    grids = link.grids(rng, frames=frames) if grids is None else grids
     sent = link.modulate(grids)
     size = scipy.fft.next_fast_len(len(sent) + 8192)
     cycles = scipy.fft.fftfreq(2 * size, 0.5)

@@ -257,11 +257,12 @@ void canceller::cancel_static_part(const channels_in& weighed,
 
 std::vector<static_path> canceller::static_paths() const
 {
-    const Eigen::VectorXcd gains = d_fit.gains(static_group).col(strongest_channel());
+    const Eigen::MatrixXcd gains = d_fit.gains(static_group);
     std::vector<static_path> paths;
-    for (size_t half = 0; half < d_static.size(); ++half)
-        for (const int lag : d_static[half].lags)
-            paths.push_back({ lag - 0.5 * double(half), gains(int(paths.size())) });
+    for (int channel = 0; channel < gains.cols(); ++channel)
+        for (int half = 0, row = 0; half < int(d_static.size()); ++half)
+            for (const int lag : d_static[half].lags)
+                paths.push_back({ lag - 0.5 * half, gains(row++, channel), channel });
     return paths;
 }
 

@@ -50,7 +50,7 @@ public:
     void
     cancel_static_part(const channels_in& weighed, double kept_share, const channels_out& echoes);
 
-    //! Those of the channel in which they are strongest.
+    //! Channel after channel, each with the same delays.
     std::vector<static_path> static_paths() const;
     //! The energy that was subtracted, over all channels.
     double static_energy() const;
