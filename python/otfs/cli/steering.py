@@ -16,7 +16,6 @@ from ..dashboard.controls import Controls
 from ..recording.tape import Tape
 from ..wire.messages import MAX_TEXT_CHARS
 
-_LIVE_OPTIONS = ("pfa",)
 _WHOLE_TABLES = ("frame", "receiver")
 _SIMULATED_TABLES = ("scene", "impairments")
 
@@ -28,12 +27,13 @@ class Steering:
         self.controls = Controls()
         self.config = config
         self._tell = tell
+        self._tape: Tape | None = None
         self._unused_tables = ("radio",) if is_simulated else _SIMULATED_TABLES
         self.settings = self._list_settings()
 
     def offer_receiver(self, radar: Any) -> None:
         """Let pages change the options that `radar` has a `set_NAME` for."""
-        for name in _LIVE_OPTIONS:
+        for name in (name for name in by_keyword() if hasattr(radar, f"set_{name}")):
             self.controls.add(
                 name,
                 by_keyword()[name].kind,
@@ -53,7 +53,13 @@ class Steering:
                 tape.end()
                 self._tell("Recorded {name}: {duration_s:.1f} s".format(**tape.describe()))
 
+        self._tape = tape
         self.controls.add("record", bool, read=tape.describe, write=switch)
+
+    @property
+    def recording_error(self) -> str:
+        """Why the last recording ended by itself, or ""."""
+        return self._tape.describe()["error"] if self._tape else ""
 
     def _option(self, name: str) -> Any:
         return getattr(self.config.receiver, name)

@@ -121,9 +121,9 @@ export class AboveView {
       this.#trace([near_m, far_m].map((range_m) => polar(range_m, angle)));
       context.stroke();
       const [dx, dy] = polar(1, angle);
-      const edge_m = Math.min(plot.y[1] / dy, dx ? plot.x[Number(dx > 0)] / dx : Infinity);
-      const label = [toX(edge_m * dx) - 22 * dx, toY(edge_m * dy) + 14 * dy];
-      if (edge_m > 0) context.fillText(`${signed(angle, 0)}°`, ...label);
+      const side_m = plot.fromX(dx > 0 ? plot.left + plot.width - 20 : plot.left + 20);
+      const edge_m = Math.min(plot.fromY(plot.top + 12) / dy, dx ? side_m / dx : Infinity);
+      if (edge_m > 0) context.fillText(`${signed(angle, 0)}°`, toX(edge_m * dx), toY(edge_m * dy));
     }
     Object.assign(context, { fillStyle: theme.text }).fillRect(toX(0) - 8, toY(0) - 1.5, 16, 3);
     if (!this.history.transmitter) return;

@@ -20,7 +20,7 @@ export class ControlBar {
       const number = Number(value.replace("−", "-"));
       this.#send({ pfa: value.trim() && Number.isFinite(number) ? number : value.slice(0, 20) });
     });
-    on("map-kind", "change", ({ value }) => this.#send({ map: value }));
+    on("map-view", "change", ({ value }) => this.#send({ map_view: value }));
     on("record", "click", () => this.#send({ record: !this.#values.record.is_on }));
     on("hold", "click", () => this.#send({ hold: !this.#values.hold }));
     on("loop", "change", ({ checked }) => this.#send({ loop: checked }));
@@ -45,9 +45,9 @@ export class ControlBar {
     this.#values = values;
     for (const each of document.querySelectorAll("[data-control]")) each.hidden = !(each.dataset.control in values);
     element("pause").hidden = this.isReplay;
-    const { pfa, map, record, position } = values;
+    const { pfa, map_view, record, position } = values;
     if (pfa && !this.#isTyping) setValue("pfa", exponential(pfa));
-    if (map) setValue("map-kind", map);
+    if (map_view) setValue("map-view", map_view);
     if (record) this.#drawRecording(record);
     if (position) this.#drawReplay(values);
   }

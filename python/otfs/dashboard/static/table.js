@@ -11,7 +11,7 @@ const plural = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 const list = new Intl.ListFormat("en-GB");
 
 /** What a user must know before trusting an azimuth. */
-function azimuthWarning({ report, detections }) {
+function azimuthWarning({ report, detections, targets }) {
   const dead = report?.dead_antennas ?? [];
   const lines = [];
   if (dead.length) {
@@ -19,7 +19,7 @@ function azimuthWarning({ report, detections }) {
     const isBlind = detections.length && detections.every(({ azimuth_deg }) => azimuth_deg === undefined);
     lines.push(`${who} ${dead.length > 1 ? "are" : "is"} dead${isBlind ? ", so there is no azimuth" : ""}.`);
   }
-  if (detections.some(({ azimuth_aliases_deg }) => azimuth_aliases_deg?.length)) {
+  if (targets.some(({ azimuth_aliases_deg }) => azimuth_aliases_deg?.length)) {
     lines.push("Azimuth is ambiguous: the antennas' spacing also allows the angles marked “or”.");
   }
   return lines.join(" ");
