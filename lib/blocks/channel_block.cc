@@ -13,6 +13,16 @@
 namespace gr::otfs {
 namespace {
 
+using kernel::antenna_rows;
+
+antenna_rows rows_of(const gr_vector_void_star& outputs)
+{
+    antenna_rows rows;
+    for (size_t port = 0; port < outputs.size(); ++port)
+        rows[int(port)] = static_cast<gr_complex*>(outputs[port]);
+    return rows;
+}
+
 //! The scene, and the ways to change it while running.
 class scene_channel : public channel
 {
@@ -45,6 +55,13 @@ protected:
         });
     }
 
+    //! The same on each output.
+    std::vector<streams::description> on_each_antenna(const streams::description& stream) const
+    {
+        std::vector<streams::description> outputs(d_scene.antennas().size(), stream);
+        return outputs;
+    }
+
     std::mutex d_mutex;
     kernel::scene d_scene;
 };
@@ -53,14 +70,15 @@ class ideal_channel_impl : public scene_channel, frame_block
 {
 public:
     ideal_channel_impl(const frame& frame, const kernel::scene& scene)
-        : gr::block("otfs_channel", complex_ports(1), complex_ports(1)),
+        : gr::block("otfs_channel", complex_ports(1), complex_ports(scene.antennas().size())),
           scene_channel(scene),
           frame_block({ frame.grid_len() }, frame.grid_len()),
           d_channel(frame)
     {
         d_scene.allow_only_paths();
         const auto grids = streams::grids(frame);
-        declare_streams({ grids }, { grids | streams::scale(frame) | streams::echoes(frame) });
+        declare_streams({ grids },
+                        on_each_antenna(grids | streams::scale(frame) | streams::echoes(frame)));
     }
 
 private:
@@ -68,7 +86,10 @@ private:
     {
         const std::lock_guard lock(d_mutex);
         for (int i = 0; i < frames.count; ++i)
-            d_channel.apply(d_scene, frames.first_index + i, frames.in[0][i], frames.out[i]);
+            d_channel.apply(d_scene,
+                            frames.first_index + i,
+                            frames.in[0][i],
+                            rows_of(frames.outputs) + (frames.out[i] - frames.out[0]));
     }
 
     kernel::ideal_channel d_channel;
@@ -78,15 +99,15 @@ class air_channel_impl : public scene_channel, stream_block
 {
 public:
     air_channel_impl(const frame& frame, const kernel::scene& scene)
-        : gr::block("otfs_channel", complex_ports(1), complex_ports(1)),
+        : gr::block("otfs_channel", complex_ports(1), complex_ports(scene.antennas().size())),
           scene_channel(scene),
           stream_block(1, 1),
           d_frame(frame),
           d_channel(frame)
     {
         const auto samples = streams::unframed_samples(frame);
-        declare_streams({ samples }, { samples | streams::echoes(frame) });
-        set_min_output_buffer(0, buffer_len(frame.frame_len()));
+        declare_streams({ samples }, on_each_antenna(samples | streams::echoes(frame)));
+        set_min_output_buffers(buffer_len(frame.frame_len()));
     }
 
     bool start() override
@@ -110,7 +131,7 @@ private:
              gr_vector_void_star& outputs) override
     {
         const auto* in = static_cast<const gr_complex*>(inputs[0]);
-        auto* out = static_cast<gr_complex*>(outputs[0]);
+        const antenna_rows out = rows_of(outputs);
         int used = 0, made = 0;
         do {
             const int count = std::min(available[0] - used, d_channel.room());
@@ -152,7 +173,21 @@ channel::sptr channel::make(const frame& frame,
                             double reference_range_m,
                             uint64_t seed)
 {
-    const kernel::scene scene(frame, targets, snr_db, moving, reference_range_m, seed);
+    return make(frame, targets, snr_db, model, moving, reference_range_m, seed, {});
+}
+
+channel::sptr channel::make(const frame& frame,
+                            const std::vector<target>& targets,
+                            std::optional<double> snr_db,
+                            const std::string& model,
+                            bool moving,
+                            double reference_range_m,
+                            uint64_t seed,
+                            const std::vector<double>& positions_m,
+                            const std::vector<double>& transmitter_m)
+{
+    const kernel::scene scene(
+        frame, targets, snr_db, moving, reference_range_m, seed, positions_m, transmitter_m);
     if (kernel::one_of<bool>("model", model, { "air", "ideal" }))
         return gnuradio::make_block_sptr<ideal_channel_impl>(frame, scene);
     return gnuradio::make_block_sptr<air_channel_impl>(frame, scene);

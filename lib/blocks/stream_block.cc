@@ -114,7 +114,14 @@ bool stream_block::check_streams(const gr_vector_int& available)
 void stream_block::pass_tag(const gr::tag_t& tag)
 {
     if (const auto moved = streams::move_tag(tag, d_input_len, d_output_len))
-        add_item_tag(0, *moved);
+        for (int port = 0; port < output_signature()->max_streams(); ++port)
+            add_item_tag(port, *moved);
+}
+
+void stream_block::set_min_output_buffers(long len)
+{
+    for (int port = 0; port < output_signature()->max_streams(); ++port)
+        set_min_output_buffer(port, len);
 }
 
 frame_block::frame_block(std::vector<int> input_lens, int output_len)
@@ -124,7 +131,7 @@ frame_block::frame_block(std::vector<int> input_lens, int output_len)
       d_input_lens(std::move(input_lens)),
       d_output_len(output_len)
 {
-    set_min_output_buffer(0, buffer_len(output_len));
+    set_min_output_buffers(buffer_len(output_len));
 }
 
 void frame_block::items_needed(gr_vector_int& required)
@@ -141,7 +148,8 @@ int frame_block::work(int noutput_items,
     batch frames{ noutput_items / d_output_len,
                   nitems_written(0) / d_output_len,
                   {},
-                  { static_cast<gr_complex*>(outputs[0]), d_output_len } };
+                  { static_cast<gr_complex*>(outputs[0]), d_output_len },
+                  outputs };
     for (int port = 0; port < ports; ++port) {
         frames.count = std::min(frames.count, available[port] / d_input_lens[port]);
         frames.in[port] = { static_cast<const gr_complex*>(inputs[port]), d_input_lens[port] };

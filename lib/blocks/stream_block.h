@@ -53,8 +53,9 @@ protected:
     //! What each input must carry, and what the output, if described, adds to the last input's.
     void declare_streams(std::vector<streams::description> inputs,
                          std::vector<streams::description> outputs = {});
-    //! Puts an input's tag on the output; see streams::move_tag.
+    //! Puts an input's tag on each output; see streams::move_tag.
     void pass_tag(const gr::tag_t& tag);
+    void set_min_output_buffers(long len);
 
     //! As forecast(): the least on each input that lets work() make progress.
     virtual void items_needed(gr_vector_int& required) = 0;
@@ -73,7 +74,7 @@ private:
     bool d_is_checked = false;
 };
 
-//! A block that takes one whole frame from each input and gives one on its output.
+//! A block that takes one whole frame from each input and gives one on each output.
 class frame_block : public stream_block
 {
 protected:
@@ -82,7 +83,8 @@ protected:
         int count;
         uint64_t first_index; //!< frames made before these
         std::array<kernel::rows_in, 2> in;
-        kernel::rows_out out;
+        kernel::rows_out out;               //!< the first output
+        const gr_vector_void_star& outputs; //!< all of them
     };
 
     //! The tags of the last input, the received side, go on to the output.

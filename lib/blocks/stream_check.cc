@@ -78,6 +78,8 @@ gr::tag_t stream_check::output_tag(const gr::block& block, unsigned port, uint64
     streams::description stream = d_outputs.at(port);
     if (d_carried.size() >= d_outputs.size())
         stream = d_carried[d_carried.size() - d_outputs.size() + port] | stream;
+    else if (!d_carried.empty())
+        stream = d_carried.back() | stream;
     gr::tag_t tag;
     tag.offset = offset;
     tag.key = streams::tag_key();

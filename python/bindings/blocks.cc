@@ -47,9 +47,19 @@ error, and ends the flowgraph.)")
 The "air" model takes any sample stream, the paper's "ideal" one grids. snr_db is a 0 dB target's
 power over the noise, per sample; None adds no noise. If moving, ranges follow the velocities.
 At reference_range_m a cross-section of 1 m^2 is a 0 dB target.
+positions_m places 2 to 8 antennas on a line, each with its own output and noise.
+transmitter_m is the transmitter's x and y, if it stands away from the receiver.
 Message port `command`: a dict with `snr_db`, `targets` or both.
 Tags: with "air" each stays on its item; otherwise they travel as in the modulator.)")
-        .def(py::init(&channel::make),
+        .def(py::init(py::overload_cast<const frame&,
+                                        const std::vector<target>&,
+                                        std::optional<double>,
+                                        const std::string&,
+                                        bool,
+                                        double,
+                                        uint64_t,
+                                        const std::vector<double>&,
+                                        const std::vector<double>&>(&channel::make)),
              "frame"_a,
              py::kw_only(),
              "targets"_a = py::tuple(),
@@ -57,7 +67,9 @@ Tags: with "air" each stays on its item; otherwise they travel as in the modulat
              "model"_a = "air",
              "moving"_a = false,
              "reference_range_m"_a = 1000.0,
-             "seed"_a = 0)
+             "seed"_a = 0,
+             "positions_m"_a = py::tuple(),
+             "transmitter_m"_a = py::tuple())
         .def("set_targets",
              &channel::set_targets,
              "targets"_a,

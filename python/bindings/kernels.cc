@@ -85,18 +85,29 @@ array demodulate(const frame& frame, const array& signal)
     });
 }
 
+//! Each antenna's echo of `sent`, one after another. `fill` gets where they go.
+template <class Fill>
+array fill_antennas(const kernel::scene& scene, const array& sent, Fill fill)
+{
+    const int antennas = scene.antennas().size();
+    return fill_frames(array(antennas * sent.size()), 1, [&](auto, cfloat* out) {
+        fill(kernel::antenna_rows(out, antennas, sent.size()));
+    });
+}
+
 array ideal_channel(const frame& frame, kernel::scene& scene, const array& grids)
 {
     kernel::ideal_channel channel(frame);
-    const auto count = count_whole("grids", grids, frame.grid_len());
-    return fill_frames(empty_grids(frame, count), count, [&](auto index, cfloat* out) {
-        channel.apply(scene, index, grids.data() + index * frame.grid_len(), out);
+    const py::ssize_t len = frame.grid_len(), count = count_whole("grids", grids, frame.grid_len());
+    return fill_antennas(scene, grids, [&](const kernel::antenna_rows& out) {
+        for (py::ssize_t index = 0; index < count; ++index)
+            channel.apply(scene, index, grids.data() + index * len, out + index * len);
     });
 }
 
 array air_channel(const frame& frame, kernel::scene& scene, const array& signal)
 {
-    return fill_frames(array(signal.size()), 1, [&](auto, cfloat* out) {
+    return fill_antennas(scene, signal, [&](kernel::antenna_rows out) {
         kernel::air_channel channel(frame);
         for (py::ssize_t used = 0, left = signal.size(); left > 0;) {
             const auto count = static_cast<int>(std::min<py::ssize_t>(left, channel.room()));
@@ -105,7 +116,7 @@ array air_channel(const frame& frame, kernel::scene& scene, const array& signal)
             left -= count;
             if (left == 0)
                 channel.finish();
-            out += channel.pull(scene, out, INT_MAX);
+            out = out + channel.pull(scene, out, INT_MAX);
         }
     });
 }
@@ -347,7 +358,20 @@ void bind_kernels(py::module_& module)
                       std::optional<double>,
                       bool,
                       double,
-                      uint64_t>());
+                      uint64_t,
+                      const std::vector<double>&,
+                      const std::vector<double>&>(),
+             "frame"_a,
+             "targets"_a,
+             "snr_db"_a,
+             "moving"_a,
+             "reference_range_m"_a,
+             "seed"_a,
+             "positions_m"_a = py::tuple(),
+             "transmitter_m"_a = py::tuple());
+    module.def("check_positions", [](const frame& frame, const std::vector<double>& positions_m) {
+        kernel::antenna_array(positions_m, frame.wavelength_m());
+    });
     module.def("make_grids", &make_grids);
     module.def("modulate", &modulate);
     module.def("demodulate", &demodulate);

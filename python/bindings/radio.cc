@@ -123,14 +123,21 @@ void bind_impairments(py::module_& module)
         .def_property_readonly("position", &impaired_radio::position)
         .def("push",
              [](impaired_radio& radio, const array& sent) { radio.push(sent.data(), sent.size()); })
-        .def(
-            "pull",
-            [](impaired_radio& radio, writable received) {
-                cfloat* out = received.mutable_data();
-                const py::gil_scoped_release released;
-                return radio.pull(out, int(std::min<py::ssize_t>(received.size(), INT_MAX)));
-            },
-            "received"_a.noconvert());
+        .def("pull", [](impaired_radio& radio, const py::args& received) {
+            if (int(received.size()) != radio.antennas())
+                kernel::refuse("pull needs an array for each of ", radio.antennas(), " antennas");
+            kernel::antenna_rows out;
+            py::ssize_t len = INT_MAX;
+            for (int i = 0; i < radio.antennas(); ++i) {
+                if (!py::isinstance<writable>(received[i]))
+                    kernel::refuse("pull writes into contiguous arrays of complex64");
+                auto row = received[i].cast<writable>();
+                out[i] = row.mutable_data();
+                len = std::min(len, row.size());
+            }
+            const py::gil_scoped_release released;
+            return radio.pull(out, int(len));
+        });
 }
 
 } // namespace

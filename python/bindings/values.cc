@@ -144,11 +144,13 @@ target make_target(double range_m,
                    double acceleration_mps2,
                    bool range_migration,
                    double rotor_hz,
-                   double wind_mps)
+                   double wind_mps,
+                   double azimuth_deg,
+                   double cross_velocity_mps)
 {
-    const target made{ range_m,         velocity_mps, gain_db, phase_rad, rcs_m2,
-                       sway_mps,        sway_hz,      body,    swerling,  acceleration_mps2,
-                       range_migration, rotor_hz,     wind_mps };
+    const target made{ range_m,         velocity_mps, gain_db,  phase_rad,   rcs_m2,
+                       sway_mps,        sway_hz,      body,     swerling,    acceleration_mps2,
+                       range_migration, rotor_hz,     wind_mps, azimuth_deg, cross_velocity_mps };
     made.validate();
     return made;
 }
@@ -164,7 +166,10 @@ velocity. swerling 1 or 3 draws the echo's strength and phase anew for each fram
 body is "point", "walker", "car", "drone" (with rotor_hz) or "trees" (with wind_mps). Range and
 velocity are its centre's, and the gain is that of all its scatterers. A body, and a point with
 acceleration_mps2 or range_migration, follows its range from sample to sample, whether or not the
-scene is moving.)");
+scene is moving.
+
+azimuth_deg counts from broadside towards the antennas at larger positions. cross_velocity_mps is
+across the line of sight at the start, towards larger azimuths; the course is a straight line.)");
     type.def(py::init(&make_target),
              py::kw_only(),
              "range_m"_a,
@@ -179,7 +184,9 @@ scene is moving.)");
              "acceleration_mps2"_a = 0.0,
              "range_migration"_a = false,
              "rotor_hz"_a = 100.0,
-             "wind_mps"_a = 7.0)
+             "wind_mps"_a = 7.0,
+             "azimuth_deg"_a = 0.0,
+             "cross_velocity_mps"_a = 0.0)
         .def("at", &target::at, "time_s"_a, "Where the target is after moving for a time.");
     std::vector<const char*> names;
     kernel::each_target_field([&](const char* name, auto member) {
@@ -193,7 +200,7 @@ scene is moving.)");
         "body_extent",
         [](const target& target, const frame& frame) {
             const kernel::body body(target, frame.carrier_hz(), 0);
-            return std::pair(body.radius_m(), body.spread_mps(std::abs(target.velocity_mps)));
+            return std::pair(body.radius_m(), body.spread_mps(kernel::speed_mps(target)));
         },
         "How far a target's scatterers stray from its centre, in m and in m/s.");
 }

@@ -14,6 +14,7 @@ namespace gr::otfs {
  * \brief Emulates point targets at fractional delays and Dopplers, and white noise.
  *
  * Input and output: any sample stream for the "air" model, grids for the paper's "ideal" one.
+ * There is one output for each antenna.
  * Output sample n belongs to input sample n, and a finite stream comes out whole.
  * Message port `command`: a dict with `snr_db`, or `targets` as a list of dicts, or both.
  *
@@ -37,6 +38,23 @@ public:
                      bool moving = false,
                      double reference_range_m = 1000,
                      uint64_t seed = 0);
+
+    /*!
+     * The same with several receive antennas, or with the transmitter away from them.
+     * \param positions_m 2 to 8 places on a line, or none for one antenna. An antenna at x hears a
+     *        target with the phase 2 pi x sin(azimuth) / wavelength.
+     * \param transmitter_m its x, along that line, and y, along broadside; none for a monostatic
+     *        radar. Delays then count from the direct path, which is a target at range zero.
+     */
+    static sptr make(const frame& frame,
+                     const std::vector<target>& targets,
+                     std::optional<double> snr_db,
+                     const std::string& model,
+                     bool moving,
+                     double reference_range_m,
+                     uint64_t seed,
+                     const std::vector<double>& positions_m,
+                     const std::vector<double>& transmitter_m = {});
 
     //! Takes effect at the next frame.
     virtual void set_targets(const std::vector<target>& targets) = 0;

@@ -30,11 +30,15 @@ struct OTFS_API target {
     bool range_migration = false; //!< whether a point's delay slides within a frame
     double rotor_hz = 100;        //!< of a drone
     double wind_mps = 7;          //!< in trees
+    //! From broadside, towards the antennas at larger positions.
+    double azimuth_deg = 0;
+    //! Across the line of sight at the start, towards larger azimuths. The course is straight.
+    double cross_velocity_mps = 0;
 
     //! \throws std::invalid_argument, naming the field that is out of range
     void validate() const;
 
-    //! Where the target is after moving for a time. At range zero it passes and recedes.
+    //! Where the target is after moving for a time. At range zero it turns back.
     target at(double time_s) const;
 };
 

@@ -12,7 +12,7 @@ class random_words
 {
 public:
     //! The same seed gives unrelated words for each purpose.
-    enum purpose : uint64_t { data = 1, noise = 2, scene = 16 };
+    enum purpose : uint64_t { data = 1, noise = 2, scene = 16, antennas = 17 };
 
     random_words(uint64_t seed, purpose use) : d_key(mix(mix(seed) + use)) {}
 

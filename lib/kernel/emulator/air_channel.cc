@@ -26,8 +26,7 @@ air_channel::air_channel(const frame& frame)
       d_half(history_len + moving_echo::overrun),
       d_history_start(-d_sampler.reach() - past_len),
       d_doubled(-d_sampler.reach()),
-      d_delayed(run_len),
-      d_sum(run_len + moving_echo::overrun)
+      d_delayed(run_len)
 {
 }
 
@@ -57,7 +56,7 @@ bool air_channel::ready() const
     return renderable() > 0 || room() == 0 || (d_finished && pending() > 0);
 }
 
-int air_channel::pull(scene& scene, cfloat* out, int max_count)
+int air_channel::pull(scene& scene, const antenna_rows& out, int max_count)
 {
     int done = 0;
     while (done < max_count && ready()) {
@@ -75,7 +74,8 @@ int air_channel::pull(scene& scene, cfloat* out, int max_count)
         render(out + done, count);
         scene.add_noise(out + done, count, d_pulled);
         for (; !d_spoilt.empty() && d_spoilt.front() < d_pulled + count; d_spoilt.pop_front())
-            out[done + d_spoilt.front() - d_pulled] = NAN;
+            for (int antenna = 0; antenna < scene.antennas().size(); ++antenna)
+                out[antenna][done + d_spoilt.front() - d_pulled] = NAN;
         d_pulled += count;
         done += count;
     }
@@ -102,9 +102,10 @@ void air_channel::double_next_block()
 
 void air_channel::start_frame(scene& scene, uint64_t index)
 {
+    d_sums.resize(scene.antennas().size(), planar(run_len + moving_echo::overrun));
     d_movers.clear();
     for (const auto& mover : scene.movers(index))
-        d_movers.emplace_back(d_frame, mover);
+        d_movers.emplace_back(d_frame, scene.antennas(), mover);
     const auto paths = scene.paths(index);
     d_paths.resize(paths.size(), { {}, {}, planar(run_len) });
     for (size_t i = 0; i < paths.size(); ++i) {
@@ -118,36 +119,45 @@ void air_channel::start_frame(scene& scene, uint64_t index)
 }
 
 // Runs are tied to the frame, not to the caller's chunks, so that any chunking gives the same.
-void air_channel::render(cfloat* out, int count)
+void air_channel::render(const antenna_rows& out, int count)
 {
     const auto in_frame = static_cast<int>(d_pulled % d_frame.frame_len());
     const int in_run = in_frame % run_len;
     const int64_t at = d_pulled - d_history_start;
-    std::fill_n(d_sum.re.begin(), count, 0);
-    std::fill_n(d_sum.im.begin(), count, 0);
-    const auto gain_of = [&](const path& echo) {
+    const auto antennas = int(d_sums.size());
+    for (auto& sum : d_sums) {
+        std::fill_n(sum.re.begin(), count, 0);
+        std::fill_n(sum.im.begin(), count, 0);
+    }
+    const auto gain_of = [&](const path& echo, int antenna) {
         const double cycles = echo.doppler_bins * d_frame.doppler_bin_cycles();
-        return cfloat(echo.gain * turn(cycles * (in_frame - in_run - echo.delay_bins)));
+        return cfloat(echo.gain * turn(cycles * (in_frame - in_run - echo.delay_bins)) *
+                      echo.heard[antenna]);
     };
     for (auto first = d_paths.begin(); first != d_paths.end();) {
         const auto last = std::find_if(first + 1, d_paths.end(), [&](const active_path& other) {
             return other.echo.delay_bins != first->echo.delay_bins;
         });
         first->filter.run({ d_whole.at(at), d_half.at(at) }, count, d_delayed.at());
-        if (last == first + 1) {
-            const cfloat gain = gain_of(first->echo);
-            add_product(d_sum.at(), d_delayed.at(), first->rotation.at(in_run), gain, count);
-        } else { // A fading tap is many paths at one delay, and they share its filter.
-            alignas(64) float re[run_len] = {}, im[run_len] = {};
-            for (auto each = first; each != last; ++each)
-                add_scaled({ re, im }, each->rotation.at(in_run), gain_of(each->echo), count);
-            add_product(d_sum.at(), d_delayed.at(), { re, im }, 1, count);
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const planar_ptr sum = d_sums[antenna].at();
+            if (last == first + 1) {
+                const cfloat gain = gain_of(first->echo, antenna);
+                add_product(sum, d_delayed.at(), first->rotation.at(in_run), gain, count);
+            } else { // A fading tap is many paths at one delay, and they share its filter.
+                alignas(64) float re[run_len] = {}, im[run_len] = {};
+                for (auto each = first; each != last; ++each)
+                    add_scaled(
+                        { re, im }, each->rotation.at(in_run), gain_of(each->echo, antenna), count);
+                add_product(sum, d_delayed.at(), { re, im }, 1, count);
+            }
         }
         first = last;
     }
     for (auto& echo : d_movers)
-        echo.add({ d_whole.at(at), d_half.at(at) }, in_frame, count, d_sum.at());
-    join(out, d_sum.at(), count);
+        echo.add({ d_whole.at(at), d_half.at(at) }, in_frame, count, d_sums);
+    for (int antenna = 0; antenna < antennas; ++antenna)
+        join(out[antenna], d_sums[antenna].at(), count);
 }
 
 } // namespace gr::otfs::kernel

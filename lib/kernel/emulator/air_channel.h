@@ -9,6 +9,7 @@ namespace gr::otfs::kernel {
 
 /*!
  * r[n] = sum_i h_i s(n - l_i) e^(j2 pi nu_i (n - l_i) / fs) + w[n] on an endless stream.
+ * Each antenna has its own phase on h_i, and its own noise.
  *
  * A band-limited delay looks ahead, so output comes later than input, and finish() brings the
  * rest. Plain points move between frames, and other targets within them. A sample that is not
@@ -28,8 +29,8 @@ public:
     int64_t pending() const { return d_pushed - d_pulled; }
     //! True if pull() would give something.
     bool ready() const;
-    //! Returns how many samples were written.
-    int pull(scene& scene, cfloat* out, int max_count);
+    //! Returns how many samples were written, for each of the scene's antennas.
+    int pull(scene& scene, const antenna_rows& out, int max_count);
 
 private:
     struct active_path {
@@ -41,7 +42,7 @@ private:
     int64_t renderable() const;
     void double_next_block();
     void start_frame(scene& scene, uint64_t index);
-    void render(cfloat* out, int count);
+    void render(const antenna_rows& out, int count);
 
     frame d_frame;
     half_sampler d_sampler;
@@ -57,7 +58,8 @@ private:
     std::deque<int64_t> d_spoilt;
     std::vector<active_path> d_paths;
     std::vector<moving_echo> d_movers;
-    planar d_delayed, d_sum;
+    planar d_delayed;
+    std::vector<planar> d_sums; // one for each antenna
 };
 
 } // namespace gr::otfs::kernel

@@ -161,24 +161,22 @@ bool moves_within_frame(const target& target)
            kind_of(target) != body_kind::point;
 }
 
-double signed_range_m(const target& target, double time_s)
+double speed_mps(const target& target)
 {
-    const double sway_rate = 2 * pi * target.sway_hz;
-    const double sway_m =
-        sway_rate > 0 ? target.sway_mps * (1 - std::cos(sway_rate * time_s)) / sway_rate : 0;
-    const double mean_mps = target.velocity_mps + target.acceleration_mps2 * time_s / 2;
-    return target.range_m - mean_mps * time_s - sway_m;
+    return std::hypot(target.velocity_mps, target.cross_velocity_mps);
 }
 
 body::body(const target& target, double carrier_hz, uint64_t seed) : d_centre(target)
 {
+    if (target.cross_velocity_mps != 0)
+        d_heading = cdouble(-target.velocity_mps, target.cross_velocity_mps) / speed_mps(target);
     draws random(seed);
     switch (kind_of(target)) {
     case body_kind::point:
         d_scatterers = { { 1, 0, {} } };
         break;
     case body_kind::walker:
-        d_scatterers = walker(std::abs(target.velocity_mps), random);
+        d_scatterers = walker(speed_mps(target), random);
         break;
     case body_kind::car:
         d_scatterers = car(random);
@@ -196,8 +194,10 @@ body::body(const target& target, double carrier_hz, uint64_t seed) : d_centre(ta
 
 void body::locate(double time_s, std::vector<position>& positions) const
 {
-    const position heading = -1, centre = signed_range_m(d_centre, time_s);
-    const double covered_m = d_centre.range_m - centre.real();
+    const motion centre = motion_at(d_centre, time_s);
+    const double side = centre.has_turned ? -1 : 1;
+    const cdouble heading = side * d_heading;
+    const double covered_m = ((centre.place - side * d_centre.range_m) * std::conj(heading)).real();
     positions.clear();
     for (const auto& part : d_scatterers) {
         position offset = part.place;
@@ -206,7 +206,7 @@ void body::locate(double time_s, std::vector<position>& positions) const
                 turn(swing.cycles_per_m * covered_m + swing.hz * time_s + swing.phase_cycles);
             offset += position(swing.along_m * phase.imag(), swing.across_m * phase.real());
         }
-        positions.push_back(centre + heading * offset);
+        positions.push_back(centre.place + heading * offset);
     }
 }
 
@@ -240,7 +240,8 @@ double body::spread_mps(double speed_mps) const
 double body::top_doppler_hz(double from_s, double to_s, double wavelength_m) const
 {
     const auto speed_at = [this](double time_s) {
-        return std::abs(d_centre.velocity_mps + d_centre.acceleration_mps2 * time_s);
+        return std::hypot(d_centre.velocity_mps + d_centre.acceleration_mps2 * time_s,
+                          d_centre.cross_velocity_mps);
     };
     const double speed_mps = std::max(speed_at(from_s), speed_at(to_s)) + d_centre.sway_mps;
     // However small a swing is, its sidebands lie its own rate away.

@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/numbers.h"
-#include <gnuradio/otfs/target.h>
+#include "kernel/emulator/geometry.h"
 
 #include <cstdint>
 #include <vector>
 
 namespace gr::otfs::kernel {
-
-//! A place in the plane, in metres: the radar is at 0, and looks along the real axis.
-using position = cdouble;
 
 //! In the order of target::body's choices.
 enum class body_kind { point, walker, car, drone, trees };
@@ -19,8 +15,8 @@ enum class body_kind { point, walker, car, drone, trees };
 body_kind kind_of(const target& target);
 //! Whether the echo follows the target's range from sample to sample, in delay and in phase.
 bool moves_within_frame(const target& target);
-//! The centre's range, which is negative once it has passed the radar.
-double signed_range_m(const target& target, double time_s);
+//! At the start, along its course.
+double speed_mps(const target& target);
 
 //! A periodic motion on an ellipse. It is driven by the distance covered, or by time.
 struct swing {
@@ -62,6 +58,7 @@ public:
 
 private:
     target d_centre;
+    cdouble d_heading = -1; // On a radial course it faces the radar, also while it backs away.
     std::vector<scatterer> d_scatterers;
     std::vector<double> d_fading_phases;
 };

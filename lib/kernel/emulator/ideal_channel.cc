@@ -17,12 +17,25 @@ ideal_channel::ideal_channel(const frame& frame)
 {
 }
 
-// The convolution is a product on the time-frequency grid.
-void ideal_channel::apply(scene& scene, uint64_t frame_index, const cfloat* in, cfloat* out)
+void ideal_channel::apply(scene& scene,
+                          uint64_t frame_index,
+                          const cfloat* in,
+                          const antenna_rows& out)
 {
-    const int m = d_frame.delay_bins(), n = d_frame.doppler_bins();
     scene.allow_only_paths();
     const auto paths = scene.paths(frame_index);
+    for (int antenna = 0; antenna < scene.antennas().size(); ++antenna)
+        convolve(paths, antenna, in, out[antenna]);
+    scene.add_noise(out, d_frame.grid_len(), frame_index * d_frame.grid_len());
+}
+
+// The convolution is a product on the time-frequency grid.
+void ideal_channel::convolve(const std::vector<path>& paths,
+                             int antenna,
+                             const cfloat* in,
+                             cfloat* out)
+{
+    const int m = d_frame.delay_bins(), n = d_frame.doppler_bins();
     d_delay_ramps.clear();
     for (const auto& echo : paths)
         for (int subcarrier = 0; subcarrier < m; ++subcarrier)
@@ -35,7 +48,7 @@ void ideal_channel::apply(scene& scene, uint64_t frame_index, const cfloat* in, 
         const cfloat* ramp = d_delay_ramps.data();
         for (const auto& echo : paths) {
             const cdouble phase = turn(echo.doppler_bins * (slot - echo.delay_bins / m) / n);
-            add_scaled(d_response.data(), ramp, cfloat(phase), m);
+            add_scaled(d_response.data(), ramp, cfloat(phase * echo.heard[antenna]), m);
             ramp += m;
         }
         cfloat* body = d_signal.data() + d_frame.body_start(slot);
@@ -44,7 +57,6 @@ void ideal_channel::apply(scene& scene, uint64_t frame_index, const cfloat* in, 
         std::copy_n(d_to_samples.run(), m, body);
     }
     d_modem.demodulate(d_signal.data(), out);
-    scene.add_noise(out, d_frame.grid_len(), frame_index * d_frame.grid_len());
 }
 
 } // namespace gr::otfs::kernel

@@ -12,9 +12,11 @@ class ideal_channel
 public:
     explicit ideal_channel(const frame& frame);
 
-    void apply(scene& scene, uint64_t frame_index, const cfloat* in, cfloat* out);
+    void apply(scene& scene, uint64_t frame_index, const cfloat* in, const antenna_rows& out);
 
 private:
+    void convolve(const std::vector<path>& paths, int antenna, const cfloat* in, cfloat* out);
+
     frame d_frame;
     modem d_modem;
     fft d_to_subcarriers;

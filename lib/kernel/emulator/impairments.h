@@ -54,7 +54,12 @@ struct impairments {
     }
 };
 
-//! Everything between a radio's transmit samples and its received ones.
+/*!
+ * Everything between a radio's transmit samples and its received ones.
+ *
+ * The scene's antennas share the clock, the oscillator, the filters and the gaps. Each has its own
+ * noise and DC offset, and hears interference with the phase of its direction.
+ */
 class impaired_radio
 {
 public:
@@ -71,37 +76,44 @@ public:
     //! Lengthens the latency, as a retune may.
     void slip(int64_t count) { d_silence += count; }
 
+    int antennas() const { return int(d_chains.size()); }
     //! Writes consecutive samples that end at position(). Returns 0 if it needs more input.
-    int pull(cfloat* received, int max_count);
+    int pull(const antenna_rows& received, int max_count);
     //! Counts the samples received, and those lost to overflows.
     int64_t position() const { return d_position; }
 
 private:
-    int pull_echoes(cfloat* out, int max_count);
-    int pull_sampled(cfloat* out, int max_count);
+    //! One antenna's way through the receiver.
+    struct chain {
+        std::optional<clock_drift> drift;
+        fft forward;
+        fft inverse;
+    };
+
+    int pull_echoes(const antenna_rows& out, int max_count);
+    int pull_sampled(const antenna_rows& out, int max_count);
     bool fill_window();
+    cfloat* filter(chain& chain) const;
     void render_block();
     void shift_carrier(cfloat* signal) const;
-    void add_phase_noise(cfloat* signal);
-    void add_tone(cfloat* signal) const;
-    void add_bursts(cfloat* signal) const;
-    void convert(cfloat* signal) const;
+    void add_phase_noise();
+    void add_tone() const;
+    void add_bursts() const;
+    void convert(int antenna) const;
 
     impairments d_impairments;
     scene d_echoes;
     air_channel d_air;
-    std::optional<clock_drift> d_drift;
+    std::vector<chain> d_chains;
     double d_carrier_cycles; // a sample
     double d_rate_hz;
-    fft d_forward;
-    fft d_inverse;
     samples d_response;
     samples d_sent;
     int64_t d_sent_used = 0;
     int64_t d_pushed = 0;
     int64_t d_silence; // whole samples of latency still to pass
     int d_window_len;
-    const cfloat* d_block = nullptr;
+    antenna_rows d_blocks;
     int64_t d_rendered = 0;
     int64_t d_position = 0;
     double d_phase_memory;

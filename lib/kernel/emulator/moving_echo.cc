@@ -62,17 +62,24 @@ OTFS_CLONES void add_filtered(planar_ptr out,
 
 } // namespace
 
-cfloat moving_echo::filter::at(int64_t index) const
+cfloat moving_echo::filter::at(int antenna, int64_t index) const
 {
-    return index >= first && index < end() ? taps[index - first] : 0;
+    return index >= first && index < end() ? taps[antenna * len + (index - first)] : 0;
 }
 
-moving_echo::moving_echo(const frame& frame, mover mover)
-    : d_frame(frame), d_mover(std::move(mover)), d_knot_spacing(knot_spacing(frame, d_mover))
+moving_echo::moving_echo(const frame& frame, antenna_line antennas, mover mover)
+    : d_frame(frame),
+      d_antennas(std::move(antennas)),
+      d_mover(std::move(mover)),
+      d_knot_spacing(knot_spacing(frame, d_mover)),
+      d_taps(d_antennas.size())
 {
 }
 
-void moving_echo::add(doubled_ptr signal, int in_frame, int count, planar_ptr out)
+void moving_echo::add(doubled_ptr signal,
+                      int in_frame,
+                      int count,
+                      std::vector<planar>& antenna_sums)
 {
     for (int done = 0; done < count;) {
         const auto [knot, past_knot] = std::div(in_frame + done, d_knot_spacing);
@@ -80,7 +87,14 @@ void moving_echo::add(doubled_ptr signal, int in_frame, int count, planar_ptr ou
             start_span(knot);
         const int step = std::min(count - done, d_knot_spacing - past_knot);
         const doubled_ptr here{ signal.whole + done, signal.half + done };
-        add_filtered(out + done, here, d_first, d_taps, past_knot, d_knot_spacing, step);
+        for (int i = 0; i < d_antennas.size(); ++i)
+            add_filtered(antenna_sums[i].at(done),
+                         here,
+                         d_first,
+                         d_taps[i],
+                         past_knot,
+                         d_knot_spacing,
+                         step);
         done += step;
     }
 }
@@ -95,39 +109,51 @@ void moving_echo::start_span(int knot)
     d_knot = knot;
 
     d_first = std::min(d_before.first, d_after.first);
-    d_taps.clear();
-    for (int64_t i = d_first; i < std::max(d_before.end(), d_after.end()); ++i)
-        d_taps.push_back({ d_before.at(i), d_after.at(i) - d_before.at(i) });
+    for (int antenna = 0; antenna < d_antennas.size(); ++antenna) {
+        d_taps[antenna].clear();
+        for (int64_t i = d_first; i < std::max(d_before.end(), d_after.end()); ++i) {
+            const cfloat before = d_before.at(antenna, i);
+            d_taps[antenna].push_back({ before, d_after.at(antenna, i) - before });
+        }
+    }
 }
 
 void moving_echo::make_filter(int knot, filter& made)
 {
     const body& body = *d_mover.shape;
+    const echo_path& route = d_mover.route;
     const double time_s = d_mover.start_s + knot * (d_knot_spacing / d_frame.sample_rate_hz());
     const double half_step_m = d_frame.range_bin_m() / 2,
                  limit_m = 2 * max_delay_bins * half_step_m;
     body.locate(time_s, d_positions);
     d_ranges_m.clear();
     for (const position place : d_positions)
-        d_ranges_m.push_back(std::sqrt(std::norm(place)));
+        d_ranges_m.push_back(route.range_m(place));
 
     const auto [nearest_m, furthest_m] = std::minmax_element(d_ranges_m.begin(), d_ranges_m.end());
     const auto taps_at = [&](double range_m) {
         return interpolation(-std::min(range_m, limit_m) / half_step_m);
     };
     made.first = taps_at(*furthest_m).first;
-    made.taps.assign(taps_at(*nearest_m).first + interpolation::length - made.first, 0);
+    made.len = int(taps_at(*nearest_m).first + interpolation::length - made.first);
+    made.taps.assign(size_t(made.len) * d_antennas.size(), 0);
 
     const cdouble gain = d_mover.gain_at(time_s, d_frame.wavelength_m());
+    const double start_m = route.range_m(body.centre().range_m);
     for (size_t i = 0; i < d_ranges_m.size(); ++i) {
         if (d_ranges_m[i] > limit_m)
             continue;
-        const double nearer_m = body.centre().range_m - d_ranges_m[i];
-        const cfloat weight(gain * body.scatterers()[i].amplitude *
-                            turn(2 * nearer_m / d_frame.wavelength_m()));
+        const double nearer_m = start_m - d_ranges_m[i];
+        const cdouble echo =
+            gain * body.scatterers()[i].amplitude * turn(2 * nearer_m / d_frame.wavelength_m());
+        const auto heard = d_antennas.steer(route.sine(d_positions[i]));
         const interpolation read = taps_at(d_ranges_m[i]);
-        for (int tap = 0; tap < interpolation::length; ++tap)
-            made.taps[read.first - made.first + tap] += weight * read.taps[tap];
+        for (int antenna = 0; antenna < d_antennas.size(); ++antenna) {
+            const cfloat weight(echo * heard[antenna]);
+            cfloat* taps = &made.taps[antenna * made.len + (read.first - made.first)];
+            for (int tap = 0; tap < interpolation::length; ++tap)
+                taps[tap] += weight * read.taps[tap];
+        }
     }
 }
 

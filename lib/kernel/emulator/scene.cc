@@ -30,7 +30,7 @@ void check_paths_only(const std::vector<target>& targets)
 cdouble mover::gain_at(double time_s, double wavelength_m) const
 {
     const target& centre = shape->centre();
-    const double range_m = std::abs(signed_range_m(centre, time_s));
+    const double range_m = route.spreading_m(motion_at(centre, time_s).place);
     return gain_of(centre, range_m, reference_range_m, wavelength_m) * fluctuation *
            shape->fading(time_s);
 }
@@ -40,12 +40,20 @@ scene::scene(const frame& frame,
              std::optional<double> snr_db,
              bool moving,
              double reference_range_m,
-             uint64_t seed)
+             uint64_t seed,
+             const std::vector<double>& positions_m,
+             const std::vector<double>& transmitter_m)
     : d_frame(frame),
       d_moving(moving),
       d_reference_range_m(within("reference_range_m", reference_range_m, 1e-3, 1e9)),
-      d_seed(seed)
+      d_seed(seed),
+      d_antennas(positions_m, frame.wavelength_m()),
+      d_transmitter_m(transmitter_m)
 {
+    if (!transmitter_m.empty() && transmitter_m.size() != 2)
+        refuse("transmitter_m must be two numbers, x and y, not ", transmitter_m.size());
+    for (const double coordinate_m : transmitter_m)
+        within("each of transmitter_m", coordinate_m, -1e9, 1e9);
     set_targets(targets);
     set_snr_db(snr_db);
 }
@@ -58,10 +66,14 @@ void scene::set_targets(const std::vector<target>& targets)
         target.validate();
         within("range_m", target.range_m, 0, max_delay_bins * d_frame.range_bin_m());
         within("velocity_mps", target.velocity_mps, -max_speed_mps, max_speed_mps);
+        within("cross_velocity_mps", target.cross_velocity_mps, -max_speed_mps, max_speed_mps);
     }
     if (d_paths_only)
         check_paths_only(targets);
     d_targets = targets;
+    d_routes.clear();
+    for (const auto& target : targets)
+        d_routes.emplace_back(target, d_transmitter_m);
     d_bodies.assign(targets.size(), nullptr);
     for (size_t i = 0; i < targets.size(); ++i)
         if (moves_within_frame(targets[i]))
@@ -110,8 +122,11 @@ std::vector<mover> scene::movers(uint64_t frame_index)
     std::vector<mover> movers;
     for (size_t i = 0; i < d_bodies.size(); ++i)
         if (d_bodies[i] && d_targets[i].at(time_s).range_m <= limit_m)
-            movers.push_back(
-                { d_bodies[i], time_s, fluctuation(i, frame_index), d_reference_range_m });
+            movers.push_back({ d_bodies[i],
+                               d_routes[i],
+                               time_s,
+                               fluctuation(i, frame_index),
+                               d_reference_range_m });
     return movers;
 }
 
@@ -123,22 +138,29 @@ std::vector<path> scene::paths(uint64_t frame_index)
         if (d_bodies[i])
             continue;
         const target& start = d_targets[i];
-        const target now = d_moving ? start.at(time_s) : start;
+        const echo_path& route = d_routes[i];
+        const motion now = motion_at(start, d_moving ? time_s : 0);
+        const double range_m = route.range_m(now.place);
+        const double velocity_mps =
+            route.velocity_mps(now, d_moving ? start.at(time_s).velocity_mps : start.velocity_mps);
         const double approach_m =
-            d_moving ? start.range_m - now.range_m : now.velocity_mps * time_s;
-        const path echo{ now.range_m / d_frame.range_bin_m(),
-                         now.velocity_mps / d_frame.velocity_bin_mps(),
-                         gain_of(now, now.range_m, d_reference_range_m, wavelength_m) *
-                             turn(2 * approach_m / wavelength_m) * fluctuation(i, frame_index) };
+            d_moving ? route.range_m(start.range_m) - range_m : velocity_mps * time_s;
+        const cdouble gain =
+            gain_of(start, route.spreading_m(now.place), d_reference_range_m, wavelength_m);
+        const path echo{ range_m / d_frame.range_bin_m(),
+                         velocity_mps / d_frame.velocity_bin_mps(),
+                         gain * turn(2 * approach_m / wavelength_m) * fluctuation(i, frame_index),
+                         d_antennas.steer(route.sine(now.place)) };
         if (echo.delay_bins < max_delay_bins + 1)
             paths.push_back(echo);
     }
     return paths;
 }
 
-void scene::add_noise(cfloat* signal, int count, uint64_t first) const
+void scene::add_noise(const antenna_rows& signals, int count, uint64_t first) const
 {
-    kernel::add_noise(signal, count, d_noise_power, d_seed, first);
+    for (int i = 0; i < d_antennas.size(); ++i)
+        kernel::add_noise(signals[i], count, d_noise_power, antenna_seed(d_seed, i), first);
 }
 
 } // namespace gr::otfs::kernel

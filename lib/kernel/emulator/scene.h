@@ -17,11 +17,13 @@ struct path {
     double delay_bins;
     double doppler_bins;
     cdouble gain; //!< at the frame's first sample
+    antenna_line::phases heard;
 };
 
 //! One target that follows its range, during one frame.
 struct mover {
     std::shared_ptr<const body> shape;
+    echo_path route;
     double start_s; //!< the frame's first sample, on the body's clock
     cdouble fluctuation;
     double reference_range_m;
@@ -34,12 +36,17 @@ struct mover {
 class scene
 {
 public:
+    //! The last two are as gr::otfs::channel has them.
     scene(const frame& frame,
           const std::vector<target>& targets,
           std::optional<double> snr_db,
           bool moving,
           double reference_range_m,
-          uint64_t seed);
+          uint64_t seed,
+          const std::vector<double>& positions_m = {},
+          const std::vector<double>& transmitter_m = {});
+
+    const antenna_line& antennas() const { return d_antennas; }
 
     //! The targets start from where they are given, at the next frame.
     void set_targets(const std::vector<target>& targets);
@@ -52,8 +59,8 @@ public:
     std::vector<path> paths(uint64_t frame_index);
     //! All the other targets.
     std::vector<mover> movers(uint64_t frame_index);
-    //! Adds the noise that belongs to samples `first` onward.
-    void add_noise(cfloat* signal, int count, uint64_t first) const;
+    //! Adds each antenna's noise that belongs to samples `first` onward.
+    void add_noise(const antenna_rows& signals, int count, uint64_t first) const;
 
 private:
     double elapsed_s(uint64_t frame_index);
@@ -64,9 +71,12 @@ private:
     bool d_moving;
     double d_reference_range_m;
     uint64_t d_seed;
+    antenna_line d_antennas;
+    std::vector<double> d_transmitter_m;
     double d_noise_power = 0;
     bool d_paths_only = false;
     std::vector<target> d_targets;
+    std::vector<echo_path> d_routes;
     std::vector<std::shared_ptr<const body>> d_bodies; // null for a plain point
     std::optional<uint64_t> d_start_frame;
 };

@@ -18,6 +18,8 @@ void target::validate() const
     within("acceleration_mps2", acceleration_mps2, -1e6, 1e6);
     within("rotor_hz", rotor_hz, 1, 1000);
     within("wind_mps", wind_mps, 0.5, 50);
+    within("azimuth_deg", azimuth_deg, -180, 180);
+    within("cross_velocity_mps", cross_velocity_mps, -1e8, 1e8);
     kernel::kind_of(*this);
     if (swerling != 0 && swerling != 1 && swerling != 3)
         kernel::refuse("swerling must be 0 (steady), 1 or 3, not ", swerling);
@@ -30,15 +32,17 @@ void target::validate() const
 
 target target::at(double time_s) const
 {
-    const double angle = 2 * kernel::pi * sway_hz * time_s;
+    const kernel::motion now = kernel::motion_at(*this, time_s);
+    const double turned_rad = cross_velocity_mps == 0 ? 0 : std::arg(now.place);
+    const kernel::cdouble velocity = now.velocity_mps * std::polar(1.0, -turned_rad);
+    const double towards_mps2 = acceleration_mps2 * std::cos(turned_rad);
     target moved = *this;
-    moved.range_m = kernel::signed_range_m(*this, time_s);
-    moved.velocity_mps += acceleration_mps2 * time_s + sway_mps * std::sin(angle);
-    if (moved.range_m < 0) {
-        moved.range_m = -moved.range_m;
-        moved.velocity_mps = -moved.velocity_mps;
-        moved.acceleration_mps2 = 0 - acceleration_mps2; // A zero keeps its sign.
-    }
+    moved.range_m = std::abs(now.place);
+    moved.azimuth_deg = std::remainder(azimuth_deg + turned_rad * 180 / kernel::pi, 360);
+    // Adding to zero keeps -0 out of the results.
+    moved.velocity_mps = 0 - velocity.real();
+    moved.cross_velocity_mps = 0 + velocity.imag();
+    moved.acceleration_mps2 = 0 + (now.has_turned ? -towards_mps2 : towards_mps2);
     return moved;
 }
 

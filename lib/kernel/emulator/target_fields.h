@@ -22,6 +22,8 @@ void each_target_field(Visitor visit)
     visit("range_migration", &target::range_migration);
     visit("rotor_hz", &target::rotor_hz);
     visit("wind_mps", &target::wind_mps);
+    visit("azimuth_deg", &target::azimuth_deg);
+    visit("cross_velocity_mps", &target::cross_velocity_mps);
 }
 
 } // namespace gr::otfs::kernel
