@@ -9,9 +9,9 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.accuracy import CASES, FULL_SCALE
 
 
-def main():
-    cases = {case.__name__: case for case in CASES}
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(all_cases, description):
+    cases = {case.__name__: case for case in all_cases}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument(
         "--scale",
@@ -37,4 +37,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(CASES, __doc__))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import shutil
 import signal
@@ -19,6 +20,7 @@ from gnuradio.otfs.evaluation.plan import Settings
 from gnuradio.otfs.evaluation.results import Results
 from gnuradio.otfs.evaluation.trial import Trials
 
+from support.azimuth import positions_of
 from support.chance import seed
 
 FRAMES = 20
@@ -54,6 +56,27 @@ def finished(tmp_path_factory):
 def test_every_plot_is_drawn(finished):
     names = {"maps", "detection", "roc", "rmse_4", "rmse_6", "nmse", "ofdm"}
     assert {path.stem for path in finished.glob("*.png") if path.stat().st_size > 20_000} == names
+
+
+def test_with_antennas_it_measures_azimuth_and_keeps_its_other_rows(tmp_path):
+    settings = Settings(**SETTINGS, positions_m=tuple(positions_of(FRAME)))
+    first = Trials(settings).run(0)
+    assert first.reports.tolist() == Trials(Settings(**SETTINGS)).run(0).reports.tolist()
+    totals = sum((Trials(settings).run(index) for index in range(1, 6)), first)
+    checkpoint = Checkpoint(tmp_path, settings, first)
+    checkpoint.save(totals)
+    results = Results(settings, checkpoint.load(max_frames=6))
+    results.write_csv(tmp_path)
+    figures.draw("azimuth", results, tmp_path / "azimuth.png")
+
+    (row,) = rows(tmp_path / "azimuth.csv", snr_db="10", antennas="4")
+    # At broadside, for four antennas half a wavelength apart; at 60° it is twice that.
+    least_deg = math.degrees(math.sqrt(6 / (10 * FRAME.grid_len * 4 * 15)) / math.pi)
+    assert least_deg < float(row["azimuth_crlb_deg"]) < 2 * least_deg
+    assert 0.3 < float(row["azimuth_rmse_deg"]) / float(row["azimuth_crlb_deg"]) < 2.2
+    assert (tmp_path / "azimuth.png").stat().st_size > 20_000
+    with pytest.raises(ValueError, match="positions_m"):
+        Checkpoint(tmp_path, Settings(**SETTINGS), first).load(max_frames=6)
 
 
 def rmse_bins(out, estimator, case):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from gnuradio import otfs
 
+from support import antennas, azimuth
 from support.air import Echo, Link
+from support.antennas import Arrival
 from support.chance import seeded
 from support.scoring import frame_of, targets_of
 
@@ -73,6 +75,52 @@ def test_one_target_has_the_textbook_bound():
     assert bound.velocity_std_mps == pytest.approx(std_bins * frame.velocity_bin_mps, rel=0.02)
 
 
+@pytest.mark.parametrize("places", [(0, 0.5), antennas.FOUR, (2.3, -0.4, 0.9)])
+def test_the_bound_with_antennas_matches_a_numerical_jacobian(places):
+    """The first two targets differ in azimuth alone, or with two antennas nearly so."""
+    link, step = LINKS[0], 1e-3
+    frame, grid = frame_of(link), link.grids(seeded(2), frames=1)[0]
+    apart = 0.4 * (len(places) == 2)
+    truth = np.array(
+        [(3.3, 1.2, -20, 0, 0.8), (3.3 + apart, 1.2, 15, -1.3, 0.2), (11, -4.6, 55, 0.2, 0.1)]
+    )
+
+    def arrivals(unknowns):
+        return [Arrival(*row[:2], complex(*row[3:]), row[2]) for row in unknowns]
+
+    def signal(unknowns):
+        rx = antennas.receive(link, link.modulate(grid), arrivals(unknowns), places)
+        return link.demodulate(rx).ravel().astype(complex)
+
+    nudges = step * np.eye(truth.size).reshape(-1, *truth.shape)
+    rows = np.array([signal(truth + each) - signal(truth - each) for each in nudges]) / (2 * step)
+    information = 2 * 10**0.7 * (rows.conj() @ rows.T).real
+    expected = np.sqrt(np.linalg.inv(information).diagonal()).reshape(-1, 5)[:, :3]
+
+    targets = azimuth.targets_of(frame, arrivals(truth))
+    positions_m = azimuth.positions_of(frame, places)
+    bound = otfs.crlb(frame, grid, targets=targets, snr_db=7, positions_m=positions_m)
+    units = [frame.range_bin_m, frame.velocity_bin_mps, 1]
+    np.testing.assert_allclose(np.transpose(bound) / units, expected, rtol=1e-2)
+
+
+def test_one_target_has_the_textbook_bound_on_azimuth():
+    frame, count = otfs.Frame(), 4
+    grid, positions_m = otfs.make_grids(frame), azimuth.positions_of(frame)
+
+    def bound(*azimuths_deg, **array):
+        targets = [otfs.Target(range_m=0, azimuth_deg=each) for each in azimuths_deg]
+        return otfs.crlb(frame, grid, targets=targets, snr_db=-10, **array)
+
+    found = bound(40, positions_m=positions_m)
+    step_std_rad = np.sqrt(6 / (0.1 * frame.grid_len * count * (count**2 - 1)))
+    expected_deg = np.degrees(step_std_rad / (np.pi * np.cos(np.radians(40))))
+    assert found.azimuth_std_deg == pytest.approx(expected_deg, rel=1e-3)
+    np.testing.assert_allclose(found[:2], np.array(bound(40)) / np.sqrt(count))
+    assert np.isinf(bound(90, positions_m=positions_m).azimuth_std_deg)
+    assert bound(positions_m=positions_m).azimuth_std_deg.shape == (0,)
+
+
 def test_what_the_frame_cannot_tell_is_infinite():
     frame = frame_of(LINKS[0])
     grid, targets = otfs.make_grids(frame), targets_of(frame, [ECHOES[0], ECHOES[0], ECHOES[2]])
@@ -88,6 +136,7 @@ def test_what_the_frame_cannot_tell_is_infinite():
         ("grid", {"grid": np.ones((32, 16))}),
         ("grid", {"grid": np.full((16, 32), np.nan)}),
         ("snr_db", {"snr_db": np.nan}),
+        ("positions_m", {"positions_m": [0.1, 0.1]}),
         ("model", {"model": "wire"}),
         ("reference_range_m", {"reference_range_m": 0}),
         ("range_m", {"targets": [otfs.Target(range_m=1e9)]}),

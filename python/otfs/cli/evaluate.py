@@ -86,7 +86,8 @@ def command(
     interruption, or with more --frames to add to a finished run.
 
     It reads [frame] and [receiver], but chooses the scenes, the maps and their windows, the
-    estimators and their echo models itself.
+    estimators and their echo models itself. With several antennas in [array], as in
+    --set array.antennas=4, it also measures azimuth.
 
     With --link it measures the packet error rate against SNR, from 0 to 30 dB, and against Doppler,
     beside the same receiver given the true channel and GNU Radio's uncoded OFDM link. The preset
@@ -114,6 +115,7 @@ def command(
         roc_snr_db=roc_snr_db,
         seed=seed,
         receiver=ReceiverOptions(**receiver),
+        positions_m=tuple(config.positions_m()),
     )
     console = Console(stderr=True, markup=False, highlight=False)
     if unused := _unused_keys(config):
@@ -202,7 +204,7 @@ def _unused_keys(config: Config) -> list[str]:
     given, defaults = config.settings(), load(None, []).settings()
     return [
         f"{table}.{key}"
-        for table in sorted(given.keys() - {"frame"})
+        for table in sorted(given.keys() - {"frame", "array"})
         for key in sorted(given[table].keys() - {"targets", *USER_OPTIONS})
         if given[table][key] != defaults[table][key]
     ]
@@ -224,7 +226,16 @@ def _summary(results: Results) -> Table:
                 if row["snr_db"] in shown
             ]
             table.add_row(curve.channel, f"{curve.map} {curve.estimator}", *cells)
+    if results.azimuth_rows:
+        rows = [row for row in results.azimuth_rows if row["snr_db"] in shown]
+        ranges = [f"{row['detection_rate']:.2f} {_metres(row['range_rmse_m'])}" for row in rows]
+        table.add_row("air", f"{rows[0]['antennas']} antennas", *ranges)
+        table.add_row("", "their azimuth", *(_degrees(row["azimuth_rmse_deg"]) for row in rows))
     return table
+
+
+def _degrees(value: float) -> str:
+    return f"{value:.3g}°" if math.isfinite(value) else "-"
 
 
 def _metres(value: float) -> str:

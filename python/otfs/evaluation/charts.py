@@ -67,15 +67,20 @@ def canvas(title: str, results: Results, heights: Sequence[float]) -> tuple[Figu
     grid = figure.subplots(
         len(heights), 2, sharex=True, sharey="row", squeeze=False, height_ratios=heights
     )
-    frame = results.settings.frame
-    size = f"{frame.delay_bins} × {frame.doppler_bins}, {results.frames:,} frames a point"
-    figure.suptitle(f"{title}\n{size}; bands are 95% confidence intervals", fontsize=11)
+    entitle(figure, title, results)
     for channel, axes in zip(CHANNELS, grid[0], strict=True):
         axes.set_title(_TITLES[channel], fontweight="bold")
     for axes in grid.flat:
         axes.grid()
         axes.set_axisbelow(True)
     return figure, grid
+
+
+def entitle(figure: Figure, title: str, results: Results) -> None:
+    """Puts the title over a chart, with what all charts share."""
+    frame = results.settings.frame
+    size = f"{frame.delay_bins} × {frame.doppler_bins}, {results.frames:,} frames a point"
+    figure.suptitle(f"{title}\n{size}; bands are 95% confidence intervals", fontsize=11)
 
 
 def trace(axes: Any, line: Line, rows: Sequence[Row], x_column: str, panel: Panel) -> None:

@@ -52,8 +52,7 @@ class Checkpoint:
         self._path = directory / "checkpoint.json"
         self._zero = Totals.zero(settings)
         self._settings = _flatten(settings)
-        numbers = first_trial.reports.tobytes() + first_trial.cells.tobytes()
-        self._fingerprint = hashlib.sha256(numbers).hexdigest()
+        self._fingerprint = hashlib.sha256(first_trial.sums_as_bytes()).hexdigest()
 
     def load(self, *, max_frames: int) -> Totals:
         """What is done so far; ValueError if this run cannot build on it."""
@@ -80,6 +79,7 @@ class Checkpoint:
             stored["frames"],
             np.array(stored["reports"], float).reshape(self._zero.reports.shape),
             np.array(stored["cells"], float).reshape(self._zero.cells.shape),
+            np.array(stored.get("azimuths", []), float).reshape(self._zero.azimuths.shape),
         )
         if stored["digest"] != _digest(totals):
             raise _Unusable("is damaged")
@@ -99,6 +99,7 @@ class Checkpoint:
             "digest": _digest(totals),
             "reports": totals.reports.tolist(),
             "cells": totals.cells.tolist(),
+            "azimuths": totals.azimuths.tolist(),
         }
         partial = self._path.with_suffix(".partial")
         with partial.open("w") as file:
@@ -113,7 +114,7 @@ class _Unusable(Exception):
 
 
 def _digest(totals: Totals) -> str:
-    numbers = repr(totals.frames).encode() + totals.reports.tobytes() + totals.cells.tobytes()
+    numbers = repr(totals.frames).encode() + totals.sums_as_bytes()
     return hashlib.sha256(numbers).hexdigest()
 
 
@@ -121,4 +122,5 @@ def _flatten(settings: Settings) -> dict[str, Any]:
     values = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
     receiver = values.pop("receiver")
     values |= {name: getattr(receiver, name) for name in USER_OPTIONS}
+    values["positions_m"] = list(settings.positions_m) or None
     return frame_keys(values.pop("frame")) | values | {"snrs_db": list(settings.snrs_db)}

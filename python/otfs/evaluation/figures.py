@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from . import charts, maps
 from .charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Line, Panel
-from .plan import CELL_PFA, CHANNELS, MATCHED_MAP, Curve
+from .plan import AZIMUTH_CURVE, CELL_PFA, CHANNELS, MATCHED_MAP, WIDEST_DEG, Curve
 from .results import Results
 
 _COLOURS = {"integer": GREY, "difference": ORANGE, "refined": BLUE}
@@ -34,6 +34,7 @@ def draw(name: str, results: Results, path: Path) -> None:
         "rmse_6": lambda results: _rmse(results, 6),
         "nmse": _nmse,
         "ofdm": _ofdm,
+        "azimuth": _azimuth,
     }
     with matplotlib.rc_context(charts.STYLE):
         makers[name](results).savefig(path)
@@ -131,4 +132,27 @@ def _roc(results: Results) -> Figure:
             charts.trace(axes, line, rows, "false_alarm_rate", _DETECTION)
     grid[0, 0].set(xscale="log", ylim=(0, 1), ylabel="Detection rate in the target's cell")
     charts.finish(figure, grid, "False alarm rate of cells, measured")
+    return figure
+
+
+def _azimuth(results: Results) -> Figure:
+    """The array against its bound, and beside one antenna."""
+    antennas = len(results.settings.positions_m)
+    figure = Figure(figsize=(9, 6.3), layout="constrained")
+    grid = figure.subplots(2, 2, sharex=True)
+    azimuth = Panel("azimuth_rmse_deg", "Azimuth RMSE (°)", bound_column="azimuth_crlb_deg")
+    for axes, panel in zip(grid.flat, (azimuth, *_RMSE), strict=True):
+        axes.set(ylabel=panel.label, yscale=panel.scale, axisbelow=True)
+        axes.grid()
+        for line in (
+            Line(AZIMUTH_CURVE, f"{antennas} antennas", BLUE),
+            Line(AZIMUTH_CURVE, "Their Cramér-Rao bound", "black", bound=True),
+        ):
+            charts.trace(axes, line, results.azimuth_rows, "snr_db", panel)
+        if panel is not azimuth:
+            alone = Line(AZIMUTH_CURVE, "One antenna", GREY)
+            charts.trace(axes, alone, results.rows[AZIMUTH_CURVE], "snr_db", panel)
+    title = f"Azimuth: 4 targets within ±{WIDEST_DEG:g}°, refined, air channel"
+    charts.entitle(figure, title, results)
+    charts.finish(figure, grid, "SNR per sample and antenna (dB)")
     return figure

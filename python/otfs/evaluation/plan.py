@@ -19,6 +19,8 @@ ROC_PFAS = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 0.3)
 CELL_PFA = 1e-3
 # Six targets need this much room to lie two bins apart on each axis.
 MIN_BINS = 24
+# With several antennas, targets lie this far to each side of broadside.
+WIDEST_DEG = 60.0
 
 CHANNELS = ("ideal", "air")
 MATCHED_MAP = {"ideal": "circular", "air": "exact"}
@@ -37,6 +39,7 @@ class Settings:
     snrs_db: tuple[float, ...] = SNRS_DB
     roc_snr_db: float = ROC_SNR_DB
     seed: int = 0
+    positions_m: tuple[float, ...] = ()  # With any, azimuth is measured too.
 
     def __post_init__(self) -> None:
         if min(self.frame.delay_bins, self.frame.doppler_bins) < MIN_BINS:
@@ -78,6 +81,7 @@ def _curves(channel: str) -> list[Curve]:
 
 
 CURVES = tuple(curve for channel in CHANNELS for curve in _curves(channel))
+AZIMUTH_CURVE = Curve("air", "otfs", "exact", "refined")
 CELL_CURVES = (
     Curve("ideal", "otfs", "circular"),
     Curve("ideal", "ofdm", "circular"),
@@ -104,6 +108,14 @@ class Tally(NamedTuple):
     velocity_fraction2: float
 
 
+class AzimuthTally(NamedTuple):
+    """What several antennas add to a Tally, in degrees."""
+
+    error2: float
+    error4: float
+    bound2: float
+
+
 class CellTally(NamedTuple):
     """Cells with a target and cells far from any, and how many of each were over the threshold."""
 
@@ -115,20 +127,33 @@ class CellTally(NamedTuple):
 
 @dataclass
 class Totals:
-    """A Tally for each of CURVES and SNR, and a CellTally for each of CELL_CURVES and point."""
+    """A Tally for each of CURVES and SNR, and a CellTally for each of CELL_CURVES and point.
+
+    With several antennas, `azimuths` has a Tally and an AzimuthTally for each SNR.
+    """
 
     frames: int
     reports: Array
     cells: Array
+    azimuths: Array
 
     @classmethod
     def zero(cls, settings: Settings) -> "Totals":
+        azimuth_rows = len(settings.snrs_db) if settings.positions_m else 0
         return cls(
             0,
             np.zeros((len(CURVES), len(settings.snrs_db), len(Tally._fields))),
             np.zeros((len(CELL_CURVES), len(settings.cell_points), len(CellTally._fields))),
+            np.zeros((azimuth_rows, len(Tally._fields + AzimuthTally._fields))),
         )
 
     def __add__(self, other: "Totals") -> "Totals":
-        frames = self.frames + other.frames
-        return Totals(frames, self.reports + other.reports, self.cells + other.cells)
+        return Totals(
+            self.frames + other.frames,
+            self.reports + other.reports,
+            self.cells + other.cells,
+            self.azimuths + other.azimuths,
+        )
+
+    def sums_as_bytes(self) -> bytes:
+        return self.reports.tobytes() + self.cells.tobytes() + self.azimuths.tobytes()

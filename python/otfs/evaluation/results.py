@@ -8,7 +8,17 @@ from typing import Any
 
 import scipy.special
 
-from .plan import CELL_CURVES, CURVES, CellTally, Curve, Settings, Tally, Totals
+from .plan import (
+    AZIMUTH_CURVE,
+    CELL_CURVES,
+    CURVES,
+    AzimuthTally,
+    CellTally,
+    Curve,
+    Settings,
+    Tally,
+    Totals,
+)
 
 Row = dict[str, Any]
 Interval = tuple[float, float, float]  # The value, the low end and the high end.
@@ -19,7 +29,10 @@ _UNKNOWN = (math.nan, math.nan, math.nan)
 
 
 class Results:
-    """For each curve, its rows of reports.csv or, if it has no estimator, of cells.csv."""
+    """For each curve, its rows of reports.csv or, if it has no estimator, of cells.csv.
+
+    `azimuth_rows` are those of azimuth.csv. With one antenna there are none.
+    """
 
     def __init__(self, settings: Settings, totals: Totals) -> None:
         self.settings, self.frames = settings, totals.frames
@@ -35,6 +48,23 @@ class Results:
                 self._heading(curve, *point) | _cell_figures(CellTally(*sums))
                 for point, sums in zip(settings.cell_points, tallies, strict=True)
             ]
+        self.azimuth_rows = [
+            self._azimuth_row(snr_db, sums)
+            for snr_db, sums in zip(settings.snrs_db, totals.azimuths.tolist(), strict=False)
+        ]
+
+    def _azimuth_row(self, snr_db: float, sums: list[float]) -> Row:
+        settings, split = self.settings, len(Tally._fields)
+        tally, azimuth = Tally(*sums[:split]), AzimuthTally(*sums[split:])
+        rmse = root_mean_square(azimuth.error2, azimuth.error4, tally.found)
+        crlb = math.sqrt(azimuth.bound2 / tally.found) if tally.found else math.nan
+        return (
+            self._heading(AZIMUTH_CURVE, snr_db, settings.receiver.pfa)
+            | _figures(tally, self.frames)
+            | {"antennas": len(settings.positions_m)}
+            | _columns("azimuth_rmse_deg", rmse)
+            | {"azimuth_crlb_deg": crlb}
+        )
 
     def _heading(self, curve: Curve, snr_db: float, pfa: float) -> Row:
         names = {key: value for key, value in curve._asdict().items() if value}
@@ -43,11 +73,17 @@ class Results:
     def write_csv(self, directory: Path) -> None:
         """A figure that could not be measured is left empty."""
         for name, curves in (("reports.csv", CURVES), ("cells.csv", CELL_CURVES)):
-            rows = [row for curve in curves for row in self.rows[curve]]
-            with (directory / name).open("w", newline="") as file:
-                writer = csv.writer(file, lineterminator="\n")
-                writer.writerow(rows[0])
-                writer.writerows(map(cell_text, row.values()) for row in rows)
+            write_table(directory / name, [row for curve in curves for row in self.rows[curve]])
+        if self.azimuth_rows:
+            write_table(directory / "azimuth.csv", self.azimuth_rows)
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    """Writes rows that all have the same columns as CSV."""
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(rows[0])
+        writer.writerows(map(cell_text, row.values()) for row in rows)
 
 
 def cell_text(value: Any) -> str:

@@ -14,7 +14,7 @@ from .trial import Trials
 from .workers import Workers
 
 _SAVE_EVERY_S = 2.0
-_FIGURES = ("rmse_4", "rmse_6", "nmse", "ofdm", "maps", "detection", "roc")
+_FIGURES = ("rmse_4", "rmse_6", "nmse", "ofdm", "maps", "detection", "roc", "azimuth")
 
 _trials: dict[str, Trials] = {}
 
@@ -63,14 +63,20 @@ def evaluate(
         results = Results(settings, totals)
         results.write_csv(directory)
         if plots:
-            list(workers.map(functools.partial(_draw, results, directory), _FIGURES))
+            names = [name for name in _FIGURES if name != "azimuth" or settings.positions_m]
+            list(workers.map(functools.partial(_draw, results, directory), names))
     return results
 
 
 def _remove_results(directory: Path) -> None:
     """Tables and plots of an earlier run must not stand beside a newer checkpoint."""
     if (directory / "checkpoint.json").exists():
-        for name in ("reports.csv", "cells.csv", *(f"{figure}.png" for figure in _FIGURES)):
+        for name in (
+            "reports.csv",
+            "cells.csv",
+            "azimuth.csv",
+            *(f"{figure}.png" for figure in _FIGURES),
+        ):
             (directory / name).unlink(missing_ok=True)
 
 

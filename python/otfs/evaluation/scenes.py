@@ -18,6 +18,7 @@ class Reflector(NamedTuple):
     range_m: float
     velocity_mps: float
     phase_rad: float = 0.0
+    azimuth_deg: float = 0.0
 
 
 def draw_scene(frame: Frame, count: int, placement: str, seed: int) -> tuple[Reflector, ...]:
@@ -71,29 +72,31 @@ def shoot(
         grids = _ofdm_grids(grids)
     else:
         bounds = np.transpose(
-            crlb(sent, grids[1], targets=_targets(sent, scene), snr_db=0, model=channel)
+            crlb(sent, grids[1], targets=targets_of(sent, scene), snr_db=0, model=channel)
         )
 
     tx = modulate(sent, grids).reshape(3, -1)
     if channel == "ideal":
-        received = apply_channel(sent, grids[1:2], targets=_targets(sent, scene), model="ideal")
+        received = apply_channel(sent, grids[1:2], targets=targets_of(sent, scene), model="ideal")
         echoes = modulate(sent, received)
     else:
-        early = _targets(sent, scene, frames_earlier=1)
+        early = targets_of(sent, scene, frames_earlier=1)
         echoes = apply_channel(sent, tx.ravel(), targets=early).reshape(3, -1)[1]
     # A longer frame spreads the same energy more thinly.
     return Shot(sent, tx[0], tx[1], echoes * math.sqrt(frame.frame_len / sent.frame_len), bounds)
 
 
-def _targets(frame: Frame, scene: tuple[Reflector, ...], frames_earlier: int = 0) -> list[Target]:
+def targets_of(frame: Frame, scene: tuple[Reflector, ...], frames_earlier: int = 0) -> list[Target]:
+    """The scene for the emulator, begun so many frames before the one that is measured."""
     turns_a_bin = frames_earlier * frame.frame_len / (frame.doppler_bins * frame.slot_len)
     return [
         Target(
             range_m=range_m,
             velocity_mps=velocity_mps,
             phase_rad=phase - 2 * math.pi * turns_a_bin * velocity_mps / frame.velocity_bin_mps,
+            azimuth_deg=azimuth_deg,
         )
-        for range_m, velocity_mps, phase in scene
+        for range_m, velocity_mps, phase, azimuth_deg in scene
     ]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,15 @@ from .scenes import Reflector, wrap
 
 _MATCH_BINS = 1.0
 _CLEAR_BINS = 3.0  # Cells nearer than this to a target count as neither occupied nor empty.
+
+
+class Pair(NamedTuple):
+    """A target and its report, by their indices, and the report's error in bins."""
+
+    target: int
+    report: int
+    across: float
+    down: float
 
 
 class Truth:
@@ -25,7 +34,7 @@ class Truth:
         self._wraps = window.map == "circular"
         self._places = [(t.range_m / self._bin[0], t.velocity_mps / self._bin[1]) for t in scene]
 
-    def score(self, reported: Sequence[dict[str, Any]], bounds: Array) -> Tally:
+    def pair(self, reported: Sequence[dict[str, Any]]) -> list[Pair]:
         """Pairs reports with targets, nearest first and within a bin on each axis."""
         near = []
         for target, (delay, doppler) in enumerate(self._places):
@@ -37,14 +46,19 @@ class Truth:
                 if abs(across) <= _MATCH_BINS and abs(down) <= _MATCH_BINS:
                     near.append((math.hypot(across, down), target, index, across, down))
 
-        pairs: dict[int, int] = {}
-        terms = [[0.0] * 8]
+        pairs: list[Pair] = []
         for _, target, index, across, down in sorted(near):
-            if target not in pairs and index not in pairs.values():
-                pairs[target] = index
-                errors = self._in_units(across, down)
-                fractions = self._in_units(*(math.remainder(at, 1) for at in self._places[target]))
-                terms.append([*errors, errors[0] ** 2, errors[1] ** 2, *bounds[target], *fractions])
+            if all(target != pair.target and index != pair.report for pair in pairs):
+                pairs.append(Pair(target, index, across, down))
+        return pairs
+
+    def score(self, reported: Sequence[dict[str, Any]], bounds: Array) -> Tally:
+        """Sums up the errors of the reports that pair with a target."""
+        pairs, terms = self.pair(reported), [[0.0] * 8]
+        for target, _, across, down in pairs:
+            errors = self._in_units(across, down)
+            fractions = self._in_units(*(math.remainder(at, 1) for at in self._places[target]))
+            terms.append([*errors, errors[0] ** 2, errors[1] ** 2, *bounds[target], *fractions])
         sums = np.square(terms).sum(axis=0)
         return Tally(len(self._places), len(pairs), len(reported) - len(pairs), *sums)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import Frame, Window, _native
 from ..api.options import keywords_of
+from . import azimuth
 from .plan import CELL_CURVES, CURVES, Array, Curve, Settings, Totals
 from .scenes import Reflector, Shot, draw_scene, shoot
 from .scoring import Truth, score_cells
@@ -55,7 +56,16 @@ class Trials:
             [measure(c._replace(placement=""), scene_of(c.targets, c.placement)) for c in curves]
             for curves in (CURVES, CELL_CURVES)
         )
-        return Totals(1, np.array(reports), np.array(cells))
+        return Totals(1, np.array(reports), np.array(cells), self._count_azimuths(rng))
+
+    def _count_azimuths(self, rng: np.random.Generator) -> Array:
+        settings = self._settings
+        if not settings.positions_m:
+            return Totals.zero(settings).azimuths
+        own = {"estimator": "refined", "channel": "air", "positions_m": settings.positions_m}
+        options = keywords_of(settings.receiver) | own
+        receiver = self._kernel(_native.Receiver, settings.frame, "exact", **options)
+        return azimuth.measure(settings, receiver, rng)
 
     def _count_reports(self, curve: Curve, scene: Scene, shot: Shot, noise: Array) -> Array:
         settings = self._settings

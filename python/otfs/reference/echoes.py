@@ -88,9 +88,13 @@ def position_variances(echoes: Array, gains: Array) -> Array:
     It is the diagonal of the inverse of 2 Re(JᴴJ), and infinite where the frame cannot tell.
     """
     rows = jacobian(echoes, gains)
-    information = 2 * (rows @ rows.T)
+    return least_variances(2 * (rows @ rows.T)).reshape(-1, 4)[:, 2:]
+
+
+def least_variances(information: Array) -> Array:
+    """The diagonal of a Fisher matrix's inverse, infinite for a parameter that cannot be told."""
     # Scaled to a unit diagonal, so that only a true dependence looks singular.
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-200))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     inflation = vectors**2 @ (1 / np.maximum(values, 1e-15))
-    return np.where(inflation < 1e12, inflation / scale**2, np.inf).reshape(-1, 4)[:, 2:]
+    return np.where(inflation < 1e12, inflation / scale**2, np.inf)
