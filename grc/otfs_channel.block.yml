@@ -39,6 +39,16 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: positions_m
+    label: Antennas (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(positions_m) else 'part' }
+-   id: transmitter_m
+    label: Transmitter x, y (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(transmitter_m) else 'part' }
 -   id: implementation
     label: Implementation
     dtype: enum
@@ -61,6 +71,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ max(len(positions_m), 1) }
 
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
@@ -68,6 +79,10 @@ asserts:
 - ${ snr_db is None or -200 <= snr_db <= 300 }
 - ${ reference_range_m > 0 }
 - ${ seed >= 0 }
+- ${ len(positions_m) in (0, 2, 3, 4, 5, 6, 7, 8) }
+- ${ len(set(positions_m)) == len(positions_m) }
+- ${ len(transmitter_m) in (0, 2) }
+- ${ implementation == 'cpp' or len(positions_m) + len(transmitter_m) == 0 }
 
 templates:
     imports: from gnuradio import otfs
@@ -80,6 +95,10 @@ templates:
             moving=${moving},
             reference_range_m=${reference_range_m},
             seed=${seed},
+        % if str(implementation) == 'cpp':
+            positions_m=${positions_m},
+            transmitter_m=${transmitter_m},
+        % endif
         )
     callbacks:
     - set_targets(${targets})
@@ -93,7 +112,7 @@ documentation: |-
         command: a dict with snr_db, targets or both. Each target is a dict with range_m, velocity_mps, gain_db and so on.
 
     Output:
-        out: as many items as came in, aligned with them.
+        out: as many items as came in, aligned with them. There is one port for each antenna.
 
     Parameters:
         Frame: the ID of an OTFS Frame.
@@ -103,6 +122,8 @@ documentation: |-
         Targets Move: each range follows its velocity from frame to frame.
         Reference Range: where a cross-section of 1 m² gives 0 dB.
         Seed: of the noise.
-        Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.
+        Antennas: 2 to 8 positions on a line, as in [0, 0.026]. Empty means one antenna.
+        Transmitter: its place, if it stands away from the receiver: x along the antennas' line, y along broadside.
+        Implementation: Python runs the short NumPy reference on the same ports. It is slower, has one antenna at the transmitter, and is there to be copied and changed.
 
 file_format: 1

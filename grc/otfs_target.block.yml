@@ -19,6 +19,16 @@ parameters:
     label: Velocity (m/s)
     dtype: real
     default: '0'
+-   id: azimuth_deg
+    label: Azimuth (°)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if azimuth_deg == 0 else 'none' }
+-   id: cross_velocity_mps
+    label: Cross Velocity (m/s)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if cross_velocity_mps == 0 else 'none' }
 -   id: gain_db
     label: Gain (dB)
     dtype: real
@@ -75,10 +85,12 @@ value: >-
     ${ otfs.Target(range_m=range_m, velocity_mps=velocity_mps, gain_db=gain_db,
     phase_rad=phase_rad, rcs_m2=rcs_m2, sway_mps=sway_mps, sway_hz=sway_hz, body=body,
     swerling=swerling, acceleration_mps2=acceleration_mps2, range_migration=range_migration,
-    rotor_hz=rotor_hz, wind_mps=wind_mps) }
+    rotor_hz=rotor_hz, wind_mps=wind_mps, azimuth_deg=azimuth_deg,
+    cross_velocity_mps=cross_velocity_mps) }
 
 asserts:
 - ${ range_m >= 0 }
+- ${ -180 <= azimuth_deg <= 180 }
 - ${ rcs_m2 is None or rcs_m2 > 0 }
 - ${ sway_mps >= 0 }
 - ${ sway_hz >= 0 }
@@ -103,6 +115,8 @@ templates:
             range_migration=${range_migration},
             rotor_hz=${rotor_hz},
             wind_mps=${wind_mps},
+            azimuth_deg=${azimuth_deg},
+            cross_velocity_mps=${cross_velocity_mps},
         )
     callbacks:
     # The keywords are quoted because GRC would put "self." before one that is also a slider's ID.
@@ -121,6 +135,8 @@ templates:
             "range_migration": ${range_migration},
             "rotor_hz": ${rotor_hz},
             "wind_mps": ${wind_mps},
+            "azimuth_deg": ${azimuth_deg},
+            "cross_velocity_mps": ${cross_velocity_mps},
         }))
 
 documentation: |-
@@ -129,6 +145,8 @@ documentation: |-
     Parameters:
         Body: all but a point follow their range from sample to sample, whether or not the channel's targets move.
         Range, Velocity: of the centre. A positive velocity approaches.
+        Azimuth: from broadside, towards the antennas at larger positions.
+        Cross Velocity: across the line of sight at the start, towards larger azimuths.
         Gain, Phase: of the echo. At 0 dB it has the power of the transmitted signal.
         Cross-section: if not None, scales the echo's power by this x (reference range / range)^4.
         Sway, Sway Rate: a sinusoid added to the velocity, for micro-Doppler, when the target moves.

@@ -98,12 +98,13 @@ def message_fields():
 
 
 def evaluation_columns():
-    settings = Settings(frame=otfs.Frame())
+    settings = Settings(frame=otfs.Frame(), positions_m=(0, 0.01))
     totals = Totals.zero(settings)
     totals.frames = 1
-    rows = Results(settings, totals).rows
+    results = Results(settings, totals)
     for name, curves in (("reports.csv", CURVES), ("cells.csv", CELL_CURVES)):
-        yield from (f"{name} {column}" for column in rows[curves[0]][0])
+        yield from (f"{name} {column}" for column in results.rows[curves[0]][0])
+    yield from (f"azimuth.csv {column}" for column in results.azimuth_rows[0])
     keys = dict.fromkeys(field.name for field in dataclasses.fields(link_trial.LinkSettings))
     row, *_ = link.rows_of(link_trial.LinkSettings(**keys), link.points([0], 0)[0], 1, [0] * 4)
     yield from (f"link.csv {column}" for column in row)

@@ -183,6 +183,16 @@ def _tuple_of(hint: Any) -> Converter:
 def _shown(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.ndim:
         return f"an array of {value.dtype} with shape {value.shape}"
+    if isinstance(value, list | tuple) and len(set(lengths := _row_lengths(value))) > 1:
+        return f"rows of unequal length: {reprlib.repr(lengths)}"
     if isinstance(value, int) and value.bit_length() > 128:  # Python may refuse to print it.
         return f"a number of {value.bit_length()} bits"
     return " ".join(reprlib.repr(value).split())[:80]
+
+
+def _row_lengths(rows: Sequence[Any]) -> list[int]:
+    return [
+        len(row)
+        for row in rows
+        if isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim)
+    ]

@@ -63,6 +63,7 @@ def fading_paths(
                 velocity_mps=doppler_hz * math.cos(angle) * frame.wavelength_m / 2,
                 gain_db=power_db - total_db,
                 phase_rad=random.uniform(-np.pi, np.pi),
+                azimuth_deg=math.remainder(math.degrees(angle), 360),
             )
             for angle in angles
         ]

@@ -3,7 +3,7 @@
 import json
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,9 +15,9 @@ from ..api.checks import checked
 from ..api.options import takes_options
 from ..sync.alignment import Alignment, Stretch, check_offset, window_frames
 from ..sync.latency import max_latency, no_direct_path
-from ..sync.streams import FrameReader, SampleQueue
+from ..sync.streams import FrameReader, SampleQueue, SampleQueues
 from . import sample_rate
-from .signals import as_grids, as_stream, modulate
+from .signals import as_grids, as_received, as_stream, modulate
 
 _BATCH_SAMPLES = 1 << 18  # Filtered and processed at a time.
 _BACKLOG_SAMPLES = 1 << 21  # A stream holds this many while it searches for the offset.
@@ -28,10 +28,13 @@ class Receiver:
     """Sent grids and received samples in, reports out. The keywords are those of `radar`."""
 
     @takes_options()
-    def __init__(self, window: Window, **options: Any) -> None:
+    def __init__(
+        self, window: Window, *, positions_m: Sequence[float] = (), **options: Any
+    ) -> None:
         self._window, self._frame = window, window.frame
         self._lock = threading.Lock()
-        self._kernel = _native.Receiver(window, **options)
+        self._kernel = _native.Receiver(window, positions_m=positions_m, **options)
+        self._antennas = len(positions_m) or 1
 
     def process(
         self,
@@ -43,15 +46,16 @@ class Receiver:
     ) -> list[dict[str, Any]]:
         """Return a report for each grid whose echo is whole in `samples`, from frame 0 on.
 
+        samples: with `positions_m`, shaped (antennas, n), or a list of that many arrays.
         offset_samples: the radio's latency at the frame's rate; "auto" puts range zero at the
             direct path, and takes out any offsets of the carrier and the sample clock.
         sample_rate_hz: that of `samples`, `frame.sample_rate_hz` or `frame.device_rate_hz`. By
             default it is the one that shows an echo, with a warning if that leaves a doubt.
 
-        A frame that holds NaN or Inf gives a warning and no report.
+        A frame that holds NaN or Inf gives a warning and no report. A dead antenna gives a warning.
         """
         frame = self._frame
-        tx, rx = modulate(frame, grids), as_stream("samples", samples)
+        tx, rx = modulate(frame, grids), as_received("samples", samples, antennas=self._antennas)
         check_offset(offset_samples)
         if sample_rate_hz is None:
             reading, doubt = sample_rate.read_at_likeliest(self._window, tx, rx, offset_samples)
@@ -93,7 +97,7 @@ class Receiver:
                 tx = alignment.sent.read(
                     part.tx_start - before, np.empty(before + count, np.complex64)
                 )
-                rx = np.empty(count, np.complex64)
+                rx = alignment.received.empty(count)
                 rx = alignment.received.read(part.rx_start, rx, part.correction)
                 with self._lock:
                     lines += self._kernel.run(
@@ -105,7 +109,15 @@ class Receiver:
                     )
         if skipped := lines.count(None):
             warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=_CALLER + 1)
-        return [json.loads(line) for line in lines if line is not None]
+        reports = [json.loads(line) for line in lines if line is not None]
+        if dead := sorted({each for report in reports for each in report.get("dead_antennas", ())}):
+            names = ", ".join(map(str, dead))
+            result = "the others give the" if self._antennas - len(dead) > 1 else "there is no"
+            warnings.warn(
+                f"dead antenna {names} (counting from 0) hears nothing, so {result} azimuth",
+                stacklevel=_CALLER + 1,
+            )
+        return reports
 
     def _no_frame(self, alignment: Alignment) -> ValueError:
         if not alignment.sent.end:
@@ -128,7 +140,7 @@ class ReceiverStream:
     def __init__(self, receiver: Receiver, offset_samples: Any, factor: int) -> None:
         self._receiver = receiver
         self._frame = frame = receiver._frame
-        self._tx, self._rx = SampleQueue(), SampleQueue()
+        self._tx, self._rx = SampleQueue(), SampleQueues(antennas=receiver._antennas)
         self._symbols = np.empty(0, np.complex64)  # The start of a grid whose rest is to come.
         self._has_frames = False
         self._alignment = Alignment(
@@ -167,7 +179,7 @@ class ReceiverStream:
         if len(shape) > 1 and shape != (0, frame.doppler_bins, frame.delay_bins):
             grids = as_grids(frame, "grids", grids)
         symbols = as_stream("grids", np.ravel(grids) if shape else grids)
-        rx = as_stream("samples", samples)
+        rx = as_received("samples", samples, antennas=self._receiver._antennas)
 
         if len(symbols):
             symbols = np.concatenate([self._symbols, symbols])
@@ -184,7 +196,8 @@ class ReceiverStream:
 
         Raises ValueError if no frame was whole, or if "auto" found no direct path.
         """
-        self._tx.is_complete = self._rx.is_complete = True
+        self._tx.is_complete = True
+        self._rx.finish()
         stretches = self._advance()
         if not self._has_frames:
             raise self._receiver._no_frame(self._alignment)

@@ -49,6 +49,8 @@ def apply_channel(
     moving: bool = False,
     reference_range_m: float = 1000.0,
     seed: Seed = 0,
+    positions_m: Sequence[float] = (),
+    transmitter_m: Sequence[float] = (),
 ) -> Samples:
     """Return the targets' echo of a sample stream ("air") or of grids ("ideal").
 
@@ -56,16 +58,29 @@ def apply_channel(
 
     snr_db: per sample, of a 0 dB target's echo, if the mean power of `signal` is 1.
     seed: a number gives the same noise at every call; None or a NumPy Generator gives new noise.
+    positions_m: 2 to 8 antennas on a line. The result then has a first axis for the antennas.
+    transmitter_m: its x and y, if it stands away from the receiver.
     """
-    scene = _native.Scene(frame, targets, snr_db, moving, reference_range_m, as_number(seed))
+    scene = _native.Scene(
+        frame,
+        targets,
+        snr_db,
+        moving,
+        reference_range_m,
+        as_number(seed),
+        positions_m,
+        transmitter_m,
+    )
     if snr_db is not None:
         warn_unless_unit_power("signal", _complex("signal", signal), snr_db)
     if model == "air":
-        return _native.air_channel(frame, scene, as_stream("signal", signal))
-    if model == "ideal":
-        grids = as_grids(frame, "signal", signal)
-        return _native.ideal_channel(frame, scene, grids).reshape(grids.shape)
-    raise ValueError(f'model must be one of "air", "ideal", not "{model}"')
+        sent, channel = as_stream("signal", signal), _native.air_channel
+    elif model == "ideal":
+        sent, channel = as_grids(frame, "signal", signal), _native.ideal_channel
+    else:
+        raise ValueError(f'model must be one of "air", "ideal", not "{model}"')
+    antennas = (len(positions_m),) if positions_m else ()
+    return channel(frame, scene, sent).reshape(antennas + sent.shape)
 
 
 def correlate(
@@ -109,6 +124,27 @@ def as_stream(name: str, value: ArrayLike) -> Samples:
     if stream.ndim != 1:
         raise ValueError(f"{name} must have one dimension, not shape {stream.shape}")
     return stream
+
+
+def as_received(name: str, value: ArrayLike, *, antennas: int) -> Samples:
+    """The argument `name` as a row of complex samples for each antenna, or as the only row."""
+    rows = _complex(name, value)
+    if antennas == 1:
+        if rows.ndim == 2:
+            raise ValueError(
+                f"{name} must have one dimension, not shape {rows.shape}: for several antennas, "
+                "give the Receiver their positions_m"
+            )
+        return as_stream(name, rows)
+    if rows.shape == (0,):
+        return rows.reshape(antennas, 0)
+    if rows.ndim != 2 or len(rows) != antennas:
+        advice = ": transpose it" if rows.shape[1:] == (antennas,) else ""
+        raise ValueError(
+            f"positions_m lists {antennas} antennas, so {name} needs a row for each, as in shape "
+            f"({antennas}, n), but its shape is {rows.shape}{advice}"
+        )
+    return rows
 
 
 def as_grids(frame: Frame, name: str, value: ArrayLike) -> Samples:

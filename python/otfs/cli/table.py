@@ -1,7 +1,7 @@
 """Reports and status as lines for people."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..config import Config
@@ -10,17 +10,26 @@ from ..tracking.objects import Object, find_objects
 from ..tracking.scatterers import read_report
 from .truth import Estimate, Pair, Truth
 
+# Each quantity's key, and that of its deviation.
+_RANGE = ("range_m", "range_std_m")
+_VELOCITY = ("velocity_mps", "velocity_std_mps")
+_AZIMUTH = ("azimuth_deg", "azimuth_std_deg")
+
 
 def describe(config: Config) -> list[str]:
     """What is being run."""
     frame, window, receiver = config.frame, config.window, config.receiver
-    return [
+    lines = [
         f"Frame {frame.delay_bins} x {frame.doppler_bins} at {frame.sample_rate_hz / 1e6:g} MS/s "
         f"and {frame.carrier_hz / 1e9:g} GHz, {1 / frame.duration_s:,.0f} a second; "
         f"bins of {frame.range_bin_m:.4g} m and {frame.velocity_bin_mps:.4g} m/s",
         f"Window {window.max_range_m:,.0f} m and +/-{window.max_speed_mps:.4g} m/s; "
         f"{window.map} map, {receiver.estimator} estimator, Pfa {receiver.pfa:g}",
     ]
+    if positions_m := config.positions_m():
+        places = ", ".join(f"{each / frame.wavelength_m:.3g}" for each in positions_m)
+        lines.append(f"{len(positions_m)} antennas, at {places} wavelengths")
+    return lines
 
 
 def status_line(status: Mapping[str, Any]) -> str:
@@ -40,9 +49,19 @@ def status_line(status: Mapping[str, Any]) -> str:
     return "; ".join(parts).format_map(status)
 
 
-def _with_deviation(estimate: Estimate, key: str, std_key: str) -> tuple[str, str]:
+def _with_deviation(estimate: Estimate, key: str, std_key: str) -> tuple[str, ...]:
+    if key not in estimate:
+        return "-", "-"
     decimals = decimals_for(estimate[std_key])
     return f"{estimate[key]:z.{decimals}f}", f"{estimate[std_key]:.{decimals}f}"
+
+
+def _with_truth(value: float | None, true: float | None, digits: int) -> tuple[str, ...]:
+    return (
+        "-" if value is None else f"{value:z.{digits}f}",
+        "-" if true is None else f"{true:z.{digits}f}",
+        "-" if value is None or true is None else f"{value - true:+z.{digits}f}",
+    )
 
 
 class Table:
@@ -51,6 +70,7 @@ class Table:
     def __init__(self, config: Config, truth: Truth | None, *, lists_parts: bool = True) -> None:
         self._lists_parts = lists_parts
         self._truth = truth
+        self._has_azimuth = bool(config.positions_m())
         # Beside the truth, show a three-thousandth of a bin, whatever its size.
         self._range_digits, self._velocity_digits = (
             min(max(math.ceil(3.4 - math.log10(size)), 0), 6)
@@ -58,7 +78,9 @@ class Table:
         )
         beside = ("truth", "error") if truth else ("std",)
         self._widths = (10, 9, 7) if truth else (13, 9)
-        self.header = self._row("frame", ("range m", *beside), ("vel. m/s", *beside), "SNR dB")
+        self.header = self._row(
+            "frame", [(name, *beside) for name in ("range m", "vel. m/s", "az. deg")], "SNR dB"
+        )
 
     def rows(self, report: dict[str, Any]) -> list[str]:
         """The rows of one report: its objects, each followed by its scatterers, then its tracks."""
@@ -71,11 +93,14 @@ class Table:
         rows = rows or [f"{frame:>7}  no targets"]
         if report.get("limit_hit"):
             rows.append(f"{frame:>7}  there may be more: raise receiver.max_targets")
+        if dead := report.get("dead_antennas"):
+            rows.append(f"{frame:>7}  no signal from antenna {', '.join(map(str, dead))}")
         for track in report.get("tracks", ()):
             cells = 1 if self._truth else 2  # Beside the truth there is no column for deviations.
-            ranges = _with_deviation(track, "range_m", "range_std_m")[:cells]
-            velocities = _with_deviation(track, "velocity_mps", "velocity_std_mps")[:cells]
-            rows.append(self._row("", ranges, velocities, "", f"track {track['id']}"))
+            columns = [
+                _with_deviation(track, *keys)[:cells] for keys in (_RANGE, _VELOCITY, _AZIMUTH)
+            ]
+            rows.append(self._row("", columns, "", f"track {track['id']}"))
         return rows
 
     def _object_rows(self, frame: str, found: Object, targets: list[Estimate]) -> list[str]:
@@ -90,38 +115,32 @@ class Table:
         return rows + [self._pair_row("", Pair(targets[i], None, "  scatterer")) for i in parts]
 
     def _pair_row(self, frame: str, pair: Pair) -> str:
-        return self._row(
-            frame,
-            self._cells(pair, "range_m", "range_std_m", self._range_digits),
-            self._cells(pair, "velocity_mps", "velocity_std_mps", self._velocity_digits),
-            f"{pair.estimate['snr_db']:.1f}" if pair.estimate else "-",
-            pair.remark,
-        )
+        estimate, target, remark = pair.estimate or {}, pair.target, pair.remark
+        shown_deg, true_deg = pair.azimuths_deg
+        if self._truth:
+            columns = [
+                _with_truth(estimate.get(key), getattr(target, key, None), digits)
+                for key, digits in (
+                    ("range_m", self._range_digits),
+                    ("velocity_mps", self._velocity_digits),
+                )
+            ]
+            columns.append(_with_truth(shown_deg, true_deg, 2))
+        else:
+            columns = [_with_deviation(estimate, *keys) for keys in (_RANGE, _VELOCITY, _AZIMUTH)]
+        if aliases_deg := estimate.get("azimuth_aliases_deg"):
+            others_deg = sorted({estimate["azimuth_deg"], *aliases_deg} - {shown_deg})
+            remark = (
+                f"{remark}  or at {', '.join(f'{each:.0f}' for each in others_deg)} deg".strip()
+            )
+        return self._row(frame, columns, f"{estimate['snr_db']:.1f}" if estimate else "-", remark)
 
-    def _cells(self, pair: Pair, key: str, std_key: str, digits: int) -> tuple[str, ...]:
-        estimate, target, _ = pair
-        if estimate and not self._truth:
-            return _with_deviation(estimate, key, std_key)
-        value = f"{estimate[key]:z.{digits}f}" if estimate else "-"
-        true = f"{getattr(target, key):.{digits}f}" if target else "-"
-        error = (
-            f"{estimate[key] - getattr(target, key):+z.{digits}f}" if estimate and target else "-"
-        )
-        return value, true, error
-
-    def _row(
-        self,
-        frame: str,
-        ranges: tuple[str, ...],
-        velocities: tuple[str, ...],
-        snr: str,
-        remark: str = "",
-    ) -> str:
-        range_text, velocity_text = (
+    def _row(self, frame: str, columns: Sequence[Sequence[str]], snr: str, remark: str = "") -> str:
+        """`columns` has the cells of range, velocity and azimuth."""
+        texts = (
             "".join(
                 f" {cell:>{width - 1}}" for cell, width in zip(cells, self._widths, strict=False)
-            )
-            for cells in (ranges, velocities)
+            ).ljust(sum(self._widths))
+            for cells in columns[: 2 + self._has_azimuth]
         )
-        span = sum(self._widths)
-        return f"{frame:>7}{range_text:<{span}}  {velocity_text:<{span}}{snr:>9}  {remark}".rstrip()
+        return f"{frame:>7}{'  '.join(texts)}{snr:>9}  {remark}".rstrip()

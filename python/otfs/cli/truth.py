@@ -27,6 +27,21 @@ class Pair(NamedTuple):
         """Where the pair stands in a table."""
         return float(self.target.range_m if self.target else (self.estimate or {})["range_m"])
 
+    @property
+    def azimuths_deg(self) -> tuple[float | None, float | None]:
+        """The estimate's and the target's. Of several that the spacing allows, the nearest."""
+        estimate = self.estimate or {}
+        true_deg = _seen_deg(self.target) if self.target else None
+        if true_deg is None or "azimuth_deg" not in estimate:
+            return estimate.get("azimuth_deg"), true_deg
+        allowed_deg = [estimate["azimuth_deg"], *estimate.get("azimuth_aliases_deg", ())]
+        return min(allowed_deg, key=lambda each: abs(each - true_deg)), true_deg
+
+
+def _seen_deg(target: Target) -> float:
+    """A line of antennas sees a target behind it as its mirror image in front."""
+    return math.degrees(math.asin(math.sin(math.radians(target.azimuth_deg))))
+
 
 class Truth:
     """The scene's targets, and the score of the reports that were compared with them."""
@@ -36,6 +51,9 @@ class Truth:
         self._targets = [target.build() for target in config.scene.targets]
         self._found = self._missed = self._false = 0
         self._range_error_m2 = self._velocity_error_mps2 = 0.0
+        self._azimuths, self._azimuth_error_deg2 = 0, 0.0
+        positions_m = config.positions_m() or [0]
+        self._aperture = (max(positions_m) - min(positions_m)) / config.frame.wavelength_m
 
     def at(self, time_s: float) -> list[Target]:
         """The targets, or their bodies' centres, in the frame that starts at this time."""
@@ -54,15 +72,16 @@ class Truth:
         targets = dict(enumerate(self.at(report["time_s"])))
         estimates = dict(enumerate(report["targets"]))
         distances = sorted(
-            (self._distance_bins(estimate, target), e, t)
+            (math.hypot(bins, self._distance_beams(estimate, target)), e, t)
             for e, estimate in estimates.items()
             for t, target in targets.items()
             if target.body == "point"
+            and (bins := self._distance_bins(estimate, target)) <= _MATCH_BINS
         )
         pairs = [
             self._hit(estimates.pop(e), targets.pop(t))
-            for distance, e, t in distances
-            if distance <= _MATCH_BINS and e in estimates and t in targets
+            for _, e, t in distances
+            if e in estimates and t in targets
         ]
         for t, parts in self._take_parts(estimates, targets).items():
             strongest = max(parts, key=lambda part: part["snr_db"])
@@ -86,6 +105,8 @@ class Truth:
             range_m = math.sqrt(self._range_error_m2 / self._found)
             velocity_mps = math.sqrt(self._velocity_error_mps2 / self._found)
             text += f"; RMS error {range_m:.3g} m and {velocity_mps:.3g} m/s"
+        if self._azimuths:
+            text += f", and {math.sqrt(self._azimuth_error_deg2 / self._azimuths):.3g} degrees"
         return text
 
     def _place(self, target: Target, start_s: float) -> Target:
@@ -106,7 +127,13 @@ class Truth:
         parts: dict[int, list[Estimate]] = {}
         for e, estimate in list(estimates.items()):
             owners = [
-                (self._distance_bins(estimate, targets[t]), t)
+                (
+                    math.hypot(
+                        self._distance_bins(estimate, targets[t]),
+                        self._distance_beams(estimate, targets[t]),
+                    ),
+                    t,
+                )
                 for t, extent in extents.items()
                 if self._distance_bins(estimate, targets[t], *extent) <= _MATCH_BINS
             ]
@@ -122,11 +149,25 @@ class Truth:
         beyond_mps = max(abs(estimate["velocity_mps"] - target.velocity_mps) - spread_mps, 0)
         return math.hypot(beyond_m / frame.range_bin_m, beyond_mps / frame.velocity_bin_mps)
 
+    def _distance_beams(self, estimate: Estimate, target: Target) -> float:
+        """It tells targets in one cell apart. A wrong azimuth counts as an error, not as a miss."""
+        found_deg, true_deg = Pair(estimate, target).azimuths_deg
+        if found_deg is None or true_deg is None:
+            return 0
+        return self._aperture * abs(
+            math.sin(math.radians(found_deg)) - math.sin(math.radians(true_deg))
+        )
+
     def _hit(self, estimate: Estimate, target: Target) -> Pair:
         self._found += 1
         self._range_error_m2 += (estimate["range_m"] - target.range_m) ** 2
         self._velocity_error_mps2 += (estimate["velocity_mps"] - target.velocity_mps) ** 2
-        return Pair(estimate, target)
+        pair = Pair(estimate, target)
+        found_deg, true_deg = pair.azimuths_deg
+        if found_deg is not None and true_deg is not None:
+            self._azimuths += 1
+            self._azimuth_error_deg2 += (found_deg - true_deg) ** 2
+        return pair
 
     def _why_absent(self, target: Target) -> str:
         frame, clutter_bins = self._config.frame, self._config.receiver.clutter_bins

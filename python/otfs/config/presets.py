@@ -23,7 +23,10 @@ PRESETS: dict[str, dict[str, Any]] = {
         },
         "scene": {
             "snr_db": -5,
-            "targets": [{"range_m": 25, "velocity_mps": 1.2}, {"range_m": 40, "gain_db": 20}],
+            "targets": [
+                {"range_m": 25, "velocity_mps": 1.2, "azimuth_deg": 20},
+                {"range_m": 40, "gain_db": 20, "azimuth_deg": -10},
+            ],
         },
         "impairments": {"leakage_db": 50},
     },
@@ -38,10 +41,28 @@ PRESETS: dict[str, dict[str, Any]] = {
         "scene": {
             "snr_db": -10,
             "targets": [
-                {"body": "walker", "range_m": 14, "velocity_mps": 1.4, "gain_db": -6},
+                {
+                    "body": "walker",
+                    "range_m": 14,
+                    "velocity_mps": 1.4,
+                    "gain_db": -6,
+                    "azimuth_deg": 25,
+                },
                 {"body": "car", "range_m": 32, "velocity_mps": -8},
-                {"body": "car", "range_m": 61, "velocity_mps": 27, "gain_db": -4},
-                {"body": "car", "range_m": 95, "velocity_mps": 42, "gain_db": -8},
+                {
+                    "body": "car",
+                    "range_m": 61,
+                    "velocity_mps": 27,
+                    "gain_db": -4,
+                    "azimuth_deg": -4,
+                },
+                {
+                    "body": "car",
+                    "range_m": 95,
+                    "velocity_mps": 42,
+                    "gain_db": -8,
+                    "azimuth_deg": -5,
+                },
             ],
         },
     },
@@ -49,6 +70,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 # Shares of the window's range and speed. On preset `paper` the first is 428.4 m at 44.7 m/s.
 _DEFAULT_PLACES = ((0.11164, 0.3664), (0.3347, -0.5893), (0.5816, 0.7607), (0.8231, -0.2013))
+_DEFAULT_AZIMUTHS_DEG = (20.0, -35.0, 5.0, 45.0)
 
 
 def default_targets(window: Window) -> list[dict[str, float]]:
@@ -57,6 +79,9 @@ def default_targets(window: Window) -> list[dict[str, float]]:
         {
             "range_m": float(f"{range_share * window.max_range_m:.4g}"),
             "velocity_mps": float(f"{speed_share * window.max_speed_mps:.3g}"),
+            "azimuth_deg": azimuth_deg,
         }
-        for range_share, speed_share in _DEFAULT_PLACES
+        for (range_share, speed_share), azimuth_deg in zip(
+            _DEFAULT_PLACES, _DEFAULT_AZIMUTHS_DEG, strict=True
+        )
     ]

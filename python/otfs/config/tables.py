@@ -83,6 +83,8 @@ class TargetTable:
     range_migration: bool = False
     rotor_hz: float = 100.0
     wind_mps: float = 7.0
+    azimuth_deg: float = 0.0
+    cross_velocity_mps: float = 0.0
 
     def __post_init__(self) -> None:
         self.build()

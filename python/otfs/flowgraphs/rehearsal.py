@@ -18,25 +18,32 @@ from ..radio.pulse import Samples
 
 _RX_TIME = pmt.intern("rx_time")
 _CHUNK_LEN = 1 << 18
+_LEAKAGE_AZIMUTH_DEG = -70.0  # The transmit antenna stands beside the others.
 
 
 class rehearsal(gr.hier_block2):
     """The config's scene, seen through its impairments. It loses no frame to a slow host.
 
-    Input: grids. Outputs: the grids, and the aligned received frames, where a 0 dB target is 0 dB.
+    Input: grids. Outputs: the grids, and each antenna's aligned frames.
+    In those, a 0 dB target is at 0 dB.
     """
 
     def __init__(self, config: Config, *, seed: int = 0) -> None:
+        antennas = len(config.positions_m()) or 1
         super().__init__(
             "otfs_rehearsal",
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
-            gr.io_signature(2, 2, gr.sizeof_gr_complex),
+            gr.io_signature(1 + antennas, 1 + antennas, gr.sizeof_gr_complex),
         )
         if config.scene.channel != "air":
             raise ValueError('[impairments] and an offset need scene.channel = "air"')
         frame, offset = config.frame, config.receiver.offset_samples
         self._aligner = aligner(
-            frame, offset_samples=offset, equalizer=[10 ** (-_gain_db(config) / 20)], wait=True
+            frame,
+            offset_samples=offset,
+            equalizer=[10 ** (-_gain_db(config) / 20)],
+            wait=True,
+            antennas=antennas,
         )
         self._aligner.set_log_level("error")  # The status says it.
         # The last frame needs silence behind it to push it through.
@@ -45,13 +52,15 @@ class rehearsal(gr.hier_block2):
         look_ahead *= 2 if config.impairments.sample_clock_ppm else 1
         padding = _native.pad_end(math.ceil(lag) + look_ahead)
         padding.set_min_output_buffer(0, 2 * _CHUNK_LEN)
-        self._radio = _radio_block(lambda: impaired_radio(config, seed=seed), frame.device_rate_hz)
-        shaper = pulse_shaper(frame, backoff_db=0)
-        self.connect(
-            self, _native.modulator(frame), padding, shaper, self._radio, (self._aligner, 1)
+        self._radio = _radio_block(
+            lambda: impaired_radio(config, seed=seed), frame.device_rate_hz, antennas
         )
+        shaper = pulse_shaper(frame, backoff_db=0)
+        self.connect(self, _native.modulator(frame), padding, shaper, self._radio)
         self.connect(self, (self._aligner, 0))
-        for port in range(2):
+        for antenna in range(antennas):
+            self.connect((self._radio, antenna), (self._aligner, 1 + antenna))
+        for port in range(1 + antennas):
             self.connect((self._aligner, port), (self, port))
 
     def status(self) -> dict[str, Any]:
@@ -87,12 +96,12 @@ def _gain_db(config: Config) -> float:
 def _leakage(config: Config) -> Any:
     """A target at range zero. It shakes by swaying through a small part of a wavelength."""
     table = config.impairments
+    steady = {"range_m": 0, "gain_db": table.leakage_db, "azimuth_deg": _LEAKAGE_AZIMUTH_DEG}
     if not table.shake_deg:
-        return _native.Target(range_m=0, gain_db=table.leakage_db)
+        return _native.Target(**steady)
     peak_m = table.shake_deg / 720 * config.frame.wavelength_m
     return _native.Target(
-        range_m=0,
-        gain_db=table.leakage_db,
+        **steady,
         sway_mps=2 * math.pi * table.shake_hz * peak_m,
         sway_hz=table.shake_hz,
         range_migration=True,
@@ -136,18 +145,27 @@ def impaired_radio(config: Config, *, seed: int) -> Any:
     settings.dc_power = _power(table.dc_db)
     settings.gain_db = _gain_db(config)
     settings.seed = seed
-    echoes = _native.Scene(device_frame, targets, None, scene.moving, scene.reference_range_m, seed)
+    echoes = _native.Scene(
+        device_frame,
+        targets,
+        None,
+        scene.moving,
+        scene.reference_range_m,
+        seed,
+        config.positions_m(),
+    )
     return _native.ImpairedRadio(device_frame, echoes, settings)
 
 
 class _radio_block(gr.basic_block):
     """Transmitted samples in, received ones out, with rx_time at the start and after each gap."""
 
-    def __init__(self, make_radio: Callable[[], Any], rate_hz: float) -> None:
-        super().__init__("otfs_impairments", [np.complex64], [np.complex64])
+    def __init__(self, make_radio: Callable[[], Any], rate_hz: float, antennas: int) -> None:
+        super().__init__("otfs_impairments", [np.complex64], [np.complex64] * antennas)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._make_radio = make_radio
         self._rate_hz = rate_hz
+        self._antennas = antennas
         self.start()  # Bad settings must raise here, and not on the scheduler's thread.
 
     def start(self) -> bool:
@@ -163,9 +181,9 @@ class _radio_block(gr.basic_block):
         if self._is_starved:
             self._radio.push(input_items[0][:_CHUNK_LEN])
             self.consume(0, min(len(input_items[0]), _CHUNK_LEN))
-        out, made = output_items[0], 0
-        while made < len(out):
-            count: int = self._radio.pull(out[made:])
+        made = 0
+        while made < len(output_items[0]):
+            count: int = self._radio.pull(*(out[made:] for out in output_items))
             self._is_starved = count == 0
             if self._is_starved:
                 break
@@ -178,4 +196,5 @@ class _radio_block(gr.basic_block):
     def _stamp(self, offset: int, time_s: float) -> None:
         whole_s, fraction_s = divmod(time_s, 1)
         stamp = pmt.make_tuple(pmt.from_uint64(int(whole_s)), pmt.from_double(fraction_s))
-        self.add_item_tag(0, offset, _RX_TIME, stamp)
+        for port in range(self._antennas):
+            self.add_item_tag(port, offset, _RX_TIME, stamp)

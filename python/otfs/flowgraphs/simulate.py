@@ -41,10 +41,13 @@ class Simulation(gr.top_block):
         tape: Tape | None,
     ) -> None:
         super().__init__("simulation")
-        frame = config.frame
+        frame, positions_m = config.frame, config.positions_m()
+        self._antennas = len(positions_m) or 1
         self._rehearsal: Any = None
         self._tape = tape
-        self.radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        self.radar = radar(
+            config.window, **config.receiver.keywords(), positions_m=positions_m, report_stream=True
+        )
         self.radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
         self.connect(self.radar, self.sink)
@@ -54,15 +57,15 @@ class Simulation(gr.top_block):
             throttle = blocks.throttle(gr.sizeof_gr_complex, frame.grid_len / frame.duration_s)
             self.connect(source, throttle)
             source = throttle
-        grids, received = self._link(config, source, seed=seed)
+        ports = self._link(config, source, seed=seed)
 
         consumers = [self.radar]
         if tape:
             self._recorder = tape_recorder(frame, tape)
             consumers.append(self._recorder)
         for consumer in consumers:
-            self.connect(grids, (consumer, 0))
-            self.connect(received, (consumer, 1))
+            for index, port in enumerate(ports):
+                self.connect(port, (consumer, index))
 
     def status(self) -> dict[str, Any]:
         """The counts so far. Raises OSError once the recording has failed."""
@@ -72,17 +75,23 @@ class Simulation(gr.top_block):
         status["frames_skipped"] = status.get("frames_skipped", 0) + self.radar.frames_skipped()
         return status
 
-    def _link(self, config: Config, source: Any, *, seed: int) -> tuple[Port, Port]:
-        """Connect what lies between the two ends. Returns the grids and their received frames."""
+    def _link(self, config: Config, source: Any, *, seed: int) -> list[Port]:
+        """Connect what lies between the two ends. Returns the grids, then each antenna's frames."""
         frame = config.frame
         if config.impairments.active or config.receiver.offset_samples != 0:
             from .rehearsal import rehearsal
 
             self._rehearsal = rehearsal(config, seed=seed)
             self.connect(source, self._rehearsal)
-            return (self._rehearsal, 0), (self._rehearsal, 1)
-        stages = [modulator(frame), channel(frame, **config.scene.keywords(frame, seed=seed))]
-        if config.scene.channel == "ideal":
-            stages.reverse()
-        self.connect(source, *stages)
-        return (source, 0), (stages[-1], 0)
+            return [(self._rehearsal, port) for port in range(1 + self._antennas)]
+        scene = config.scene.keywords(frame, seed=seed)
+        echoes = channel(frame, **scene, positions_m=config.positions_m())
+        received = [(echoes, antenna) for antenna in range(self._antennas)]
+        if config.scene.channel == "air":
+            self.connect(source, modulator(frame), echoes)
+            return [(source, 0), *received]
+        self.connect(source, echoes)
+        modulators = [(modulator(frame), 0) for _ in received]
+        for grids, samples in zip(received, modulators, strict=True):
+            self.connect(grids, samples)
+        return [(source, 0), *modulators]
