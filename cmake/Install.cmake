@@ -24,7 +24,7 @@ if(OTFS_BUILD_PYTHON)
   install(DIRECTORY python/otfs/ DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks)
   # Not every *.py: GRC writes one beside each flowgraph that it runs.
-  file(GLOB examples examples/*.grc examples/*.toml examples/subscriber.py)
+  file(GLOB examples examples/*.grc examples/*.ipynb examples/*.toml examples/subscriber.py)
   foreach(example IN LISTS examples)
     file(REAL_PATH ${example} example) # A link into the checkout would dangle.
     install(FILES ${example} DESTINATION ${data_dir}/gnuradio/examples/otfs)

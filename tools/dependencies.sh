@@ -3,11 +3,15 @@
 mapfile -t apt_packages <"$root/cmake/debian/depends"
 apt_packages+=(cmake g++ gnuradio-dev libeigen3-dev ninja-build python3-venv)
 apt_grc_packages=(gir1.2-gtk-3.0)
+# PyPI's kernel would bring a plotting backend that is too new for the system's Matplotlib.
+apt_jupyter_packages=(python3-ipykernel)
 apt_test_packages=(
     chromium iproute2 libsoapysdr-dev libuhd-dev xvfb
-    python3-hypothesis python3-pytest python3-pytest-xdist
+    python3-hypothesis python3-nbclient python3-pytest python3-pytest-xdist
+    "${apt_grc_packages[@]}" "${apt_jupyter_packages[@]}"
 )
 pypi_packages=('sigmf>=1.2,<2')
+pypi_jupyter_packages=('jupyterlab>=4,<5')
 pypi_lint_packages=('ruff~=0.17.0' 'mypy~=2.4.0')
 
 say() { echo "run: $*" >&2; }

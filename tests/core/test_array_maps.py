@@ -9,7 +9,7 @@ from gnuradio import otfs
 from matplotlib.figure import Figure
 
 from support.air import Echo, Link
-from support.chance import seeded
+from support.chance import QUIET_PFA, seeded
 
 LINK = Link()
 FRAME = otfs.Frame()
@@ -73,6 +73,27 @@ def test_each_taper_widens_its_own_axis():
 def test_a_wrong_taper_is_named(taper):
     with pytest.raises(ValueError, match="range_taper"):
         otfs.correlate(WINDOW, GRID, GRID, range_taper=taper)
+
+
+def test_reports_bring_the_map_that_was_asked_for():
+    rng, grids = seeded(3), LINK.grids(seeded(4), frames=3)
+    rx = LINK.receive(
+        LINK.modulate(grids), [Echo(20.3, -7.2), Echo(25, -7, 0.01)], snr_db=20, rng=rng
+    )
+    rx[LINK.frame_len + 4000] = np.nan
+    maps = {}
+    for view in ("correlation", "residual", "restored"):
+        receiver = otfs.Receiver(WINDOW, map_view=view, pfa=QUIET_PFA)
+        with pytest.warns(UserWarning, match="NaN"):
+            _, last = receiver.process(grids, rx, maps=True)
+        maps[view] = np.abs(last["map"])
+    assert receiver.map_window == WINDOW and last["frame"] == 2
+    direct = otfs.correlate(WINDOW, grids[2], LINK.demodulate(rx)[2])
+    np.testing.assert_allclose(maps["correlation"], np.abs(direct), atol=1e-4)
+    noise_db = -20 - 10 * np.log10(FRAME.grid_len)
+    assert 10 * np.log10(np.mean(maps["residual"] ** 2)) == pytest.approx(noise_db, abs=1)
+    weak = -7 - WINDOW.first_doppler_bin, 25 - WINDOW.first_delay_bin
+    assert maps["restored"][weak] == pytest.approx(0.01, rel=0.6)
 
 
 def test_the_picture_has_a_peak_at_its_place_inside_a_ring_that_leaves_it_clear():

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 _TOLERANCE_DB = 2.0
+_LEAST_SAMPLES = 64  # Fewer say little about a random signal's mean power.
 _CALLER = 4  # Past this function, the public one, and the check of its arguments.
 
 
 def warn_unless_unit_power(name: str, signal: NDArray[Any], snr_db: float) -> None:
     """Warn if the SNR will be far from `snr_db`. Zeros may be padding, so they need not count."""
     energy = float(np.sum(np.abs(signal) ** 2, dtype=float))
-    if not 0 < energy < math.inf:
+    if signal.size < _LEAST_SAMPLES or not 0 < energy < math.inf:
         return
     mean_db = 10 * math.log10(energy / signal.size)
     active_db = 10 * math.log10(energy / np.count_nonzero(signal))

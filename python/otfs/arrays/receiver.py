@@ -35,6 +35,12 @@ class Receiver:
         self._lock = threading.Lock()
         self._kernel = _native.Receiver(window, positions_m=positions_m, **options)
         self._antennas = len(positions_m) or 1
+        self._map_window = _native.integrated_window(window, options)
+
+    @property
+    def map_window(self) -> Window:
+        """The window of its maps: the one given, but with finer rows if frames are integrated."""
+        return self._map_window
 
     def process(
         self,
@@ -43,6 +49,7 @@ class Receiver:
         *,
         offset_samples: float | Literal["auto"] = 0.0,
         sample_rate_hz: float | None = None,
+        maps: bool = False,
     ) -> list[dict[str, Any]]:
         """Return a report for each grid whose echo is whole in `samples`, from frame 0 on.
 
@@ -51,6 +58,7 @@ class Receiver:
             direct path, and takes out any offsets of the carrier and the sample clock.
         sample_rate_hz: that of `samples`, `frame.sample_rate_hz` or `frame.device_rate_hz`. By
             default it is the one that shows an echo, with a warning if that leaves a doubt.
+        maps: give each report a "map", the one that `map_view` names, shaped as by `correlate`.
 
         A frame that holds NaN or Inf gives a warning and no report. A dead antenna gives a warning.
         """
@@ -66,7 +74,7 @@ class Receiver:
             warnings.warn(doubt, stacklevel=_CALLER)
         if not reading.stretches:
             raise self._no_frame(reading.alignment)
-        return self._run(reading.alignment, reading.stretches)
+        return self._run(reading.alignment, reading.stretches, maps=maps)
 
     def stream(
         self,
@@ -88,11 +96,15 @@ class Receiver:
             self, offset_samples, sample_rate.oversampling_at(self._frame, rate_hz)
         )
 
-    def _run(self, alignment: Alignment, stretches: Iterable[Stretch]) -> list[dict[str, Any]]:
+    def _run(
+        self, alignment: Alignment, stretches: Iterable[Stretch], *, maps: bool = False
+    ) -> list[dict[str, Any]]:
         frame_len = self._frame.frame_len
+        batch = 1 if maps else max(_BATCH_SAMPLES // frame_len, 1)  # The kernel keeps one map.
         lines: list[str | None] = []
+        cells = []
         for stretch in stretches:
-            for part in stretch.split(max(_BATCH_SAMPLES // frame_len, 1), frame_len):
+            for part in stretch.split(batch, frame_len):
                 count, before = part.frames * frame_len, part.follows_frame * frame_len
                 tx = alignment.sent.read(
                     part.tx_start - before, np.empty(before + count, np.complex64)
@@ -107,9 +119,13 @@ class Receiver:
                         offset_bins=part.offset_bins,
                         previous_tx=tx[:before] if before else None,
                     )
+                    if maps and lines[-1] is not None:
+                        cells.append(self._kernel.last_cells())
         if skipped := lines.count(None):
             warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=_CALLER + 1)
         reports = [json.loads(line) for line in lines if line is not None]
+        for report, each in zip(reports, cells, strict=False):
+            report["map"] = each
         if dead := sorted({each for report in reports for each in report.get("dead_antennas", ())}):
             names = ", ".join(map(str, dead))
             result = "the others give the" if self._antennas - len(dead) > 1 else "there is no"
