@@ -102,10 +102,16 @@ def test_the_plot_has_its_peak_where_the_target_is(tmp_path):
     otfs("simulate", "--frames", 1, "--plot", tmp_path / "map.png", *QUIET, *sets(ONE_TARGET))
     picture = matplotlib.image.imread(tmp_path / "map.png")
     height, width, _ = picture.shape
-    is_yellow = (picture[..., 0] > 0.6) & (picture[..., 1] > 0.8) & (picture[..., 2] < 0.3)
-    rows, cols = np.nonzero(is_yellow[:, : int(0.8 * width)])
+    is_peak = (picture[..., 1] > 0.8) & (picture[..., 2] < picture[..., 1] - 0.1)
+    rows, cols = np.nonzero(is_peak[:, : int(0.8 * width)])
     assert 0.1 < cols.mean() / width < 0.25
     assert 0.25 < rows.mean() / height < 0.4
+
+
+def test_the_plot_shows_the_last_frame(tmp_path):
+    otfs("simulate", "--frames", 7, "--plot", tmp_path / "map.svg", *CHEAP, *sets(ONE_TARGET))
+    drawn = (tmp_path / "map.svg").read_text()
+    assert "Frame 6," in drawn and "From above" not in drawn
 
 
 @pytest.mark.parametrize(

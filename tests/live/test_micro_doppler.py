@@ -86,7 +86,7 @@ def test_process_draws_a_recordings_spectrogram(tmp_path):
     )
     command.otfs("process", name, "--json", "--spectrogram", picture)
     pixels = matplotlib.image.imread(picture)[:, :800]
-    rows, _ = np.nonzero((pixels[..., 0] > 0.5) & (pixels[..., 1] > 0.8) & (pixels[..., 2] < 0.3))
+    rows, _ = np.nonzero((pixels[..., 1] > 0.8) & (pixels[..., 2] < pixels[..., 1] - 0.1))
     assert np.ptp(rows) > 0.3 * len(pixels)
 
 

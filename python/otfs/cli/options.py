@@ -82,7 +82,8 @@ _output_flags = _stacked(
         "--plot",
         type=click.Path(path_type=Path),
         metavar="FILE.png",
-        help="Draw the last range-velocity map (.png, .svg or .pdf).",
+        help="Draw the last range-velocity map (.png, .svg or .pdf). To see weak targets beside "
+        "strong ones, add --set receiver.map_view=restored.",
     ),
     click.option(
         "--spectrogram",

@@ -70,6 +70,8 @@ def command(
             tape=output.tape(record, overwrite=overwrite),
         )
         output.steer(simulation.radar)
+        if outputs.plot:  # Any frame may be the last.
+            simulation.radar._receiver.map_every_frame()
         start_s = time.monotonic()
 
         def status() -> dict[str, Any]:
