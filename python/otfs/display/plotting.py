@@ -9,12 +9,14 @@ from typing import Any
 
 from .. import Target
 from ..wire.messages import Json, Levels
+from .from_above import ViewFromAbove
 from .listing import tabulate
 from .map_plot import draw_levels
 
 _FORMATS = ("png", "svg", "pdf")
 _MAX_LISTED = 8
-_MAP_INCHES = 4.8
+_MAP_WIDTH_INCHES, _MAP_INCHES = 9, 4.8
+_ABOVE_INCHES = 6
 _ROW_INCHES = 0.22
 
 
@@ -33,18 +35,30 @@ def check_path(path: Path) -> None:
         raise ModuleNotFoundError(name="matplotlib")
 
 
-def draw_map(path: Path, header: Json, levels_db: Levels, *, truth: Sequence[Target] = ()) -> None:
+def draw_map(
+    path: Path,
+    header: Json,
+    levels_db: Levels,
+    *,
+    truth: Sequence[Target] = (),
+    above: ViewFromAbove | None = None,
+) -> None:
     """Draw a map with the detections in its header, their list, and any true targets."""
     from matplotlib.figure import Figure
 
     targets = header["targets"]
     list_inches = _ROW_INCHES * (min(len(targets), _MAX_LISTED) + 2)
-    figure = Figure(figsize=(9, _MAP_INCHES + list_inches), dpi=110, layout="constrained")
-    pictures, listing = figure.subfigures(2, height_ratios=(_MAP_INCHES, list_inches))
-    axes = pictures.add_subplot()
+    widths = (_MAP_WIDTH_INCHES, _ABOVE_INCHES)[: 1 + bool(above)]
+    figure = Figure(figsize=(sum(widths), _MAP_INCHES + list_inches), dpi=110, layout="constrained")
+    grid = figure.add_gridspec(
+        2, len(widths), width_ratios=widths, height_ratios=(_MAP_INCHES - 1, list_inches)
+    )
+    axes = figure.add_subplot(grid[0, 0])
     axes.set_title(f"Frame {header['frame']}, at {header['time_s']:.3f} s", loc="left")
     draw_levels(axes, header, levels_db, truth=truth)
-    _draw_list(listing.add_subplot(), targets)
+    if above:
+        above.draw(figure.add_subplot(grid[:, 1]), truth=truth)
+    _draw_list(figure.add_subplot(grid[1, 0]), targets)
     save(figure, path)
 
 
@@ -57,7 +71,7 @@ def _draw_list(axes: Any, targets: Sequence[Json]) -> None:
     headings, rows = tabulate(sorted(strongest, key=lambda each: each["range_m"]))
     if len(rows) < len(targets):
         rows.append([f"and {len(targets) - len(rows)} weaker", *[""] * (len(headings) - 1)])
-    table = axes.table(rows, colLabels=headings, colLoc="right", edges="", bbox=(0.05, 0, 0.8, 1))
+    table = axes.table(rows, colLabels=headings, colLoc="right", edges="", bbox=(0, 0, 1, 1))
     table.auto_set_font_size(False)
     table.set_fontsize(9)
     for column in range(len(headings)):
