@@ -19,7 +19,9 @@ parameters:
     dtype: raw
     default: '0'
 -   id: model
-    label: Model
+    label: >-
+        ${ f"Model ({len(targets)} target{'s' * (len(targets) != 1)})"
+        if isinstance(targets, (list, tuple)) else 'Model' }
     dtype: enum
     default: 'air'
     options: [air, ideal]
@@ -36,7 +38,7 @@ parameters:
     hide: part
 -   id: seed
     label: Seed
-    dtype: int
+    dtype: raw
     default: '0'
     hide: part
 -   id: positions_m
@@ -78,7 +80,7 @@ asserts:
 - ${ set(map(type, targets)) <= {otfs.Target} }
 - ${ snr_db is None or -200 <= snr_db <= 300 }
 - ${ reference_range_m > 0 }
-- ${ seed >= 0 }
+- ${ not isinstance(seed, (int, float, str)) or seed >= 0 and seed % 1 == 0 }
 - ${ len(positions_m) in (0, 2, 3, 4, 5, 6, 7, 8) }
 - ${ len(set(positions_m)) == len(positions_m) }
 - ${ len(transmitter_m) in (0, 2) }
@@ -121,7 +123,7 @@ documentation: |-
         Model: Air delays and shifts the samples, between modulator and demodulator. Ideal is a 2-D circular convolution of the grid, and needs neither.
         Targets Move: each range follows its velocity from frame to frame.
         Reference Range: where a cross-section of 1 m² gives 0 dB.
-        Seed: of the noise.
+        Seed: of the noise. None draws a new one for each run.
         Antennas: 2 to 8 positions on a line, as in [0, 0.026]. Empty means one antenna.
         Transmitter: its place, if it stands away from the receiver: x along the antennas' line, y along broadside.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, has one antenna at the transmitter, and is there to be copied and changed.

@@ -76,6 +76,9 @@ inputs:
     domain: stream
     dtype: complex
     optional: ${ method != 'refined' }
+-   id: command
+    domain: message
+    optional: true
 
 outputs:
 -   label: stream
@@ -117,6 +120,7 @@ documentation: |-
     Input:
         map: from the CFAR detector.
         X, Y: the correlator's two inputs. Only Refined reads them.
+        command: a dict with map_view, as the Qt sink sends.
 
     Output:
         reports: a dict for every frame, with range_m, velocity_mps, snr_db and more for each target.

@@ -26,7 +26,7 @@ parameters:
     hide: ${ 'all' if profile == 'eva' else 'none' }
 -   id: seed
     label: Seed
-    dtype: int
+    dtype: raw
     default: '0'
     hide: part
 
@@ -38,7 +38,7 @@ asserts:
 - ${ isinstance(frame, otfs.Frame) }
 - ${ doppler_hz >= 0 }
 - ${ delay_spread_s >= 0 }
-- ${ seed >= 0 }
+- ${ not isinstance(seed, (int, float, str)) or seed >= 0 and seed % 1 == 0 }
 
 templates:
     imports: from gnuradio import otfs
@@ -68,6 +68,6 @@ documentation: |-
         Profile: EVA of 3GPP TS 36.104, or TDL-C of TR 38.901.
         Max Doppler: the edge of each tap's Jakes spectrum.
         Delay Spread: RMS, for TDL-C.
-        Seed: of the paths' phases and directions.
+        Seed: of the paths' phases and directions. None draws a new one for each run.
 
 file_format: 1

@@ -3,13 +3,21 @@ label: OTFS Frame
 category: '[OTFS]'
 flags: [show_id, python]
 
+# Labels show what follows from the values. GRC cuts a value short if both pass 27 characters.
 parameters:
 -   id: delay_bins
-    label: Delay Bins (M)
+    label: >-
+        ${ f'Delay (M×{149896229 / (delay_bins * subcarrier_spacing_hz):.3g} m)'
+        if all(type(v) in (int, float) and v > 0 for v in (delay_bins, subcarrier_spacing_hz))
+        else 'Delay (M)' }
     dtype: int
     default: '128'
 -   id: doppler_bins
-    label: Doppler Bins (N)
+    label: >-
+        ${ 'Doppler (N×%.2g m/s)' % (149896229 / carrier_hz * subcarrier_spacing_hz / doppler_bins
+        / (1 + (abs(prefix_len) / delay_bins if prefix == 'slot' and type(prefix_len) is int else 0)))
+        if all(type(v) in (int, float) and v > 0 for v in (delay_bins, doppler_bins, subcarrier_spacing_hz, carrier_hz))
+        else 'Doppler (N)' }
     dtype: int
     default: '64'
 -   id: subcarrier_spacing_hz
@@ -32,10 +40,12 @@ parameters:
     dtype: int
     default: '128'
 -   id: oversampling
-    label: Oversampling
+    label: >-
+        ${ f'Oversampling of {delay_bins * subcarrier_spacing_hz / 1e6:.3g} MS/s'
+        if all(type(v) in (int, float) and v > 0 for v in (delay_bins, subcarrier_spacing_hz))
+        else 'Oversampling' }
     dtype: int
     default: '1'
-    hide: ${ 'part' if oversampling == 1 else 'none' }
 
 value: >-
     ${ otfs.Frame(delay_bins=delay_bins, doppler_bins=doppler_bins,
@@ -69,11 +79,11 @@ documentation: |-
     Expressions can use frame.sample_rate_hz, device_rate_hz, frame_len, grid_len, duration_s, range_bin_m and velocity_bin_mps.
 
     Parameters:
-        Delay Bins (M): subcarriers, and samples in a slot.
-        Doppler Bins (N): slots in a frame. More give a finer velocity.
+        Delay (M): bins of delay, which is also subcarriers, and samples in a slot. The label shows a bin in metres.
+        Doppler (N): bins of Doppler, which is also slots in a frame. More give a finer velocity; the label shows a bin in m/s.
         Spacing: between subcarriers. The sample rate is M times this, and a range bin is c / (2 x sample rate).
         Carrier: converts Doppler to velocity.
         Cyclic Prefix, Prefix: one prefix a frame or one a slot, and its length, which may be 0.
-        Oversampling: the radio's samples for each of the frame's. Above 1 the pulses are root-raised-cosine.
+        Oversampling: the radio's samples for each of the frame's, whose rate the label shows. Above 1 the pulses are root-raised-cosine.
 
 file_format: 1

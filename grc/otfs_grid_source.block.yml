@@ -29,7 +29,7 @@ parameters:
     hide: ${ 'part' if payload == 'input' else 'all' }
 -   id: seed
     label: Seed
-    dtype: int
+    dtype: raw
     default: '0'
     hide: part
 -   id: frames
@@ -51,7 +51,7 @@ outputs:
 
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
-- ${ seed >= 0 }
+- ${ not isinstance(seed, (int, float, str)) or seed >= 0 and seed % 1 == 0 }
 - ${ frames >= 0 }
 
 templates:
@@ -79,7 +79,7 @@ documentation: |-
         Symbols: the constellation, or one pilot with the energy of a whole grid.
         Bits: random, or your own bytes.
         Scramble: whitens your bytes. Without it, a repetitive payload puts ghosts on the map.
-        Seed: of the random bits and the scrambler.
+        Seed: of the random bits and the scrambler. None draws a new one for each run.
         Frames: how many to make. 0 never ends.
 
 file_format: 1

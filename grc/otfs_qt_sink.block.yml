@@ -25,6 +25,11 @@ inputs:
     id: tracks
     optional: true
 
+outputs:
+-   domain: message
+    id: command
+    optional: true
+
 asserts:
 - ${ 0 <= trail_s <= 600 }
 
@@ -37,11 +42,14 @@ templates:
         ${gui_hint() % win}
 
 documentation: |-
-    Shows the live range-velocity map in metres and m/s, with detections and tracks. Drag to pan, scroll to zoom, and click the A in the corner to see the whole map again.
+    Shows the live range-velocity map in metres and m/s, with detections and tracks, and lists their estimates. Drag a box to zoom, and double-click to see the whole map again.
 
     Input:
         maps: from the estimator or the radar block. Each map brings its frame's detections.
         tracks: from the tracker.
+
+    Output:
+        command: wire it to the command port of the radar or the estimator. The sink then has buttons that choose the map view: the correlation, the residual after the fit, or the fitted targets restored on that residual.
 
     Parameters:
         Title: the text over the map.

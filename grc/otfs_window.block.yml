@@ -10,7 +10,11 @@ parameters:
     default: 'frame'
     hide: part
 -   id: map
-    label: Map
+    label: >-
+        ${ f'Map to {max_range_m or frame.delay_bins * frame.range_bin_m:,.0f} m,'
+        f' ±{max_speed_mps or frame.doppler_bins / 2 * frame.velocity_bin_mps:.3g} m/s'
+        if isinstance(frame, otfs.Frame)
+        and {type(max_range_m or 0), type(max_speed_mps or 0)} <= {int, float} else 'Map' }
     dtype: enum
     default: 'exact'
     options: [exact, circular]

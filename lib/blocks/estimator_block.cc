@@ -2,6 +2,7 @@
 #include "blocks/parallel.h"
 #include "blocks/report_block.h"
 #include "blocks/stage_blocks.h"
+#include "kernel/check.h"
 #include "kernel/fit/estimator.h"
 #include <gnuradio/otfs/estimator.h>
 
@@ -23,8 +24,9 @@ public:
 
     bool needs_grids() const { return d_kernel.needs_frames(); }
 
-    void run(report_job& job)
+    void run(report_job& job, const std::string& map_view)
     {
+        d_kernel.set_map_view(map_view);
         if (needs_grids()) {
             d_sent.load(job, job.in[sent_port]);
             d_sent.modem().modulate(job.in[received_port], d_rx.data());
@@ -47,7 +49,9 @@ private:
 class estimator_impl : public estimator, public report_block
 {
 public:
-    estimator_impl(const window& window, parallel_kernels<grid_estimator> kernels)
+    estimator_impl(const window& window,
+                   kernel::receiver_options options,
+                   parallel_kernels<grid_estimator> kernels)
         : gr::block(
               "otfs_estimator",
               gr::io_signature::make(kernels.front().needs_grids() ? 3 : 1, 3, sizeof(gr_complex)),
@@ -58,23 +62,40 @@ public:
                        kernels.front().needs_grids() ? std::optional<int>(sent_port)
                                                      : std::nullopt),
           d_symbols(kernels.front().needs_grids() ? window.frame().grid_len() : 0),
+          d_options(std::move(options)),
           d_kernels(std::move(kernels))
     {
         const auto grids = streams::grids(window.frame());
         declare_streams({ streams::maps(window), grids, grids | streams::scale(window.frame()) });
+        message_port_register_in(pmt::mp("command"));
+        set_msg_handler(pmt::mp("command"), [this](const pmt::pmt_t& message) { obey(message); });
     }
 
     uint64_t frames_skipped() const override { return skipped(); }
 
 private:
+    // Handlers run between calls of work(), so the options need no lock.
+    void obey(const pmt::pmt_t& message)
+    {
+        read_command(*d_logger, message, [this](const std::string& key, const pmt::pmt_t& value) {
+            kernel::one_of<int>("a command's key", key, { "map_view" });
+            kernel::receiver_options changed = d_options;
+            changed.map_view = pmt::write_string(value);
+            d_options = changed.checked();
+        });
+    }
+
     int process(std::vector<report_job>& jobs,
                 std::chrono::steady_clock::time_point deadline) override
     {
-        const auto run = [&](grid_estimator& kernel, int i) { kernel.run(jobs[i]); };
+        const auto run = [&](grid_estimator& kernel, int i) {
+            kernel.run(jobs[i], d_options.map_view);
+        };
         return d_kernels.share(int(jobs.size()), d_symbols, run, deadline);
     }
 
     int d_symbols; // that the work on one frame goes through
+    kernel::receiver_options d_options;
     parallel_kernels<grid_estimator> d_kernels;
 };
 
@@ -83,8 +104,8 @@ private:
 estimator::sptr make_estimator(const window& window, const kernel::receiver_options& options)
 {
     const auto make_kernel = [=] { return std::make_unique<grid_estimator>(window, options); };
-    return gnuradio::make_block_sptr<estimator_impl>(window,
-                                                     parallel_kernels<grid_estimator>(make_kernel));
+    return gnuradio::make_block_sptr<estimator_impl>(
+        window, options, parallel_kernels<grid_estimator>(make_kernel));
 }
 
 estimator::sptr estimator::make(const window& window,

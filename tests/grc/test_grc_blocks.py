@@ -150,10 +150,34 @@ def test_every_choice_makes_a_block_with_the_ports_drawn(place, key):
         ("otfs_cfar", "pfa", 2),
         ("otfs_estimator", "max_targets", 0),
         ("otfs_radar", "training_cells", 0),
+        ("otfs_grid_source", "seed", -1),
     ],
 )
 def test_a_bad_value_is_named_on_the_canvas(place, key, name, value):
     assert any(name in text for text in errors(place(key, **{name: value})))
+
+
+def labels(block):
+    return " | ".join(each.name for each in block.params.values() if each.hide == "none")
+
+
+def test_the_canvas_shows_what_follows_from_the_values(place):
+    keywords = {"delay_bins": 256, "carrier_hz": 5.8e9, "prefix": "slot", "prefix_len": 64}
+    frame, shown = otfs.Frame(**keywords), labels(place("otfs_frame", **keywords))
+    assert f"{frame.range_bin_m:.3g} m)" in shown and f"{frame.velocity_bin_mps:.2g} m/s)" in shown
+    assert "10 MS/s" in shown
+    window = otfs.Window(otfs.Frame())
+    extent = f"{window.max_range_m:,.0f} m, ±{window.max_speed_mps:.3g} m/s"
+    assert extent in labels(place("otfs_window"))
+    assert "900 m, ±122 m/s" in labels(place("otfs_window", max_range_m=900))
+
+
+@pytest.mark.parametrize("value", ["0", "-128", "'text'", "undefined"])
+@pytest.mark.parametrize("key", ["otfs_frame", "otfs_window", "otfs_channel"])
+def test_a_bad_value_leaves_every_label_readable(place, key, value):
+    for parameter in BLOCKS[key]["parameters"]:
+        if "options" not in parameter and parameter["dtype"] != "bool":
+            assert "no name" not in labels(place(key, **{parameter["id"]: value})), parameter["id"]
 
 
 @pytest.mark.parametrize("key", BLOCKS)

@@ -84,6 +84,9 @@ def test_the_qt_loopback_follows_its_sliders(programs, display):
         move_slider(process, "range_m", 512)
         move_slider(process, "velocity_mps", -87.3)
         after = wait_for(process, [(512, -87.3), (2600, -60)])
+        move_slider(process, "log_pfa", -2)
+        reports = (json.loads(line) for line in process.stdout if line.startswith("{"))
+        assert any(len(report["targets"]) > 10 for report in reports)
     assert after[1]["snr_db"] - before[1]["snr_db"] == pytest.approx(20, abs=2)
 
 

@@ -37,10 +37,12 @@ def observe():
     top.msg_connect(radar, "reports", tracker, "reports")
     top.msg_connect(radar, "maps", sink, "maps")
     top.msg_connect(tracker, "tracks", sink, "tracks")
+    top.msg_connect(sink, "command", radar, "command")
     widget = sink.widget()
     widget.resize(900, 600)
     widget.show()
     canvas, table = widget.findChild(pg.GraphicsView), widget.findChild(QTableWidget)
+    buttons = {button.text(): button for button in widget.findChildren(QPushButton)}
 
     def items(kind):
         return [item for item in canvas.scene().items() if isinstance(item, kind)]
@@ -76,7 +78,7 @@ def observe():
 
     def view():
         canvas.grab()  # The range follows when it is next drawn.
-        return [*plot.vb.viewRange(), widget.findChild(QPushButton).isVisible()]
+        return [*plot.vb.viewRange(), buttons["Whole map"].isVisible()]
 
     seen = []
     for range_m, velocity_mps in ((900, 46), (2700, -80)):
@@ -106,6 +108,15 @@ def observe():
     views.append(view())
     mouse(QEvent.MouseButtonDblClick, 2700, -80)
     views.append(view())
+
+    (picture,) = (item for item in items(pg.ImageItem) if item.getViewBox() is plot.vb)
+    top.start()
+    for name, is_shown in (("Residual", lambda db: db < -20), ("Restored", lambda db: db > -1)):
+        assert buttons[name].isVisible()
+        buttons[name].click()
+        live.until(lambda is_shown=is_shown: is_shown(picture.image.max()), app.processEvents)
+    top.stop()
+    top.wait()
     shown = {"seen": seen, "dropped": sink.messages_dropped(), "titles": titles, "views": views}
     print(json.dumps(shown))
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from ..display.map_view import shrink
@@ -11,12 +12,15 @@ from .inbox import Inbox, document_of, map_of
 
 MAX_TRAIL_S = 600
 _REDRAW_MS = 40
+_COMMAND = pmt.intern("command")
 
 
 class qt_sink(Inbox):
-    """Shows the live range-velocity map, with detections and tracks.
+    """Shows the live range-velocity map, with detections and tracks, and lists them.
 
     Message inputs: maps, tracks. Make it in the GUI thread, and put widget() in a layout.
+    Message output: command. Connected to the radar's or the estimator's, it gives the widget
+    buttons that choose their `map_view`.
     title: the text over the map. trail_s: how much of each track's past is drawn.
     """
 
@@ -37,6 +41,8 @@ class qt_sink(Inbox):
         timer.start(_REDRAW_MS)
         self._listen("maps", self._on_map)
         self._listen("tracks", self._on_tracks)
+        self.message_port_register_out(_COMMAND)
+        self._widget.view_chosen.connect(self._ask_for_view)
 
     def widget(self) -> QtWidgets.QWidget:
         """The widget that shows the map."""
@@ -48,8 +54,13 @@ class qt_sink(Inbox):
     def _on_tracks(self, message: Any) -> None:
         self._new_tracks[:] = [document_of("tracks", message)]
 
+    def _ask_for_view(self, name: str) -> None:
+        self.message_port_pub(_COMMAND, pmt.to_pmt({"map_view": name}))
+
     def _redraw(self) -> None:
         if self._new_map:
+            listeners = self.to_basic_block().message_subscribers(_COMMAND)
+            self._widget.offer_views(not pmt.is_null(listeners))
             self._widget.show_map(*self._new_map.pop())
         if self._new_tracks:
             self._widget.show_tracks(self._new_tracks.pop())

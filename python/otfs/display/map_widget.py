@@ -13,6 +13,11 @@ _VISIBLE_ROWS = 4
 _RIGHT = (
     QtCore.Qt.Alignment(QtCore.Qt.AlignmentFlag.AlignRight) | QtCore.Qt.AlignmentFlag.AlignVCenter
 )
+_VIEWS = {
+    "correlation": "The matched filter's output, with each echo's sidelobes",
+    "residual": "What is left once the fitted echoes are subtracted",
+    "restored": "The fitted targets, without sidelobes, over that residual",
+}
 _STYLE = """
 QWidget {{ background: {panel}; color: {text}; }}
 QLabel#note {{ color: {muted}; }}
@@ -21,12 +26,15 @@ QHeaderView::section {{
     background: {panel}; color: {muted}; border: none; border-bottom: 1px solid {frame};
     padding: 2px 4px;
 }}
-QPushButton, QComboBox {{ border: 1px solid {frame}; border-radius: 3px; padding: 2px 8px; }}
+QPushButton {{ border: 1px solid {frame}; border-radius: 3px; padding: 2px 8px; }}
+QPushButton:checked {{ background: {frame}; }}
 """.format_map(THEME)
 
 
 class MapWidget(QtWidgets.QFrame):
     """A heading, the map, and a list of tracks or else detections. GUI thread only."""
+
+    view_chosen = QtCore.pyqtSignal(str)
 
     def __init__(self, *, title: str, trail_s: float) -> None:
         super().__init__()
@@ -61,6 +69,7 @@ class MapWidget(QtWidgets.QFrame):
         row.addWidget(name)
         row.addWidget(self._note, 1)
         row.addWidget(whole)
+        self._views = [self._add_view_button(row, *view) for view in _VIEWS.items()]
         panes = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
         panes.addWidget(self._canvas)
         panes.addWidget(self._list)
@@ -74,6 +83,11 @@ class MapWidget(QtWidgets.QFrame):
         timer.timeout.connect(self._fill_list)
         timer.start(_LIST_MS)
 
+    def offer_views(self, offered: bool) -> None:
+        """Show or hide the buttons that choose the map's view."""
+        for button in self._views:
+            button.setVisible(offered)
+
     def show_map(self, header: Json, levels_db: Levels) -> None:
         """Draw a map in dB, and the detections in its header."""
         if self._detections is None:
@@ -85,6 +99,17 @@ class MapWidget(QtWidgets.QFrame):
         """Draw a `tracks` message."""
         self._tracks = message["tracks"]
         self._canvas.show_tracks(message)
+
+    def _add_view_button(self, row: QtWidgets.QLayout, name: str, tip: str) -> QtWidgets.QWidget:
+        # None is checked at first, since a map does not say which view it is.
+        button = QtWidgets.QPushButton(name.capitalize())
+        button.setToolTip(tip)
+        button.setCheckable(True)
+        button.setAutoExclusive(True)
+        button.clicked.connect(lambda: self.view_chosen.emit(name))
+        row.addWidget(button)
+        button.hide()
+        return button
 
     def _show_note(self, readout: str) -> None:
         self._note.setText(readout or "Drag to zoom")
@@ -115,6 +140,7 @@ class _EstimateList(QtWidgets.QTableWidget):
         self.setColumnCount(1 + len(headings))
         self.setHorizontalHeaderLabels(["Track", *headings])
         self.horizontalHeader().setSectionResizeMode(0, QtWidgets.QHeaderView.ResizeToContents)
+        self.setColumnHidden(0, not any("id" in each for each in estimates))
         self.setRowCount(len(rows))
         for row, (each, texts) in enumerate(zip(estimates, rows, strict=True)):
             for column, text in enumerate([str(each.get("id", "–")), *texts]):

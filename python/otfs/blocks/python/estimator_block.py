@@ -13,7 +13,7 @@ from ..._native import streams
 from ...api.options import DEFAULTS, options_for, takes_options
 from ...reference.common import Array
 from ..stream_block import StreamBlock
-from .common import from_pmt
+from .common import accept_commands, from_pmt
 
 _MAPS_PER_S = 20
 
@@ -51,6 +51,8 @@ class estimator(StreamBlock):
         self._previous_tx: Array | None = None
         self.message_port_register_out(pmt.intern("reports"))
         self.message_port_register_out(pmt.intern("maps"))
+        # As with the keyword, any view but the default is refused.
+        accept_commands(self, {"map_view": _check_view})
 
     def frames_skipped(self) -> int:
         """How many frames held NaN or Inf, and gave no report."""
@@ -162,6 +164,10 @@ class _Tags:
                 (_within(row, 1, rows - 2), _within(col, 1, cols - 2), _within(noise, 0, 1e38))
                 for (row, col), noise in zip(places, found["noise"], strict=True)
             ]
+
+
+def _check_view(name: Any) -> None:
+    options_for(reference.refine, {"map_view": name})
 
 
 def _within(value: Any, low: float, high: float) -> Any:
