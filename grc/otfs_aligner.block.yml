@@ -28,6 +28,11 @@ parameters:
     dtype: raw
     default: '(1,)'
     hide: part
+-   id: calibration
+    label: Calibration
+    dtype: file_open
+    default: '""'
+    hide: ${ 'all' if antennas == 1 else 'none' }
 -   id: wait
     label: When Behind
     dtype: bool
@@ -83,6 +88,7 @@ templates:
             offset_samples=${offset_samples},
             expected_offset_samples=${expected_offset_samples},
             equalizer=${equalizer},
+            calibration=${calibration} if ${antennas} > 1 else "",
             wait=${wait},
             frames=${frames},
         )
@@ -108,6 +114,7 @@ documentation: |-
         Offset: the radio's latency at the frame's rate, fractional. "auto" finds the direct path, which becomes range zero, and takes out the carrier and sample clock offsets between two radios.
         Stored Offset: with "auto", a latency from a calibration, which is kept if it shows the direct path.
         Equalizer Taps: a centred FIR at the device rate, added to the matched filter.
+        Calibration: a file that otfs calibrate wrote. The antennas' gains, phases and delays in it are taken out. Without one, a radio's angles are not to be trusted.
         When Behind: Skip frames never holds a radio back. Wait loses nothing, for files and simulations.
         Frames: end after this many transmitted frames. 0 never does.
 

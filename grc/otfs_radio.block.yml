@@ -13,6 +13,11 @@ parameters:
     label: Device Arguments
     dtype: string
     default: '""'
+-   id: antennas
+    label: RX Channels
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: tx_gain_db
     label: TX Gain (dB)
     dtype: raw
@@ -78,10 +83,11 @@ parameters:
     hide: part
 
 # A stand-in, so that editing a flowgraph opens no device.
-value: ${ type("Radio", (), dict(frame=frame))() }
+value: ${ type("Radio", (), dict(frame=frame, antennas=antennas))() }
 
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
+- ${ 1 <= antennas <= 8 }
 - ${ 0.001 <= start_margin_s <= 60 }
 - ${ 0 <= backoff_db <= 80 }
 
@@ -92,6 +98,7 @@ templates:
             self.${id} = ${id} = otfs.Radio(
                 ${frame},
                 args=${args},
+                antennas=${antennas},
                 tx_gain_db=${tx_gain_db},
                 rx_gain_db=${rx_gain_db},
                 calibration=${calibration},
@@ -119,6 +126,7 @@ documentation: |-
     Parameters:
         Frame: the ID of an OTFS Frame.
         Device Arguments: UHD's, as in type=b200, or SoapySDR's, as in driver=lime.
+        RX Channels: the number of receive antennas, on the channels from RX Channel on. Their angles need a calibration.
         TX Gain, RX Gain: None is the device's lowest. They can change while it runs.
         Calibration: a file that otfs calibrate wrote, "auto" for the usual one, or empty for none.
         Antennas, Subdevice, Clock Source, Time Source: empty leaves the device's default.

@@ -13,6 +13,11 @@ parameters:
     label: Name
     dtype: file_save
     default: 'capture'
+-   id: positions_m
+    label: Antennas at (m)
+    dtype: real_vector
+    default: '()'
+    hide: ${ 'none' if len(positions_m) else 'part' }
 -   id: overwrite
     label: Overwrite
     dtype: bool
@@ -30,10 +35,12 @@ inputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ max(len(positions_m), 1) }
 
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
 - ${ len(name) > 0 }
+- ${ len(positions_m) != 1 and len(set(positions_m)) == len(positions_m) <= 8 }
 - ${ settings is None or isinstance(settings, dict) }
 
 templates:
@@ -42,6 +49,7 @@ templates:
         otfs.recorder(
             ${frame},
             name=${name},
+            positions_m=${positions_m},
             overwrite=${overwrite},
             settings=${settings},
         )
@@ -51,11 +59,12 @@ documentation: |-
 
     Input:
         grids: the transmitted grids.
-        rx: the received samples, aligned with them. These are the radar's two inputs.
+        rx: the received samples, aligned with them. These are the radar's inputs.
 
     Parameters:
         Frame: the ID of an OTFS Frame.
         Name: a path with no extension.
+        Antennas at: as the radar has them, with an rx port for each. Empty for one antenna.
         Overwrite: without it, the flowgraph does not start if the recording exists.
         Settings: config tables for the replay, as in {"receiver": {"clutter_bins": 32}}. The frame is always stored.
 

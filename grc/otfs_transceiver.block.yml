@@ -35,6 +35,7 @@ outputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ getattr(radio, "antennas", 1) }
 -   id: status
     domain: message
     optional: true
@@ -56,7 +57,7 @@ documentation: |-
         reports: from the radar, for the status.
 
     Output:
-        grids, rx: for the radar.
+        grids, rx: for the radar. There is an rx for each of the radio's RX Channels.
         status: frames processed, skipped and lost, the level, and what is wrong, four times a second.
 
     Parameters:

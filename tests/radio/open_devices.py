@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from gnuradio import blocks, gr, otfs
+from gnuradio.otfs.blocks.transceiver import silence_spare_channels
 from gnuradio.otfs.config.radio import Radio
 from gnuradio.otfs.radio.opening import open_device
 
@@ -22,8 +23,12 @@ def outcome(radio, frame=None, ends=None):
     top, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, 200_000)
     if device.sink:
         top.connect(blocks.null_source(gr.sizeof_gr_complex), head, device.sink)
+        silence_spare_channels(top, device)
     else:
-        top.connect(device.source, head, blocks.null_sink(gr.sizeof_gr_complex))
+        sink = blocks.null_sink(gr.sizeof_gr_complex)
+        top.connect(device.source, head, sink)
+        for port in range(1, device.antennas):
+            top.connect((device.source, port), (sink, port))
     top.run()
     return f"{device.describe()}; streamed {head.nitems_written(0)}"
 

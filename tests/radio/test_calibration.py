@@ -20,6 +20,7 @@ from support.air import noise
 from support.chance import seeded
 
 SAMPLE = Path(__file__).with_name("data") / "calibration-1.json"
+ARRAY_SAMPLE = SAMPLE.with_name("calibration-1-antennas.json")
 LAB = otfs.Frame(delay_bins=256, carrier_hz=5.8e9, oversampling=2)
 JSON = st.recursive(
     st.none()
@@ -53,6 +54,19 @@ def test_a_file_of_schema_1_still_reads_and_is_written_the_same(path):
     assert len(entry.response.gain_db) == 41
     calibration.write(path, [entry])
     assert json.loads(path.read_text()) == json.loads(SAMPLE.read_text())
+
+
+def test_a_file_with_antennas_still_reads_and_is_written_the_same(path):
+    errors = calibration.read_channels(ARRAY_SAMPLE, LAB, antennas=2)
+    assert errors.gain_db == pytest.approx((0, -2), abs=0.1)
+    assert errors.delay_s == pytest.approx((0, 30e-9), abs=2e-9)
+    assert errors.leakage_phase_deg == pytest.approx((0, 110), abs=2)
+    assert not errors.phases_hold
+    calibration.write(path, calibration.read(ARRAY_SAMPLE))
+    assert json.loads(path.read_text()) == json.loads(ARRAY_SAMPLE.read_text())
+    for sample, antennas in ((ARRAY_SAMPLE, 3), (SAMPLE, 2)):
+        with pytest.raises(ValueError, match=f"no calibration of {antennas} antennas at 5.8 GHz"):
+            calibration.read_channels(sample, LAB, antennas=antennas)
 
 
 @pytest.mark.parametrize(
@@ -104,11 +118,13 @@ def read_or_refuse(path):
         entries = calibration.read(path)
     for entry in entries:
         assert np.isfinite(design_equalizer(LAB, entry.response)).all()
+        with contextlib.suppress(ValueError):
+            assert not entry.channels or len(entry.channels.filters(LAB)) == entry.channels.antennas
 
 
 @given(st.data(), JSON)
 def test_fuzz_any_value_anywhere(path, data, value):
-    node = document = json.loads(SAMPLE.read_text())
+    node = document = json.loads(data.draw(st.sampled_from([SAMPLE, ARRAY_SAMPLE])).read_text())
     while True:
         key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
         if not isinstance(node[key], dict | list) or data.draw(st.integers(0, 5)) == 5:

@@ -11,6 +11,8 @@ from support import softradio
 B200 = {"model": "b200"}
 SOAPY = {"driver": "softradio"}
 SENDER, RECEIVER = {"ends": {"receive": False}}, {"ends": {"transmit": False}}
+B210, PAIR = B200 | {"channels": 2}, {"ends": {"antennas": 2}}
+RECEIVING_PAIR = {"ends": {"transmit": False, "antennas": 2}}
 # Name: the software radio's arguments, the rest of the case, and what must come of it.
 CASES = {
     "b200": (B200, {}, "20 MS/s"),
@@ -34,6 +36,13 @@ CASES = {
     ),
     "sender": ({}, SENDER, "softradio 0 tx0: .*0 dB out; streamed 200000"),
     "receiver": ({}, RECEIVER, "softradio 0 rx0: .*gains 0 dB in; streamed 200000"),
+    "b210": (B210, PAIR | {"radio": {"tx_gain_db": 9}}, "tx0:rx0,1: .*9 dB out.*streamed"),
+    "b210 receiver": (B210, RECEIVING_PAIR, "softradio 0 rx0,1: .*streamed 200000"),
+    "b210 clock": (B210 | {"master_clock_rate": 40e6}, PAIR, "ValueError.*30.72 MHz, not 40"),
+    "b210 rate": (B210, PAIR | {"frame": {"oversampling": 4}}, "ValueError.*30.72 MHz, not 40"),
+    "too few channels": ({}, PAIR, "ValueError.*rx_channel = 0 with 2 antennas"),
+    "soapy pair": (SOAPY | {"channels": 2}, RECEIVING_PAIR, "rx0,1: .*streamed 200000"),
+    "soapy too few channels": (SOAPY, PAIR, "ValueError.*1 receive channel, too few for 2"),
     "soapy": (SOAPY | {"serial": 7}, {}, "softradio 7 tx0:rx0: .*gains 0 dB out and 0 dB in"),
     "soapy slow lock": (SOAPY | {"lo_lock_s": 0.3}, {}, "streamed"),
     "soapy absent": ({"driver": "absent"}, {}, "RuntimeError: no device.*driver 'absent'"),
@@ -89,6 +98,11 @@ def test_a_device_opens_or_says_why_not(outcomes, home, name):
 def test_a_b2xx_gets_25_ms_of_usb_buffers(outcomes, home, name, frames):
     sent = json.loads(log_of(home, name).read_text())
     assert [sent["num_recv_frames"], sent["num_send_frames"]] == frames
+
+
+def test_a_b210s_second_transmitter_sends_zeros_at_its_lowest_gain(outcomes, home):
+    sent = json.loads(log_of(home, "b210").read_text())
+    assert (sent["gain_db"], sent["spare_gain_db"], sent["spare_peak"]) == (9, 0, 0)
 
 
 @pytest.mark.parametrize("name", ["slow lock", "soapy slow lock"])

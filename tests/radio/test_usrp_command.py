@@ -2,17 +2,14 @@
 
 import json
 import re
-import signal
-import subprocess
-import threading
 
 import numpy as np
 import pytest
 import zmq
 
-from support import command, softradio
+from support import command
 from support.faulty import counts
-from support.softradio import LAB, device_args, score_lab, spoilt_frames
+from support.softradio import LAB, score_lab, spoilt_frames, until_reports
 
 # 1 MS/s at the device, so that these tests are light: bins of 300 m and 6.3 m/s.
 SMALL = command.sets(
@@ -27,25 +24,6 @@ SMALL = command.sets(
 SMALL_LEN = 2 * (64 * 32 + 64)
 CAR = {"echo_car": "3100/25/-36"}
 FREQUENCY = ("--frequency", "5.8e9")
-
-
-def until_reports(count, *flags, home, **radio):
-    """Run until there are `count` reports, however many frames a busy host skips; then Ctrl-C."""
-    arguments = "usrp", *FREQUENCY, "--args", device_args(**radio), "--json", *flags
-    keywords = softradio.isolated("-m", "gnuradio.otfs", *arguments, home=home)
-    errors = home / "stderr"
-    with errors.open("w") as file, subprocess.Popen(**keywords | {"stderr": file}) as process:
-        watchdog = threading.Timer(softradio.TIMEOUT_S, process.kill)
-        watchdog.start()
-        try:
-            lines = [process.stdout.readline() for _ in range(count)]
-            process.send_signal(signal.SIGINT)
-            lines.append(process.stdout.read())
-            assert process.wait(softradio.TIMEOUT_S) == 0, errors.read_text()
-        finally:
-            watchdog.cancel()
-            process.kill()
-    return command.parse("".join(lines)), errors.read_text()
 
 
 def car_errors_m(reports):

@@ -5,6 +5,7 @@
 #include <uhd/exception.hpp>
 
 #include <algorithm>
+#include <atomic>
 #include <fstream>
 #include <iomanip>
 #include <sstream>
@@ -30,34 +31,53 @@ std::vector<std::string> read_fault_kinds(const uhd::device_addr_t& args)
     return kinds;
 }
 
+//! Where a synthesizer locks. It differs at each tuning in this process, by any device.
+double draw_phase_rad(uint64_t seed)
+{
+    static std::atomic<uint64_t> tunings = 0;
+    std::seed_seq seeds{ seed, tunings++ };
+    std::mt19937_64 random(seeds);
+    return std::uniform_real_distribution(-M_PI, M_PI)(random);
+}
+
 } // namespace
 
 radio::radio(const uhd::device_addr_t& args)
     : d_args(args),
       d_catches_up(args.get("model", "") == "b200"),
+      d_channels(count_channels(args)),
       d_now(args.cast("time_s", 1.7e9)),
       d_fault_kinds(read_fault_kinds(args)),
       d_random(args.cast<uint64_t>("seed", 0))
 {
-    read_echoes(args); // A mistake is better found now than on a scheduler's thread.
+    read_echoes(args, 0, 1e9); // A mistake is better found now than on a scheduler's thread.
 }
 
-void radio::set(double settings::*field, double value)
+void radio::set(double settings::*field, double value, size_t channel)
 {
     const lock held(d_mutex);
+    settings& own = d_channels.at(channel);
+    const settings before = own;
+    own.*field = value;
+    if (channel == 0 || field != &settings::tx_gain_db)
+        d_settings.*field = value;
     if (field == &settings::rx_lo_hz || field == &settings::tx_lo_hz)
         d_tuned = clock::now();
-    if (d_air && field == &settings::rx_lo_hz)
+    // A B210's channels share a synthesizer, and an X310's have one each.
+    if (field == &settings::rx_lo_hz && channels() > 1 && d_args.get("model", "") != "b200")
+        own.rx_phase_rad = draw_phase_rad(d_args.cast<uint64_t>("seed", 0));
+    if (!d_air)
+        return;
+    if (field == &settings::rx_lo_hz && channel == 0)
         d_air->slip(d_args.cast<int64_t>("retune_slip", 0));
-    if (d_air && field == &settings::rx_gain_db)
-        d_air->change_gain(value - d_settings.rx_gain_db);
-    d_settings.*field = value;
+    d_air->change_gain(
+        channel, own.rx_gain_db - before.rx_gain_db, own.rx_phase_rad - before.rx_phase_rad);
 }
 
-double radio::get(double settings::*field)
+double radio::get(double settings::*field, size_t channel)
 {
     const lock held(d_mutex);
-    return d_settings.*field;
+    return d_channels.at(channel).*field;
 }
 
 bool radio::is_lo_locked()
@@ -93,7 +113,7 @@ void radio::start_clock(const uhd::time_spec_t& start)
 {
     if (d_air)
         return;
-    d_air.emplace(d_args, d_settings);
+    d_air.emplace(d_args, d_settings, d_channels);
     d_origin = d_now = std::max(start, d_now);
     d_due = clock::now();
     d_underflows_reported = d_tx_from = d_faults = d_bursts = 0;
@@ -130,7 +150,7 @@ bool radio::advance(lock& held)
     if (d_air->backlog() < fifo_len / 2 || !d_events.empty())
         d_changed.notify_all();
     // Time that the host has lost is not made up for, beyond a scheduler's jitter.
-    const auto duration = seconds(double(d_packet.size()) / d_settings.rx_rate_hz);
+    const auto duration = seconds(double(d_packet[0].size()) / d_settings.rx_rate_hz);
     d_due = std::max(d_due, clock::now() - std::chrono::milliseconds(20)) +
             std::chrono::duration_cast<clock::duration>(duration);
     return true;
@@ -155,7 +175,19 @@ void radio::command(const uhd::stream_cmd_t& command)
     d_changed.notify_all();
 }
 
-size_t radio::receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadata, double timeout_s)
+void radio::drop_from_packet(int64_t count)
+{
+    for (auto& row : d_packet)
+        row.erase(row.begin(), row.begin() + count);
+    if (d_packet[0].empty())
+        d_packet.clear();
+}
+
+size_t radio::receive(const std::vector<size_t>& channels,
+                      void* const* buffers,
+                      size_t max_count,
+                      uhd::rx_metadata_t& metadata,
+                      double timeout_s)
 {
     const auto fail = [&](uhd::rx_metadata_t::error_code_t code) {
         metadata.error_code = code;
@@ -172,14 +204,16 @@ size_t radio::receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadat
         if (clock::now() >= deadline)
             return fail(uhd::rx_metadata_t::ERROR_CODE_TIMEOUT);
     }
-    const int64_t first = std::max(d_air->heard() - int64_t(d_packet.size()), *d_rx_from);
-    d_packet.erase(d_packet.begin(), d_packet.end() - (d_air->heard() - first));
+    const int64_t oldest = d_air->heard() - int64_t(d_packet[0].size());
+    const int64_t first = std::max(oldest, *d_rx_from);
+    drop_from_packet(first - oldest);
     if (std::exchange(d_next_tick, first) != first)
         return fail(uhd::rx_metadata_t::ERROR_CODE_OVERFLOW);
 
-    const size_t count = std::min(max_count, d_packet.size());
-    std::copy_n(d_packet.begin(), count, out);
-    d_packet.erase(d_packet.begin(), d_packet.begin() + count);
+    const size_t count = std::min(max_count, d_packet[0].size());
+    for (const size_t channel : channels)
+        std::copy_n(d_packet.at(channel).begin(), count, static_cast<cfloat*>(*buffers++));
+    drop_from_packet(int64_t(count));
     metadata.has_time_spec = true;
     metadata.time_spec = time_at(first);
     d_next_tick += count;
@@ -221,6 +255,12 @@ radio::send(const cfloat* in, size_t count, const uhd::tx_metadata_t& metadata, 
     d_sent += count;
     d_changed.notify_all();
     return count;
+}
+
+void radio::send_spare(const cfloat* in, size_t count)
+{
+    const lock held(d_mutex);
+    d_spare_peak = std::max(d_spare_peak, gr::otfs::kernel::measure_level(in, count).peak);
 }
 
 void radio::begin_burst()
@@ -290,9 +330,11 @@ void radio::cause_fault()
         d_to_discard += packet_len;
     } else {
         tick = d_air->heard();
-        if (kind == "gain")
-            d_air->change_gain(d_gain_step_db = -d_gain_step_db);
-        else if (kind == "stall")
+        if (kind == "gain") {
+            d_gain_step_db = -d_gain_step_db;
+            for (size_t channel = 0; channel < channels(); ++channel)
+                d_air->change_gain(channel, d_gain_step_db);
+        } else if (kind == "stall")
             d_rx_from.reset();
         else if (d_rx_from)
             d_rx_from = std::max(*d_rx_from, d_next_tick + gap);
@@ -354,6 +396,9 @@ void radio::log_transmission() const
            << ",\"peak\":" << d_tx_peak << ",\"rate_hz\":" << d_settings.tx_rate_hz
            << ",\"lo_hz\":" << d_settings.tx_lo_hz << ",\"gain_db\":" << d_settings.tx_gain_db
            << ",\"was_unlocked\":" << d_was_unlocked;
+    if (channels() > 1)
+        fields << ",\"spare_peak\":" << d_spare_peak
+               << ",\"spare_gain_db\":" << d_channels[1].tx_gain_db;
     for (const char* key : { "num_recv_frames", "num_send_frames" })
         fields << ",\"" << key << "\":" << d_args.get(key, "null");
     log(fields.str());

@@ -26,14 +26,22 @@ class radio
 public:
     explicit radio(const uhd::device_addr_t& args);
 
-    void set(double settings::*field, double value);
-    double get(double settings::*field);
+    size_t channels() const { return d_channels.size(); }
+    void set(double settings::*field, double value, size_t channel);
+    double get(double settings::*field, size_t channel);
     bool is_lo_locked();
     uhd::time_spec_t time();
     void set_time(const uhd::time_spec_t& time);
 
     void command(const uhd::stream_cmd_t& command);
-    size_t receive(cfloat* out, size_t max_count, uhd::rx_metadata_t& metadata, double timeout_s);
+    //! Writes each of `channels` to its own one of `buffers`.
+    size_t receive(const std::vector<size_t>& channels,
+                   void* const* buffers,
+                   size_t max_count,
+                   uhd::rx_metadata_t& metadata,
+                   double timeout_s);
+    //! Takes what a second transmit channel was given, which reaches only the log.
+    void send_spare(const cfloat* in, size_t count);
     size_t
     send(const cfloat* in, size_t count, const uhd::tx_metadata_t& metadata, double timeout_s);
     bool next_event(uhd::async_metadata_t& event, double timeout_s);
@@ -43,6 +51,7 @@ private:
     using lock = std::unique_lock<std::mutex>;
     using event_code = uhd::async_metadata_t::event_code_t;
 
+    void drop_from_packet(int64_t count);
     void start_clock(const uhd::time_spec_t& start);
     void stop_clock_if_idle();
     bool advance(lock& held);
@@ -61,7 +70,8 @@ private:
     const bool d_catches_up; // It discards late samples at once, as a B200 does.
     std::mutex d_mutex;
     std::condition_variable d_changed;
-    settings d_settings;
+    settings d_settings; // as air's `common`
+    std::vector<settings> d_channels;
     clock::time_point d_tuned;
 
     std::optional<air> d_air;  // while either stream runs
@@ -73,8 +83,8 @@ private:
 
     std::optional<int64_t> d_rx_from; // While receiving, the first tick that is delivered.
     bool d_is_command_late = false;
-    std::vector<cfloat> d_packet; // It ends at d_air->heard().
-    int64_t d_next_tick = 0;      // Any other means an overflow.
+    packet d_packet;         // It ends at d_air->heard().
+    int64_t d_next_tick = 0; // Any other means an overflow.
 
     bool d_is_sending = false;
     bool d_is_burst_new = false;
@@ -85,6 +95,7 @@ private:
     int64_t d_sent = 0;
     int d_bursts = 0;
     float d_tx_peak = 0;
+    float d_spare_peak = 0;
     bool d_was_unlocked = false;
 
     std::vector<std::string> d_fault_kinds;

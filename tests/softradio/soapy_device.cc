@@ -24,7 +24,8 @@ public:
     explicit soapy_device(const Kwargs& args) : d_args(args), d_radio(d_args)
     {
         for (const int way : { SOAPY_SDR_TX, SOAPY_SDR_RX }) // as its last user left it
-            d_radio.set(gain_of(way), 10);
+            for (size_t channel = 0; channel < d_radio.channels(); ++channel)
+                d_radio.set(gain_of(way), 10, channel);
     }
 
     std::string getDriverKey() const override { return "softradio"; }
@@ -32,7 +33,7 @@ public:
     Kwargs getHardwareInfo() const override { return { { "serial", d_args.get("serial", "0") } }; }
     size_t getNumChannels(int way) const override
     {
-        return way == SOAPY_SDR_RX || d_args.cast("transmitter", true);
+        return way == SOAPY_SDR_RX ? d_radio.channels() : d_args.cast("transmitter", true);
     }
     bool getFullDuplex(int, size_t) const override { return d_args.cast("full_duplex", true); }
     bool hasHardwareTime(const std::string&) const override
@@ -54,36 +55,43 @@ public:
     void setGainMode(int, size_t, bool automatic) override { d_has_agc = automatic; }
     bool getGainMode(int, size_t) const override { return d_has_agc; }
     SoapySDR::Range getGainRange(int, size_t) const override { return { 0, 31.5 }; }
-    void setGain(int way, size_t, double gain_db) override
+    void setGain(int way, size_t channel, double gain_db) override
     {
         if (way == SOAPY_SDR_TX || !d_has_agc)
-            d_radio.set(gain_of(way), gain_db);
+            d_radio.set(gain_of(way), gain_db, channel);
     }
-    double getGain(int way, size_t) const override { return d_radio.get(gain_of(way)); }
+    double getGain(int way, size_t channel) const override
+    {
+        return d_radio.get(gain_of(way), channel);
+    }
 
     names listFrequencies(int, size_t) const override { return { "RF" }; }
     RangeList getFrequencyRange(int, size_t, const std::string&) const override
     {
         return { { 70e6, 6e9 } };
     }
-    void setFrequency(int way, size_t, const std::string&, double hz, const Kwargs&) override
+    void
+    setFrequency(int way, size_t channel, const std::string&, double hz, const Kwargs&) override
     {
-        d_radio.set(lo_of(way), std::clamp(hz, 70e6, 6e9));
+        d_radio.set(lo_of(way), std::clamp(hz, 70e6, 6e9), channel);
     }
-    double getFrequency(int way, size_t, const std::string&) const override
+    double getFrequency(int way, size_t channel, const std::string&) const override
     {
-        return d_radio.get(lo_of(way));
+        return d_radio.get(lo_of(way), channel);
     }
 
     RangeList getSampleRateRange(int, size_t) const override
     {
         return { { d_args.cast("min_rate", 100e3), d_args.cast("max_rate", 61.44e6) } };
     }
-    void setSampleRate(int way, size_t, double rate_hz) override
+    void setSampleRate(int way, size_t channel, double rate_hz) override
     {
-        d_radio.set(rate_of(way), rate_hz);
+        d_radio.set(rate_of(way), rate_hz, channel);
     }
-    double getSampleRate(int way, size_t) const override { return d_radio.get(rate_of(way)); }
+    double getSampleRate(int way, size_t channel) const override
+    {
+        return d_radio.get(rate_of(way), channel);
+    }
 
     RangeList getBandwidthRange(int, size_t) const override { return { { 200e3, 56e6 } }; }
     void setBandwidth(int way, size_t, double hz) override { d_bandwidth_hz[way] = hz; }
@@ -91,11 +99,13 @@ public:
 
     Stream* setupStream(int way,
                         const std::string& format,
-                        const std::vector<size_t>&,
+                        const std::vector<size_t>& channels,
                         const Kwargs&) override
     {
         if (format != SOAPY_SDR_CF32)
             throw std::invalid_argument("the software radio streams CF32 only");
+        if (way == SOAPY_SDR_RX && !channels.empty())
+            d_rx_channels = channels;
         return reinterpret_cast<Stream*>(&d_ways[way]);
     }
     size_t getStreamMTU(Stream*) const override { return packet_len; }
@@ -116,8 +126,8 @@ public:
                    long timeout_us) override
     {
         uhd::rx_metadata_t metadata;
-        auto* out = static_cast<cfloat*>(buffers[0]);
-        const size_t count = d_radio.receive(out, max_count, metadata, 1e-6 * double(timeout_us));
+        const size_t count =
+            d_radio.receive(d_rx_channels, buffers, max_count, metadata, 1e-6 * double(timeout_us));
         if (metadata.error_code == uhd::rx_metadata_t::ERROR_CODE_OVERFLOW)
             return SOAPY_SDR_OVERFLOW;
         if (count == 0)
@@ -128,7 +138,8 @@ public:
         }
         // A filter that is narrower than the signal is not modelled, only made to show.
         if (std::min(d_bandwidth_hz[0], d_bandwidth_hz[1]) < getSampleRate(SOAPY_SDR_RX, 0) / 2)
-            std::fill_n(out, count, 0);
+            for (size_t index = 0; index < d_rx_channels.size(); ++index)
+                std::fill_n(static_cast<cfloat*>(buffers[index]), count, 0);
         return int(count);
     }
 
@@ -175,6 +186,7 @@ private:
     mutable radio d_radio;
     int d_ways[2] = { SOAPY_SDR_TX, SOAPY_SDR_RX }; // Their addresses are the streams' handles.
     double d_bandwidth_hz[2] = { 200e3, 200e3 };
+    std::vector<size_t> d_rx_channels{ 0 };
     bool d_has_agc = true;
 };
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Presents the software radio to UHD as a USRP with one channel, found by `type=softradio`.
+// Presents the software radio to UHD as a USRP, found by `type=softradio`.
 
 #include "radio.h"
 
@@ -20,23 +20,34 @@ namespace {
 
 using names = std::vector<std::string>;
 
+constexpr double b210_two_channel_clock_hz = 30.72e6;
+
 bool is_b200(const uhd::device_addr_t& args) { return args.get("model", "") == "b200"; }
 
 class receiver : public uhd::rx_streamer
 {
 public:
-    explicit receiver(std::shared_ptr<radio> radio) : d_radio(std::move(radio)) {}
+    receiver(std::shared_ptr<radio> radio, std::vector<size_t> channels)
+        : d_radio(std::move(radio)), d_channels(std::move(channels))
+    {
+    }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return d_channels.size(); }
     size_t get_max_num_samps() const override { return packet_len; }
-    void issue_stream_cmd(const uhd::stream_cmd_t& command) override { d_radio->command(command); }
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override
+    {
+        if (d_channels.size() > 1 && command.stream_now &&
+            command.stream_mode != uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
+            throw uhd::runtime_error("several channels keep in step only from a timed start");
+        d_radio->command(command);
+    }
     size_t recv(const buffs_type& buffers,
                 size_t count,
                 uhd::rx_metadata_t& metadata,
                 double timeout_s,
                 bool) override
     {
-        return d_radio->receive(static_cast<cfloat*>(buffers[0]), count, metadata, timeout_s);
+        return d_radio->receive(d_channels, &buffers[0], count, metadata, timeout_s);
     }
 #if UHD_VERSION >= 4080000
     void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) override {}
@@ -44,14 +55,18 @@ public:
 
 private:
     std::shared_ptr<radio> d_radio;
+    std::vector<size_t> d_channels;
 };
 
 class transmitter : public uhd::tx_streamer
 {
 public:
-    explicit transmitter(std::shared_ptr<radio> radio) : d_radio(std::move(radio)) {}
+    transmitter(std::shared_ptr<radio> radio, size_t channels)
+        : d_radio(std::move(radio)), d_channels(channels)
+    {
+    }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return d_channels; }
     size_t get_max_num_samps() const override { return packet_len; }
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout_s) override
     {
@@ -62,6 +77,8 @@ public:
                 const uhd::tx_metadata_t& metadata,
                 double timeout_s) override
     {
+        for (size_t spare = 1; spare < d_channels && count > 0; ++spare)
+            d_radio->send_spare(static_cast<const cfloat*>(buffers[spare]), count);
         return d_radio->send(static_cast<const cfloat*>(buffers[0]), count, metadata, timeout_s);
     }
 #if UHD_VERSION >= 4080000
@@ -70,6 +87,7 @@ public:
 
 private:
     std::shared_ptr<radio> d_radio;
+    size_t d_channels;
 };
 
 //! Where one direction's setters land.
@@ -88,6 +106,7 @@ public:
         : d_radio(std::make_shared<radio>(args)),
           d_clock_hz(args.cast("master_clock_rate", 200e6)),
           d_max_decimation(args.cast("max_decimation", 512.0)),
+          d_is_b200(is_b200(args)),
           d_clock_follows_rate(is_b200(args) && !args.has_key("master_clock_rate"))
     {
         if (!args.cast("images", true))
@@ -103,14 +122,14 @@ public:
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        check(args);
-        return std::make_shared<receiver>(d_radio);
+        open_stream(args, d_rx_channels);
+        return std::make_shared<receiver>(d_radio, args.channels);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        check(args);
-        return std::make_shared<transmitter>(d_radio);
+        open_stream(args, d_tx_channels);
+        return std::make_shared<transmitter>(d_radio, args.channels.size());
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout_s) override
@@ -119,10 +138,25 @@ public:
     }
 
 private:
-    static void check(const uhd::stream_args_t& args)
+    void open_stream(const uhd::stream_args_t& args, size_t& open_channels)
     {
-        if (args.cpu_format != "fc32" || args.channels.size() > 1)
-            throw uhd::value_error("the software radio has one channel, of fc32");
+        const std::lock_guard held(d_mutex); // gr-uhd's source and sink start on their own threads.
+        if (args.cpu_format != "fc32" || args.channels.empty())
+            throw uhd::value_error("the software radio streams fc32, on channels that are named");
+        open_channels = args.channels.size();
+        if (!d_is_b200)
+            return;
+        if (d_rx_channels + d_tx_channels == 3)
+            throw uhd::runtime_error("a B210 cannot have two channels one way and one the other");
+        if (open_channels < 2)
+            return;
+        const double rate_hz = d_radio->get(&settings::rx_rate_hz, 0);
+        if (d_clock_follows_rate && d_clock_hz > b210_two_channel_clock_hz && d_clock_hz > rate_hz)
+            d_clock_hz /= 2;
+        if (d_clock_hz > b210_two_channel_clock_hz)
+            throw uhd::value_error("a B210's master clock is too fast for two channels");
+        // It reads its time and writes it to both channels, which loses what passed in between.
+        d_radio->set_time(d_radio->time() - 0.01);
     }
 
     template <class T>
@@ -176,12 +210,26 @@ private:
 
     void add_direction(const direction& way)
     {
+        uhd::usrp::subdev_spec_t frontends;
+        for (size_t channel = 0; channel < d_radio->channels(); ++channel) {
+            frontends.emplace_back("A", std::to_string(channel));
+            add_channel(way, channel);
+        }
+        create<uhd::usrp::subdev_spec_t>(way.name + "_subdev_spec").set(frontends);
+        create<uhd::usrp::dboard_eeprom_t>("dboards/A/" + way.name + "_eeprom").set({});
+        create<int>(way.name + "_codecs/A/gains"); // UHD lists this folder.
+    }
+
+    void add_channel(const direction& way, size_t channel)
+    {
         const auto store = [&](double settings::*field) {
-            return [radio = d_radio, field](double value) { radio->set(field, value); };
+            return [radio = d_radio, field, channel](double value) {
+                radio->set(field, value, channel);
+            };
         };
-        const std::string dsp = way.name + "_dsps/0/";
-        const std::string frontend = "dboards/A/" + way.name + "_frontends/0/";
-        create<uhd::usrp::subdev_spec_t>(way.name + "_subdev_spec").set({ "A:0" });
+        const std::string number = std::to_string(channel) + "/";
+        const std::string dsp = way.name + "_dsps/" + number;
+        const std::string frontend = "dboards/A/" + way.name + "_frontends/" + number;
         create<double>(dsp + "rate/value")
             .set_coercer([this](double rate_hz) { return choose_rate(rate_hz); })
             .add_coerced_subscriber(store(way.rate_hz))
@@ -205,13 +253,15 @@ private:
             .set(10);
         add_choice(frontend + "antenna", way.antennas);
         create<std::string>(frontend + "name").set("softradio");
-        create<uhd::usrp::dboard_eeprom_t>("dboards/A/" + way.name + "_eeprom").set({});
-        create<int>(way.name + "_codecs/A/gains"); // UHD lists this folder.
     }
 
     std::shared_ptr<radio> d_radio;
+    std::mutex d_mutex;
+    size_t d_rx_channels = 0;
+    size_t d_tx_channels = 0;
     double d_clock_hz;
     double d_max_decimation;
+    bool d_is_b200;
     bool d_clock_follows_rate;
 };
 
@@ -221,7 +271,7 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
         return {};
     // UHD gives the source and the sink one device when this is the same for both.
     uhd::device_addr_t found("type=softradio,serial=" + hint.get("serial", "0"));
-    found["product"] = is_b200(hint) ? "B200" : "X310";
+    found["product"] = !is_b200(hint) ? "X310" : hint.get("channels", "1") == "1" ? "B200" : "B210";
     return { found };
 }
 

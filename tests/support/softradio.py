@@ -2,12 +2,15 @@
 
 import functools
 import os
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
+from . import command
 from .chance import seed
 
 MODULE = Path(__file__).resolve().parents[2] / "build" / "softradio" / "libsoftradio.so"
@@ -42,10 +45,10 @@ def device_args(**settings):
 @functools.cache
 def _namespace():
     for flags in ("-n", "-rn"):
-        command = ["unshare", flags, *_LOOPBACK_UP]
-        trial = subprocess.run([*command, "true"], capture_output=True, timeout=TIMEOUT_S)
+        prefix = ["unshare", flags, *_LOOPBACK_UP]
+        trial = subprocess.run([*prefix, "true"], capture_output=True, timeout=TIMEOUT_S)
         if trial.returncode == 0:
-            return command
+            return prefix
     return pytest.skip("this user may not make a network namespace")
 
 
@@ -73,6 +76,25 @@ def python(*arguments, home, status=0, env=os.environ):
     assert "Traceback" not in result.stderr, result.stderr
     assert result.returncode == status, result.stderr
     return result
+
+
+def until_reports(count, *flags, home, **radio):
+    """Run until there are `count` reports, however many frames a busy host skips; then Ctrl-C."""
+    arguments = "usrp", "--frequency", "5.8e9", "--args", device_args(**radio), "--json", *flags
+    keywords = isolated("-m", "gnuradio.otfs", *arguments, home=home)
+    errors = home / "stderr"
+    with errors.open("w") as file, subprocess.Popen(**keywords | {"stderr": file}) as process:
+        watchdog = threading.Timer(TIMEOUT_S, process.kill)
+        watchdog.start()
+        try:
+            lines = [process.stdout.readline() for _ in range(count)]
+            process.send_signal(signal.SIGINT)
+            lines.append(process.stdout.read())
+            assert process.wait(TIMEOUT_S) == 0, errors.read_text()
+        finally:
+            watchdog.cancel()
+            process.kill()
+    return command.parse("".join(lines)), errors.read_text()
 
 
 def score_lab(reports):

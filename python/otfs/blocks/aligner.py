@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import time
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,8 @@ from gnuradio import gr
 from .. import _native
 from .._native import streams
 from ..radio import nuisances, tags
+from ..radio.calibration import read_channels
+from ..radio.channels import ChannelErrors
 from ..radio.pulse import Samples
 from ..sync.clock import Time
 from ..sync.live import LiveAlignment
@@ -44,6 +47,8 @@ class aligner(StreamBlock):
     expected_offset_samples: with "auto", a stored latency. It is kept if it shows a direct path,
         or if no other does.
     equalizer: centred FIR taps at the device rate, added to the matched filter.
+    calibration: a file that `otfs calibrate` wrote. The antennas' gains, phases and delays in it
+        are taken out. Without one, angles are right only if the channels are alike.
     wait: hold the inputs back rather than skip frames. For files and simulations, never a radio.
     frames: end after this many transmitted frames; 0 never does.
     """
@@ -56,10 +61,14 @@ class aligner(StreamBlock):
         offset_samples: float | Literal["auto"] = "auto",
         expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
+        calibration: str | Path | ChannelErrors = "",
         wait: bool = False,
         frames: int = 0,
     ) -> None:
         check_antennas(antennas)
+        errors = calibration if isinstance(calibration, ChannelErrors) else None
+        if calibration and isinstance(calibration, str | Path):
+            errors = read_channels(Path(calibration), frame, antennas=antennas)
         buffer_len = _native.buffer_len(frame.frame_len)
         cushion_len = min(round(_CUSHION_S * frame.device_rate_hz), 1 << 23)
         super().__init__(
@@ -85,6 +94,7 @@ class aligner(StreamBlock):
             offset_samples=offset_samples,
             expected_offset_samples=expected_offset_samples,
             equalizer=equalizer,
+            errors=errors,
             wait=wait,
             frames=frames,
         )

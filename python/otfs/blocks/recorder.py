@@ -1,6 +1,6 @@
 """Records what a radar sends and receives, in SigMF."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,13 @@ _WORK_DONE = -1
 class tape_recorder(gr.hier_block2):
     """Gives `tape` each frame. The inputs are `recorder`'s."""
 
-    def __init__(self, frame: Frame, tape: Tape) -> None:
-        inputs = gr.io_signature(2, 2, gr.sizeof_gr_complex)
+    def __init__(self, frame: Frame, tape: Tape, *, antennas: int = 1) -> None:
+        inputs = gr.io_signature(1 + antennas, 1 + antennas, gr.sizeof_gr_complex)
         super().__init__("recorder", inputs, gr.io_signature(0, 0, 0))
-        self._sink = _FrameSink(frame, tape)
+        self._sink = _FrameSink(frame, tape, antennas)
         self.connect((self, 0), modulator(frame), (self._sink, 0))
-        self.connect((self, 1), (self._sink, 1))
+        for port in range(1, 1 + antennas):
+            self.connect((self, port), (self._sink, port))
 
 
 class recorder(tape_recorder):
@@ -34,6 +35,7 @@ class recorder(tape_recorder):
 
     Inputs: the grids that were sent, and the received frames aligned with them, with their
     `otfs_frame` and `otfs_offset` tags. It checks `otfs_stream` on both.
+    With `positions_m` there is a received input for each antenna, and NAME-rx has their channels.
     `settings` are tables of config keys for the replay.
     An existing recording raises ValueError unless `overwrite` is set. If writing fails, the
     block logs why and ends the flowgraph, and the recording holds every frame until then.
@@ -44,12 +46,16 @@ class recorder(tape_recorder):
         frame: Frame,
         *,
         name: str | Path,
+        positions_m: Sequence[float] = (),
         overwrite: bool = False,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         self._tape = Tape(frame)
-        self._tape.begin(name, overwrite=overwrite, settings=settings or {}, is_vital=True)
-        super().__init__(frame, self._tape)
+        tables = dict(settings or {})
+        array = {"positions_m": [float(each) for each in positions_m], "antennas": None}
+        tables["array"] = {**tables.get("array", {}), **array}
+        self._tape.begin(name, overwrite=overwrite, settings=tables, is_vital=True)
+        super().__init__(frame, self._tape, antennas=len(positions_m) or 1)
 
     def check(self) -> None:
         """Raise the OSError that ended the recording, if one did."""
@@ -59,12 +65,12 @@ class recorder(tape_recorder):
 class _FrameSink(StreamBlock):
     """Gathers whole frames from any chunks."""
 
-    def __init__(self, frame: Frame, tape: Tape) -> None:
-        super().__init__("recorder", [np.complex64] * 2, None)
-        self._declare_streams([{}, streams.samples(frame) | streams.scale(frame)])
+    def __init__(self, frame: Frame, tape: Tape, antennas: int) -> None:
+        super().__init__("recorder", [np.complex64] * (1 + antennas), None)
+        self._declare_streams([{}, *[streams.samples(frame) | streams.scale(frame)] * antennas])
         self.error: OSError | None = None
         self._tape = tape
-        self._frames = np.empty((2, frame.frame_len), np.complex64)
+        self._frames = np.empty((1 + antennas, frame.frame_len), np.complex64)
         self._number = 0
         self._offset_samples = 0.0
 
@@ -99,7 +105,10 @@ class _FrameSink(StreamBlock):
     def _store(self) -> None:
         try:
             self._tape.append(
-                *self._frames, number=self._number, offset_samples=self._offset_samples
+                self._frames[0],
+                self._frames[1:],
+                number=self._number,
+                offset_samples=self._offset_samples,
             )
         except OSError as error:
             self.error = error

@@ -4,10 +4,11 @@ import contextlib
 import sys
 from typing import Any, Literal
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from .. import modulator
 from ..radio import tags
+from ..radio.device import Device
 from ..radio.opening import Radio
 from ..radio.pulse import Samples
 from ..radio.response import design_equalizer
@@ -17,15 +18,18 @@ from .aligner import aligner
 from .burst_gate import burst_gate
 from .pulse import pulse_shaper
 
+_ZEROS_LEN = 1 << 18  # The sink sends no more at a time than its shortest input holds.
+
 
 class transceiver(gr.hier_block2):
-    """Transmits grids on a `Radio`, and gives the radar's two inputs.
+    """Transmits grids on a `Radio`, and gives the radar's inputs.
 
     It holds a modulator, a pulse shaper, the radio and an aligner, and uses the radio's
     calibration. A USRP's streams start together, and start again if they stop or go astray.
 
-    Input: grids of `radio.frame`. Outputs and the message ports `reports` and `status`: an
-    aligner's. The flowgraph ends if the radio cannot be restarted, and the status says why.
+    Input: grids of `radio.frame`. Outputs and the message ports `reports` and `status`: those of an
+    aligner of the radio's antennas. The flowgraph ends if the radio cannot be restarted, and the
+    status says why.
 
     offset_samples: the latency at the frame's rate; "auto" searches for it; None takes the
         calibration's, and searches if there is none or it shows no direct path.
@@ -39,10 +43,15 @@ class transceiver(gr.hier_block2):
         offset_samples: float | Literal["auto"] | None = None,
         frames: int = 0,
     ) -> None:
-        ports = (gr.io_signature(count, count, gr.sizeof_gr_complex) for count in (1, 2))
+        counts = 1, 1 + radio.antennas
+        ports = (gr.io_signature(count, count, gr.sizeof_gr_complex) for count in counts)
         super().__init__("otfs_transceiver", *ports)
         device = radio._device
-        options = {"frames": frames, **_calibrated(radio, offset_samples)}
+        options = {
+            "antennas": radio.antennas,
+            "frames": frames,
+            **_calibrated(radio, offset_samples),
+        }
         frame = device.frame
         shaper = pulse_shaper(frame, backoff_db=device.settings.backoff_db)
         if isinstance(device, UhdDevice):
@@ -54,7 +63,9 @@ class transceiver(gr.hier_block2):
             self._aligner = _UntimedAligner(frame, **options)
             self.connect(self, modulator(frame), shaper, device.sink)
         self.connect(self, (self._aligner, 0), (self, 0))
-        self.connect(device.source, (self._aligner, 1), (self, 1))
+        for port in range(1, 1 + radio.antennas):
+            self.connect((device.source, port - 1), (self._aligner, port), (self, port))
+        silence_spare_channels(self, device)
         self.message_port_register_hier_in("reports")
         self.msg_connect(self, "reports", self._aligner, "reports")
         self.message_port_register_hier_out("status")
@@ -65,15 +76,24 @@ class transceiver(gr.hier_block2):
         return self._aligner.status()
 
 
+def silence_spare_channels(flowgraph: Any, device: Device) -> None:
+    """Send zeros on the transmit channels that are open only because the device demands it."""
+    for port in range(1, len(device.channels["tx"])):
+        zeros = blocks.null_source(gr.sizeof_gr_complex)
+        zeros.set_min_output_buffer(0, _ZEROS_LEN)
+        flowgraph.connect(zeros, (device.sink, port))
+
+
 def _calibrated(radio: Radio, offset_samples: float | str | None) -> dict[str, Any]:
     """The aligner's keywords."""
     known, path = radio._calibration, radio._calibration_path
     options: dict[str, Any] = {
-        "offset_samples": "auto" if offset_samples is None else offset_samples
+        "offset_samples": "auto" if offset_samples is None else offset_samples,
+        "calibration": radio._errors or "",
     }
     if not known:
         return options
-    used = "the response"
+    used = "the antennas' errors, the response" if known.channels else "the response"
     if offset_samples is None and known.latency_holds and radio._device.has_timestamps:
         options["expected_offset_samples"] = known.latency_samples
         used += f" and the latency, {known.latency_samples:.2f} samples,"
@@ -104,7 +124,7 @@ class _TimedAligner(aligner):
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         health = self._alignment.health
         try:
-            self._watch_streams(has_samples=len(input_items[1]) > 0)
+            self._watch_streams(has_samples=any(map(len, input_items[1:])))
         except RuntimeError as error:
             health.failure = str(error)
         health.failure = health.failure or self._gate.failure

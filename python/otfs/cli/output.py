@@ -110,6 +110,7 @@ class Output:
         self._last_report = "{}"
         self._nuisances = Nuisances()
         self._advice: list[str] = []
+        self._dead_antennas: set[int] = set()
         self._last_map: tuple[dict[str, Any], npt.NDArray[np.float32]] | None = None
 
     def __enter__(self) -> Self:
@@ -162,6 +163,7 @@ class Output:
         self._last_report = lines[-1]
         for line in filter(Nuisances.are_in, lines):
             self._nuisances.take(json.loads(line))
+        self._warn_of_dead_antennas(lines)
         if self._tracker:
             pairs = itertools.zip_longest(lines, slow_times)
             lines = [self._track_and_publish(self._tracker, *pair) for pair in pairs]
@@ -202,6 +204,16 @@ class Output:
         """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""
         if not self.frames_processed and not stopping.requested():
             raise RuntimeError(status.get("message") or "no frame arrived whole")
+
+    def _warn_of_dead_antennas(self, lines: Sequence[str]) -> None:
+        for line in lines:
+            for antenna in json.loads(line)["dead_antennas"] if '"dead_antennas"' in line else ():
+                if antenna not in self._dead_antennas:
+                    self._dead_antennas.add(antenna)
+                    note(
+                        f"Warning: antenna {antenna} (counted from 0) is dead: its channel has "
+                        "none of the signal. It is left out, and an azimuth needs two live ones."
+                    )
 
     def _track_and_publish(self, tracker: "Tracker", line: str, slow: SlowTime | None) -> str:
         tracks = tracker.update(json.loads(line))

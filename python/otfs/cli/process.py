@@ -7,6 +7,8 @@ import click
 
 from ..config import Config, load
 from ..config.tables import frame_keys
+from ..radio.calibration import read_channels
+from ..radio.channels import UNCALIBRATED
 from ..recording import metadata
 from ..recording.formats import raw
 from ..recording.metadata import Recording
@@ -22,12 +24,25 @@ _FILE = click.Path(path_type=Path)
 @click.argument("name", required=False)
 @click.option("--tx", type=_FILE, metavar="FILE", help="What was sent, from a frame boundary on.")
 @click.option("--repeat-tx", is_flag=True, help="The waveform in --tx was sent in a loop.")
-@click.option("--rx", type=_FILE, metavar="FILE", help="What was received, from the same instant.")
+@click.option(
+    "--rx",
+    type=_FILE,
+    metavar="FILE",
+    multiple=True,
+    help="What was received, from the same instant. Give one for each antenna.",
+)
 @click.option(
     "--format",
     "sample_format",
     type=click.Choice(list(raw.FORMATS)),
     help="The samples in a raw file whose extension does not say.  [default: cf32]",
+)
+@click.option(
+    "--calibration",
+    "calibration_path",
+    type=_FILE,
+    metavar="FILE.json",
+    help="Take out the antennas' gains, phases and delays that `otfs calibrate` stored there.",
 )
 @config_options
 @click.option(
@@ -40,8 +55,9 @@ def command(
     name: str | None,
     tx: Path | None,
     repeat_tx: bool,
-    rx: Path | None,
+    rx: Sequence[Path],
     sample_format: str | None,
+    calibration_path: Path | None,
     config_path: Path | None,
     overrides: Sequence[str],
     realtime: bool | None,
@@ -49,7 +65,7 @@ def command(
 ) -> None:
     """Find targets in recorded samples.
 
-    Give the NAME of a recording made with --record, or two files in --tx and --rx: raw, SigMF,
+    Give the NAME of a recording made with --record, or files in --tx and --rx: raw, SigMF,
     .npy, .mat, .wav or a File Meta Sink's. A part of a file is named after a colon:
 
     \b
@@ -57,6 +73,9 @@ def command(
       capture.npy:1       a channel, counted from 0
       capture.cf32:1/2    channel 1 of a raw file that has 2
       capture.dat:ci16    a raw file's format
+
+    Several antennas give azimuths. They are half a wavelength apart, in the order of --rx, unless
+    array.positions_m says where.
 
     With --dashboard the page can hold, loop and seek. The command then stays until Ctrl-C, or
     until it has nothing new to play and no page has been open for 30 s.
@@ -68,7 +87,7 @@ def command(
         config, pairing = _replay(open_recording(name), config_path, overrides)
     elif name is not None or not tx or not rx:
         raise click.UsageError("Give either a recording's NAME, or both --tx and --rx.")
-    elif not repeat_tx and (recordings := _own_recordings(tx, rx)):
+    elif not repeat_tx and len(rx) == 1 and (recordings := _own_recordings(tx, rx[0])):
         config, pairing = _replay(recordings, config_path, overrides)
     else:
         is_recording = False
@@ -77,11 +96,14 @@ def command(
         pairing = pair_files(
             config.frame,
             tx,
-            rx,
+            *rx,
             sample_format=sample_format,
             offset_samples=offset,
             repeat_tx=repeat_tx,
+            all_channels=bool(config.positions_m()),
+            count_antennas=lambda count: config.positions_m(channels=count),
         )
+    pairing = _calibrated(config, pairing, calibration_path, is_recording=is_recording)
     paced = outputs.dashboard if realtime is None else realtime
     # A recording may have been started at any frame of its run.
     first_frame = pairing.stretches[0].first_frame if is_recording else 0
@@ -90,6 +112,29 @@ def command(
         for each in pairing.notes:
             note(each)
         playback.run(output)
+
+
+def _calibrated(
+    config: Config, pairing: Pairing, path: Path | None, *, is_recording: bool
+) -> Pairing:
+    """With the calibration in `path`, or else with a warning if an array lacks one."""
+    antennas, is_calibrated = pairing.rx.antennas, config.array.calibrated
+    if path:
+        if is_calibrated:
+            raise ValueError(
+                "the samples are calibrated already (array.calibrated): leave out --calibration"
+            )
+        return pairing.calibrated(
+            config.frame, read_channels(path, config.frame, antennas=antennas)
+        )
+    if antennas > 1 and is_calibrated is False:
+        pairing.notes.append(f"Warning: {UNCALIBRATED}. See --calibration.")
+    elif antennas > 1 and is_calibrated is None and not is_recording:
+        pairing.notes.append(
+            "Without --calibration, angles are not to be trusted unless the channels are alike in "
+            "gain, phase and delay. If they are, set array.calibrated=true."
+        )
+    return pairing
 
 
 def _own_recordings(tx: Path, rx: Path) -> tuple[Recording, Recording] | None:
@@ -106,7 +151,8 @@ def _replay(
 ) -> tuple[Config, Pairing]:
     received = recordings[1]
     # The other tables describe how the samples came about, and say nothing about reading them.
-    settings = {k: v for k, v in (received.settings or {}).items() if k in ("frame", "receiver")}
+    tables = ("frame", "receiver", "array")
+    settings = {k: v for k, v in (received.settings or {}).items() if k in tables}
     try:
         original = load(recorded=settings)
     except ValueError as error:
@@ -115,6 +161,7 @@ def _replay(
     for key, value in frame_keys(original.frame).items():
         if key != "carrier_hz" and getattr(config.frame, key) != value:
             raise ValueError(f"frame.{key} cannot change: {received.path} was made with {value}")
+    config.positions_m(channels=received.channels)
     pairing = pair_recording(config.frame, *recordings)
     if config.receiver.offset_samples != original.receiver.offset_samples:
         pairing.notes.append("receiver.offset_samples is ignored: a recording is aligned already.")

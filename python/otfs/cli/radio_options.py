@@ -14,6 +14,7 @@ import click
 from .._native import Frame
 from ..config import Config, load
 from ..config.presets import PRESETS
+from ..radio.opening import Radio
 from .options import Command, config_options
 
 # Each flag is short for a config key.
@@ -29,6 +30,7 @@ _FLAGS: tuple[tuple[str, str, type, str, str], ...] = (
     ("--subdev", "radio.subdev", str, "SPEC", "Subdevice, as in A:0."),
     ("--tx-channel", "radio.tx_channel", int, "N", "Transmit channel.  [default: 0]"),
     ("--rx-channel", "radio.rx_channel", int, "N", "Receive channel.  [default: 0]"),
+    ("--antennas", "array.antennas", int, "N", "Receive on N channels, from --rx-channel on."),
     ("--tx-antenna", "radio.tx_antenna", str, "NAME", "Transmit port, as in TX/RX."),
     ("--rx-antenna", "radio.rx_antenna", str, "NAME", "Receive port, as in RX2."),
     ("--tx-gain", "radio.tx_gain_db", float, "DB", "Transmit gain.  [default: the lowest]"),
@@ -88,8 +90,11 @@ def radio_options(command: Command) -> Command:
         radio_overrides: Sequence[str],
         **arguments: Any,
     ) -> Any:
-        config = load(config_path, [*overrides, *radio_overrides], preset="lab")
-        require_frequency(config)
+        is_on_files = bool(arguments.get("tx") or arguments.get("rx"))  # As `process` reads them.
+        preset = "paper" if is_on_files else "lab"
+        config = load(config_path, [*overrides, *radio_overrides], preset=preset)
+        if not is_on_files:
+            require_frequency(config)
         return command(config=config, **arguments)
 
     decorated = click.option(
@@ -100,6 +105,18 @@ def radio_options(command: Command) -> Command:
         help="The calibration file.  [default: ~/.local/share/gr-otfs/calibration.json]",
     )(gather)
     return config_options(radio_flags()(decorated))
+
+
+def open_radio(config: Config, *, calibration: str | Path = "auto") -> tuple[Radio, Config]:
+    """The radio for a radar, and the config with its rate and the state of its antennas."""
+    keywords = dataclasses.asdict(config.radio) | {"antennas": len(config.positions_m()) or 1}
+    with stdout_to_stderr():
+        radio = Radio(config.frame, calibration=calibration, **keywords)
+    config = with_frame(config, radio.frame)
+    if errors := radio._errors:  # For a recording to say.
+        array = dataclasses.replace(config.array, calibrated=errors.gives_angles)
+        config = dataclasses.replace(config, array=array)
+    return radio, config
 
 
 def with_frame(config: Config, frame: Frame) -> Config:

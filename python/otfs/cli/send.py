@@ -1,6 +1,5 @@
 """`otfs send`: send a file over the link."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from ..flowgraphs.usrp import RadioRadar
 from ..link.modes import CONSTELLATIONS
 from ..link.transfer import OutgoingFile
 from ..link.transmitter import LinkTransmitter, transmission
-from ..radio.opening import Radio, open_device
+from ..radio.opening import open_device
 from ..recording.formats import raw
 from ..system import stopping
 from ..system.wording import counted
@@ -23,6 +22,7 @@ from .output import Output, note
 from .progress import progress_bar
 from .radio_options import (
     names_a_radio,
+    open_radio,
     radio_flags,
     require_frequency,
     stdout_to_stderr,
@@ -154,10 +154,8 @@ def _send(config: Config, passes: _Passes) -> None:
 
 
 def _send_with_radar(config: Config, passes: _Passes, outputs: OutputOptions) -> None:
-    with stdout_to_stderr():
-        radio = Radio(config.frame, **dataclasses.asdict(config.radio))
     given = config.given
-    config = with_frame(with_canceller(config), radio.frame)
+    radio, config = open_radio(with_canceller(config))
     offset = config.receiver.offset_samples if "receiver.offset_samples" in given else None
     transmitter = transmitter_for(config)
     feed = PacketFeed(config.frame, transmitter, passes)

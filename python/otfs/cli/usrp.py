@@ -9,10 +9,9 @@ import click
 from ..config import Config
 from ..flowgraphs.run import run
 from ..flowgraphs.usrp import RadioRadar
-from ..radio.opening import Radio
 from .options import OutputOptions, output_options, record_options
 from .output import Output
-from .radio_options import radio_options, stdout_to_stderr, with_frame
+from .radio_options import open_radio, radio_options
 
 
 @click.command()
@@ -41,14 +40,11 @@ def command(
         raise click.UsageError("Give --calibration or --no-calibration, not both.")
     # No radio has a latency of 0, so a preset's offset is never used.
     offset = config.receiver.offset_samples if "receiver.offset_samples" in config.given else None
-    settings = dataclasses.asdict(config.radio) | {"backoff_db": _backoff_db(config)}
-    with stdout_to_stderr():
-        radio = Radio(
-            config.frame,
-            calibration="" if no_calibration else calibration_path or "auto",
-            **settings,
-        )
-    config = with_frame(config, radio.frame)
+    settings = dataclasses.replace(config.radio, backoff_db=_backoff_db(config))
+    radio, config = open_radio(
+        dataclasses.replace(config, radio=settings),
+        calibration="" if no_calibration else calibration_path or "auto",
+    )
 
     with Output(outputs, config, live=True) as output:
         top = RadioRadar(

@@ -7,10 +7,14 @@ MAX_ANTENNAS = 8
 
 @dataclass(frozen=True)
 class ArrayTable:
-    """The receive antennas, on a line. With neither key there is one."""
+    """The receive antennas, on a line. With neither positions nor a number there is one.
+
+    calibrated: whether stored samples have the channels' errors out already, if that is known.
+    """
 
     positions_m: tuple[float, ...] = ()
     antennas: int | None = None
+    calibrated: bool | None = None
 
     def __post_init__(self) -> None:
         listed = len(self.positions_m)

@@ -12,13 +12,18 @@ from scipy import signal
 from .. import Frame, grid_source, modulator
 from ..blocks.burst_gate import burst_gate
 from ..blocks.pulse import pulse_shaper
+from ..blocks.transceiver import silence_spare_channels
 from ..radio import tags
 from ..radio.device import Device
 from ..radio.health import CLIPPING, NO_DIRECT_PATH, NO_SAMPLES, is_clipped
 from ..radio.pulse import ReceiveFilter, Samples
 from ..radio.response import Response, measure_response
 from ..radio.uhd_device import UhdDevice
+from ..recording.array_sounding import MAX_SOUNDING_LEN
+from ..recording.pairing import Pairing
+from ..sync.alignment import Alignment
 from ..sync.latency import find_latency, search_len
+from ..sync.streams import FrameReader, SampleQueues
 
 _SILENCE_S = 3.0
 _EVENT_DELAY_S = 0.25  # gr-uhd passes an event on within this time.
@@ -31,32 +36,48 @@ class Sounding(NamedTuple):
     """What one start of the radio showed."""
 
     latency_samples: float
-    response: Response
+    response: Response  # Like the latency, that of the first antenna.
+    probe: Frame
+    pairing: Pairing  # All that was sent and received, in frames of `probe`.
 
 
-def sound(device: Device) -> Sounding:
-    """Measure at the device's rates. Raises RuntimeError if the result would be unsound."""
+def sound(device: Device, *, duration_s: float = 0.0) -> Sounding:
+    """Measure at the device's rates, for at least about `duration_s`.
+
+    Raises RuntimeError if the result would be unsound.
+    """
     frame = device.frame
     # Any random signal will do, and a short frame keeps the search short.
     probe = Frame(
         subcarrier_spacing_hz=frame.sample_rate_hz / Frame().delay_bins,
+        carrier_hz=frame.carrier_hz,
         oversampling=frame.oversampling,
     )
-    count = search_len(probe) * probe.oversampling
+    wanted = min(round(duration_s * probe.sample_rate_hz), MAX_SOUNDING_LEN)
+    count = max(search_len(probe), wanted) * probe.oversampling
     skew = 0 if device.has_timestamps else round(_SKEW_S * probe.device_rate_hz)
-    tx, rx = _exchange(device, probe, sent_len=count + 2 * skew, received_len=count + skew)
-    rx = rx[skew:]
-    if is_clipped(np.abs(rx.view(np.float32)).max()):
+    tx, rows = _exchange(device, probe, sent_len=count + 2 * skew, received_len=count + skew)
+    rows = rows[:, skew:]
+    if any(is_clipped(np.abs(row.view(np.float32)).max()) for row in rows):
         raise RuntimeError(CLIPPING)
-    first = _first_heard(tx, rx, max_index=2 * skew) if skew else 0
+    first = _first_heard(tx, rows[0], max_index=2 * skew) if skew else 0
     tx = tx[first : first + count]
-    matched = ReceiveFilter(probe)
+    sent, received = (
+        FrameReader(probe, SampleQueues(each), ReceiveFilter(probe)) for each in (tx, rows)
+    )
+    searched = (
+        each.channel(0).read(0, np.empty(search_len(probe), np.complex64))
+        for each in (sent, received)
+    )
     try:
-        latency = find_latency(probe, *(matched(np.pad(each, matched.reach)) for each in (tx, rx)))
+        latency = find_latency(probe, *searched)
     except ValueError:
-        raise RuntimeError(NO_DIRECT_PATH) from None
-    response = measure_response(probe, tx=tx, rx=rx, latency_samples=latency)
-    return Sounding(latency + (skew - first) / probe.oversampling, response)
+        raise RuntimeError("antenna 0 has " * (len(rows) > 1) + NO_DIRECT_PATH) from None
+    length = search_len(probe) * probe.oversampling
+    response = measure_response(probe, tx=tx[:length], rx=rows[0, :length], latency_samples=latency)
+    stretches = list(Alignment(probe, sent, received, offset_samples=latency).stretches())
+    pairing = Pairing(sent, received, stretches)
+    return Sounding(latency + (skew - first) / probe.oversampling, response, probe, pairing)
 
 
 def _first_heard(tx: Samples, rx: Samples, *, max_index: int) -> int:
@@ -75,21 +96,23 @@ def _exchange(
     top.connect(grid_source(probe), modulator(probe), *filter(None, [gate]), shaper, device.sink)
     if gate:
         top.msg_connect(device.sink, "async_msgs", events, "store")
-    # With room for the whole measurement, a busy host cannot make the receiver overflow.
-    device.source.set_min_output_buffer(0, 2 * received_len)
-    sent, received = _Capture(sent_len), _Capture(received_len)
+    silence_spare_channels(top, device)
+    sent, received = _Capture(sent_len), [_Capture(received_len) for _ in range(device.antennas)]
     top.connect(shaper, sent)
-    top.connect(device.source, received)
+    for port, capture in enumerate(received):
+        # With room for the whole measurement, a busy host cannot make the receiver overflow.
+        device.source.set_min_output_buffer(port, 2 * received_len)
+        top.connect((device.source, port), capture)
 
     top.start()
     try:
-        for capture in (received, sent):
+        for capture in (*received, sent):
             capture.wait_until_full(first_s=device.settings.start_margin_s + _SILENCE_S)
         time.sleep(_EVENT_DELAY_S if gate else 0)
     finally:
         top.stop()
         top.wait()
-    if received.has_gap:
+    if any(each.has_gap for each in received):
         raise RuntimeError("the receiver overflowed during the measurement: lower the rate")
     for index in range(events.num_messages()):
         fault, when = tags.read_transmit_event(events.get_message(index))
@@ -99,7 +122,7 @@ def _exchange(
                 "the transmitter missed samples during the measurement: raise the start margin, "
                 "or lower the rate"
             )
-    return sent.samples, received.samples
+    return sent.samples, np.array([each.samples for each in received])
 
 
 class _Capture(gr.sync_block):

@@ -37,19 +37,21 @@ class RadioRadar(gr.top_block):
         self._transceiver = transceiver(radio, offset_samples=offset_samples, frames=frames)
         self._aligner = self._transceiver._aligner
         self._aligner.set_log_level("error")  # The status line says it.
-        self.radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        keywords = config.receiver.keywords()
+        positions_m = config.positions_m(channels=radio.antennas)
+        self.radar = radar(config.window, positions_m=positions_m, report_stream=True, **keywords)
         self.radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
         consumers = [self.radar]
         self._tape = tape
         if tape:
-            self._recorder = tape_recorder(frame, tape)
+            self._recorder = tape_recorder(frame, tape, antennas=radio.antennas)
             consumers.append(self._recorder)
 
         self._source = source or grid_source(frame, constellation=config.constellation)
         self.connect(self._source, self._transceiver)
         for consumer in consumers:
-            for port in range(2):
+            for port in range(1 + radio.antennas):
                 self.connect((self._transceiver, port), (consumer, port))
         self.connect(self.radar, self.sink)
         self.msg_connect(self.radar, "reports", self._transceiver, "reports")

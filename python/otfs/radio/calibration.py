@@ -1,14 +1,18 @@
-"""The calibration file: a radio's latency and response, by device and settings."""
+"""The calibration file: a radio's latency, response and channels, by device and settings."""
 
 import dataclasses
 import json
 import math
 import os
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._native import Frame
+from ..config.array import MAX_ANTENNAS
 from ..system.text_file import read_text
+from .channels import ChannelErrors
 from .device import Device
 from .response import Response
 
@@ -26,6 +30,8 @@ _NUMBERS = {
 }
 _OPTIONAL_NUMBERS = {"master_clock_hz": (1, 1e12), "lo_offset_hz": (-1e9, 1e9)}
 _CURVES = {"offset_hz": (-1e12, 1e12), "gain_db": (-200, 200), "phase_deg": (-1e6, 1e6)}
+_CHANNELS = {"gain_db": (-60, 60), "phase_deg": (-1e6, 1e6), "delay_s": (-1, 1)}
+_OPTIONAL_CHANNELS = {"leakage_phase_deg": (-1e6, 1e6)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Calibration:
     # Release 1.0 did not store these, so its entries hold for any.
     master_clock_hz: float | None = None
     lo_offset_hz: float | None = None
+    channels: ChannelErrors | None = None  # Only with several antennas.
 
     @property
     def latency_holds(self) -> bool:
@@ -64,6 +71,19 @@ def choose(calibrations: list[Calibration], device: Device) -> Calibration | Non
     """The calibration for a device. One that states its master clock comes first."""
     fitting = (each for each in calibrations if each.is_for(device))
     return min(fitting, key=lambda each: each.master_clock_hz is None, default=None)
+
+
+def read_channels(path: Path, frame: Frame, *, antennas: int) -> ChannelErrors:
+    """Those of the newest entry for that many antennas at the frame's carrier, of any device."""
+    if antennas < 2:
+        raise ValueError("a calibration file is read here only for its antennas, and there is one")
+    for each in reversed(read(path)):
+        is_tuned = math.isclose(each.frequency_hz, frame.carrier_hz, rel_tol=1e-6)
+        if is_tuned and each.channels and each.channels.antennas == antennas:
+            return each.channels
+    raise ValueError(
+        f"{path} has no calibration of {antennas} antennas at {frame.carrier_hz / 1e9:.9g} GHz"
+    )
 
 
 def default_path() -> Path:
@@ -91,8 +111,7 @@ def read(path: Path) -> list[Calibration]:
 def write(path: Path, calibrations: list[Calibration]) -> None:
     """Replace the file in one step, so that a failure leaves the old one."""
     entries = [
-        {key: value for key, value in vars(each).items() if value is not None}
-        | {"response": each.response._asdict()}
+        dataclasses.asdict(each, dict_factory=_without_none) | {"response": each.response._asdict()}
         for each in calibrations
     ]
     document = {"format": FORMAT, "schema": SCHEMA, "calibrations": entries}
@@ -102,6 +121,10 @@ def write(path: Path, calibrations: list[Calibration]) -> None:
         draft = Path(folder) / path.name
         draft.write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
         draft.replace(path)
+
+
+def _without_none(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: value for key, value in fields if value is not None}
 
 
 def _read_entry(entry: Any) -> Calibration:
@@ -114,19 +137,34 @@ def _read_entry(entry: Any) -> Calibration:
     if numbers["oversampling"] % 1:
         raise ValueError("oversampling must be a whole number")
     numbers["oversampling"] = int(numbers["oversampling"])
-    return Calibration(entry["device"], response=_read_response(entry.get("response")), **numbers)
+    response = Response(**_read_lists(entry, "response", _CURVES, range(1, _MAX_BANDS + 1)))
+    channels = _read_channels(entry) if "channels" in entry else None
+    return Calibration(entry["device"], response=response, channels=channels, **numbers)
 
 
-def _read_response(response: Any) -> Response:
-    curves = {}
-    for key, span in _CURVES.items():
-        curve = response.get(key) if isinstance(response, dict) else None
-        if not isinstance(curve, list) or not 1 <= len(curve) <= _MAX_BANDS:
-            raise ValueError(f"response.{key} must be a list of 1 to {_MAX_BANDS} numbers")
-        curves[key] = tuple(_number(value, f"response.{key}", span) for value in curve)
-    if len({len(curve) for curve in curves.values()}) > 1:
-        raise ValueError("the lists of a response must be equally long")
-    return Response(**curves)
+def _read_channels(entry: dict[str, Any]) -> ChannelErrors:
+    table = entry["channels"] if isinstance(entry["channels"], dict) else {}
+    spans = _CHANNELS | {key: span for key, span in _OPTIONAL_CHANNELS.items() if key in table}
+    lists = _read_lists(entry, "channels", spans, range(2, MAX_ANTENNAS + 1))
+    if not isinstance(phases_hold := table.get("phases_hold"), bool):
+        raise ValueError("channels.phases_hold must be true or false")
+    return ChannelErrors(phases_hold=phases_hold, **lists)
+
+
+def _read_lists(
+    entry: dict[str, Any], name: str, spans: Mapping[str, tuple[float, float]], lengths: range
+) -> dict[str, tuple[float, ...]]:
+    table, lists = entry.get(name), {}
+    for key, span in spans.items():
+        values = table.get(key) if isinstance(table, dict) else None
+        if not isinstance(values, list) or len(values) not in lengths:
+            raise ValueError(
+                f"{name}.{key} must be a list of {lengths[0]} to {lengths[-1]} numbers"
+            )
+        lists[key] = tuple(_number(value, f"{name}.{key}", span) for value in values)
+    if len({len(values) for values in lists.values()}) > 1:
+        raise ValueError(f"the lists of {name} must be equally long")
+    return lists
 
 
 def _number(value: Any, name: str, span: tuple[float, float]) -> float:

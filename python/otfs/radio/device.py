@@ -24,36 +24,51 @@ class Tuning(NamedTuple):
     lo_hz: float
 
 
+class Port(NamedTuple):
+    """One channel of a driver's block, counted among those that the block has opened."""
+
+    block: Any
+    number: int
+
+
 class Device(abc.ABC):
     """One radio, tuned and ready but silent. `opening.open_device` makes one.
 
-    source, sink: the driver's GNU Radio blocks, or None for an end that was not asked for.
+    source, sink: the driver's GNU Radio blocks, or None for an end that was not asked for. The
+        source has an output for each antenna. The sink's inputs after the first take zeros.
     frame: the frame that was asked for, at the rate that the device chose.
     name: model, serial number, subdevice and channels.
     Raises RuntimeError if there is no device, and ValueError for a setting that it lacks.
     """
 
     has_timestamps = False
+    may_keep_phases = True  # Between its receive channels, from one tuning to the next.
 
-    def __init__(self, settings: Settings, frame: Frame, *, transmit: bool, receive: bool) -> None:
-        self.settings, self.frame = settings, frame
+    def __init__(
+        self, settings: Settings, frame: Frame, *, transmit: bool, receive: bool, antennas: int
+    ) -> None:
+        self.settings, self.frame, self.antennas = settings, frame, antennas
+        first = settings.rx_channel
+        self.channels = {"tx": [settings.tx_channel], "rx": list(range(first, first + antennas))}
         self.source: Any = None
         self.sink: Any = None
         self._asked_rate_hz = frame.device_rate_hz
         model = self._open(transmit=transmit, receive=receive)
-        channels = ":".join(f"{way}{getattr(settings, f'{way}_channel')}" for way in self.ends)
+        used = {"tx": str(settings.tx_channel), "rx": ",".join(map(str, self.channels["rx"]))}
+        channels = ":".join(way + used[way] for way in self.ends)
         self.name = " ".join(filter(None, [model, settings.subdev, channels]))
 
         # The rates come first, since a B2xx chooses its master clock from them.
         self._adopt_rate()
         self.master_clock_hz = self._master_clock_hz(self.source or self.sink)
         self._check_shift(settings.lo_offset_hz)
-        for way, block in self.ends.items():
-            self._choose_frequency(block)
+        for way, port in self._ports():
+            self._choose_frequency(port)
+            self._choose_antenna(way, port)
+        for way in self.ends:
             self.set_gain(way, getattr(settings, f"{way}_gain_db"))
-            self._choose_antenna(way, block)
-        for way, block in self.ends.items():
-            self._wait_for_lo(way, block)
+        for way, port in self._ports():
+            self._wait_for_lo(way, port)
 
     @property
     def ends(self) -> dict[str, Any]:
@@ -75,20 +90,34 @@ class Device(abc.ABC):
 
     def set_gain(self, way: str, gain_db: float | None) -> None:
         """Set the gain of one of `ends`. None is the lowest."""
-        block = self.ends[way]
-        low_db, high_db = self._gain_range_db(block)
-        if gain_db is not None and not low_db <= gain_db <= high_db:
-            raise ValueError(
-                f"radio.{way}_gain_db must be between {low_db:g} and {high_db:g} on this device, "
-                f"not {gain_db:g}"
-            )
-        self._set_gain(block, low_db if gain_db is None else gain_db)
+        for _, port in self._ports(way):
+            low_db, high_db = self._gain_range_db(port)
+            if gain_db is None or (way == "tx" and port.number):
+                self._set_gain(port, low_db)
+            elif low_db <= gain_db <= high_db:
+                self._set_gain(port, gain_db)
+            else:
+                raise ValueError(
+                    f"radio.{way}_gain_db must be between {low_db:g} and {high_db:g} on this "
+                    f"device, not {gain_db:g}"
+                )
+
+    def _ports(self, only: str = "") -> Iterator[tuple[str, Port]]:
+        for way in [only] if only else self.ends:
+            for number in range(len(self.channels[way])):
+                yield way, Port(self.ends[way], number)
+
+    def _channel_key(self, way: str) -> str:
+        """What to blame for a channel that the device lacks."""
+        if way == "rx" and self.antennas > 1:
+            return f"rx_channel = {self.settings.rx_channel} with {self.antennas} antennas"
+        return f"{way}_channel"
 
     def _adopt_rate(self) -> None:
         asked_hz = self._asked_rate_hz
-        for way, block in self.ends.items():
-            with setting(f"{way}_channel"):
-                self._set_rate(block, asked_hz)
+        for way, port in self._ports():
+            with setting(self._channel_key(way)):
+                self._set_rate(port, asked_hz)
         rates_hz = [self._rate_hz(block) for block in self.ends.values()]
         for rate_hz in rates_hz:
             if not abs(rate_hz / asked_hz - 1) <= _RATE_TOLERANCE + 1e-9:
@@ -122,10 +151,10 @@ class Device(abc.ABC):
                 f"radio.lo_offset_hz may be at most ±{room_hz / 1e6:.6g} MHz, within the LO's range"
             )
 
-    def _choose_frequency(self, block: Any) -> None:
+    def _choose_frequency(self, port: Port) -> None:
         frequency_hz = self.frame.carrier_hz
         with setting("lo_offset_hz" if self.settings.lo_offset_hz else "args"):
-            tuning = self._tune(block, frequency_hz)
+            tuning = self._tune(port, frequency_hz)
         # A driver takes the nearest frequency that it has, and nobody asked to transmit there.
         if not math.isclose(tuning.centre_hz, frequency_hz, rel_tol=_TUNING_TOLERANCE):
             raise ValueError(
@@ -135,18 +164,18 @@ class Device(abc.ABC):
         if tuning.lo_hz:  # A board that samples directly has no LO.
             self._check_shift(tuning.lo_hz - frequency_hz)
 
-    def _choose_antenna(self, way: str, block: Any) -> None:
+    def _choose_antenna(self, way: str, port: Port) -> None:
         if not (antenna := getattr(self.settings, f"{way}_antenna")):
             return
-        if antenna not in (choices := self._antennas(block)):
+        if antenna not in (choices := self._antennas(port)):
             raise ValueError(
                 f"radio.{way}_antenna must be one of {', '.join(choices)}, not {antenna!r}"
             )
-        self._set_antenna(block, antenna)
+        self._set_antenna(port, antenna)
 
-    def _wait_for_lo(self, way: str, block: Any) -> None:
+    def _wait_for_lo(self, way: str, port: Port) -> None:
         wait_for_lock(
-            lambda: self._is_lo_locked(block),
+            lambda: self._is_lo_locked(port),
             f"the {way.upper()} LO does not lock: check the frequency and the clock source",
         )
 
@@ -155,23 +184,23 @@ class Device(abc.ABC):
         """Make the blocks and set the references. Returns the model and the serial number."""
 
     @abc.abstractmethod
-    def _set_rate(self, block: Any, rate_hz: float) -> None: ...
+    def _set_rate(self, port: Port, rate_hz: float) -> None: ...
     @abc.abstractmethod
     def _rate_hz(self, block: Any) -> float: ...
     @abc.abstractmethod
     def _master_clock_hz(self, block: Any) -> float: ...
     @abc.abstractmethod
-    def _tune(self, block: Any, frequency_hz: float) -> Tuning: ...
+    def _tune(self, port: Port, frequency_hz: float) -> Tuning: ...
     @abc.abstractmethod
-    def _is_lo_locked(self, block: Any) -> bool: ...
+    def _is_lo_locked(self, port: Port) -> bool: ...
     @abc.abstractmethod
-    def _gain_range_db(self, block: Any) -> tuple[float, float]: ...
+    def _gain_range_db(self, port: Port) -> tuple[float, float]: ...
     @abc.abstractmethod
-    def _set_gain(self, block: Any, gain_db: float) -> None: ...
+    def _set_gain(self, port: Port, gain_db: float) -> None: ...
     @abc.abstractmethod
-    def _antennas(self, block: Any) -> list[str]: ...
+    def _antennas(self, port: Port) -> list[str]: ...
     @abc.abstractmethod
-    def _set_antenna(self, block: Any, antenna: str) -> None: ...
+    def _set_antenna(self, port: Port, antenna: str) -> None: ...
 
 
 def parse_args(args: str) -> dict[str, str]:

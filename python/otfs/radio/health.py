@@ -50,6 +50,7 @@ class Health:
         self.offsets: dict[str, float | None] = {}  # The latency and those of the clocks.
         self.failure = ""  # Why the radio has stopped for good.
         self.mismatch = ""  # How the antennas' streams differ.
+        self.doubt_of_angles = ""
         self.search_failed = False
         self.sees_direct_path = False
         self.rate_hz: float = frame.device_rate_hz
@@ -136,7 +137,9 @@ class Health:
                 return message
         if self._empty_reports < max(3, 0.5 / frame.duration_s):
             present = self._nuisances.fields(self._signal_s)
-            return next((text for key, text in WARNINGS.items() if key in present), "")
+            return next(
+                (text for key, text in WARNINGS.items() if key in present), self.doubt_of_angles
+            )
         if self.sees_direct_path:
             return "nothing detected: the direct path is there, so move a target or raise a gain"
         return "nothing detected, and no direct path at range zero: check the offset and antennas"

@@ -5,19 +5,27 @@ from pathlib import Path
 
 from .._native import Frame
 from ..config.radio import Radio as Settings
+from ..sync.reception import check_antennas
 from . import calibration as calibrations
+from .channels import UNCALIBRATED, ChannelErrors
 from .device import Device, parse_args
 from .soapy_device import SoapyDevice
 from .uhd_device import UhdDevice
 
 
 def open_device(
-    settings: Settings, frame: Frame, *, transmit: bool = True, receive: bool = True
+    settings: Settings,
+    frame: Frame,
+    *,
+    transmit: bool = True,
+    receive: bool = True,
+    antennas: int = 1,
 ) -> Device:
     """A SoapySDR device if the arguments name a `driver` and no UHD `type`, and else a USRP."""
+    check_antennas(antennas)
     keys = parse_args(settings.args)
     kind = SoapyDevice if "driver" in keys and "type" not in keys else UhdDevice
-    return kind(settings, frame, transmit=transmit, receive=receive)
+    return kind(settings, frame, transmit=transmit, receive=receive, antennas=antennas)
 
 
 class Radio:
@@ -25,6 +33,7 @@ class Radio:
 
     It tunes to the frame's carrier, and says on standard error what it opened. The keywords are
     those of the config table [radio]. A gain of None is the device's lowest.
+    antennas: the number of receive channels, from `rx_channel` on.
     calibration: a file that `otfs calibrate` wrote, "auto" for the usual one, or "" for none.
     Raises RuntimeError if there is no device, and ValueError for a setting that it lacks.
     """
@@ -34,6 +43,7 @@ class Radio:
         frame: Frame,
         *,
         args: str = "",
+        antennas: int = 1,
         subdev: str = "",
         tx_channel: int = 0,
         rx_channel: int = 0,
@@ -67,7 +77,7 @@ class Radio:
         is_read = path.exists() if calibration == "auto" else calibration != ""
         stored = calibrations.read(path) if is_read else []
 
-        self._device = open_device(settings, frame)
+        self._device = open_device(settings, frame, antennas=antennas)
         self._calibration = calibrations.choose(stored, self._device)
         self._calibration_path = path
         print(self._device.describe(), file=sys.stderr)
@@ -77,11 +87,21 @@ class Radio:
                 "LO offset.",
                 file=sys.stderr,
             )
+        self._errors = self._calibration.channels if self._calibration else None
+        if not (self._errors and self._errors.antennas == antennas):
+            self._errors = ChannelErrors.unknown(antennas) if antennas > 1 else None
+        if self._errors and not self._errors.gives_angles:
+            print(f"Warning: {UNCALIBRATED}. See `otfs calibrate --help`.", file=sys.stderr)
 
     @property
     def frame(self) -> Frame:
         """The frame at the rate that the device chose. Give this one to every other block."""
         return self._device.frame
+
+    @property
+    def antennas(self) -> int:
+        """The number of receive channels."""
+        return self._device.antennas
 
     def set_gains(self, *, tx_gain_db: float | None, rx_gain_db: float | None) -> None:
         """Change the gains, also while it runs."""

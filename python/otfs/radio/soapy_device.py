@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .device import Device, Tuning, first_line, parse_args, setting
+from .device import Device, Port, Tuning, first_line, parse_args, setting
 
 
 class SoapyDevice(Device):
@@ -17,11 +17,14 @@ class SoapyDevice(Device):
                 raise ValueError(f"radio.{key} must be 0: gr-soapy opens no other channel alone")
         # gr-soapy does not say what a device is or can do. SoapySDR gives all callers the same one.
         self._handle = _find(settings.args)
-        model = _check_abilities(self._handle, transmit=transmit, receive=receive)
+        model = _check_abilities(self._handle, transmit=transmit, antennas=self.antennas * receive)
         tuning = [f"OFFSET={settings.lo_offset_hz}" if settings.lo_offset_hz else ""]
         with setting("lo_offset_hz" if settings.lo_offset_hz else "args"):
             if receive:
-                self.source = soapy.source(settings.args, "fc32", 1, "", "", tuning, [""])
+                count = self.antennas
+                self.source = soapy.source(
+                    settings.args, "fc32", count, "", "", tuning * count, [""] * count
+                )
             if transmit:
                 self.sink = soapy.sink(settings.args, "fc32", 1, "", "", tuning, [""])
         block = self.source or self.sink
@@ -35,13 +38,15 @@ class SoapyDevice(Device):
                     block.set_frontend_mapping(settings.subdev)
         return model
 
-    def _set_rate(self, block: Any, rate_hz: float) -> None:
-        block.set_sample_rate(0, _nearest(rate_hz, block.get_sample_rate_range(0)))
+    def _set_rate(self, port: Port, rate_hz: float) -> None:
+        port.block.set_sample_rate(
+            port.number, _nearest(rate_hz, port.block.get_sample_rate_range(port.number))
+        )
         # Drivers leave the analogue filters as they were, which may be narrower than the signal.
-        if ranges := block.get_bandwidth_range(0):
+        if ranges := port.block.get_bandwidth_range(port.number):
             width_hz = rate_hz + 2 * abs(self.settings.lo_offset_hz)
             wide_enough = [each for each in ranges if each.maximum() >= width_hz]
-            block.set_bandwidth(0, _nearest(width_hz, wide_enough or ranges))
+            port.block.set_bandwidth(port.number, _nearest(width_hz, wide_enough or ranges))
 
     def _rate_hz(self, block: Any) -> float:
         return float(block.get_sample_rate(0))
@@ -52,34 +57,38 @@ class SoapyDevice(Device):
         ranges = block.get_frequency_range(0, "BB") if has_mixer else []
         return float(max((2 * each.maximum() for each in ranges), default=self._rate_hz(block)))
 
-    def _tune(self, block: Any, frequency_hz: float) -> Tuning:
-        block.set_frequency(0, _nearest(frequency_hz, block.get_frequency_range(0)))
-        centre_hz = block.get_frequency(0)
-        has_lo = "RF" in block.list_frequencies(0)
-        return Tuning(centre_hz, block.get_frequency(0, "RF") if has_lo else centre_hz)
+    def _tune(self, port: Port, frequency_hz: float) -> Tuning:
+        port.block.set_frequency(
+            port.number, _nearest(frequency_hz, port.block.get_frequency_range(port.number))
+        )
+        centre_hz = port.block.get_frequency(port.number)
+        has_lo = "RF" in port.block.list_frequencies(port.number)
+        return Tuning(
+            centre_hz, port.block.get_frequency(port.number, "RF") if has_lo else centre_hz
+        )
 
-    def _is_lo_locked(self, block: Any) -> bool:
+    def _is_lo_locked(self, port: Port) -> bool:
         from SoapySDR import SOAPY_SDR_RX, SOAPY_SDR_TX
 
         # gr-soapy's own read_sensor gives the sensor's default value, and reads nothing.
-        way = SOAPY_SDR_RX if block is self.source else SOAPY_SDR_TX
-        has_sensor = "lo_locked" in self._handle.listSensors(way, 0)
-        return not has_sensor or self._handle.readSensor(way, 0, "lo_locked") == "true"
+        way = SOAPY_SDR_RX if port.block is self.source else SOAPY_SDR_TX
+        has_sensor = "lo_locked" in self._handle.listSensors(way, port.number)
+        return not has_sensor or self._handle.readSensor(way, port.number, "lo_locked") == "true"
 
-    def _gain_range_db(self, block: Any) -> tuple[float, float]:
-        span = block.get_gain_range(0)
+    def _gain_range_db(self, port: Port) -> tuple[float, float]:
+        span = port.block.get_gain_range(port.number)
         return span.minimum(), span.maximum()
 
-    def _set_gain(self, block: Any, gain_db: float) -> None:
-        if block.has_gain_mode(0):  # A gain that moves would modulate the leakage.
-            block.set_gain_mode(0, False)
-        block.set_gain(0, gain_db)
+    def _set_gain(self, port: Port, gain_db: float) -> None:
+        if port.block.has_gain_mode(port.number):  # A gain that moves would modulate the leakage.
+            port.block.set_gain_mode(port.number, False)
+        port.block.set_gain(port.number, gain_db)
 
-    def _antennas(self, block: Any) -> list[str]:
-        return list(block.list_antennas(0))
+    def _antennas(self, port: Port) -> list[str]:
+        return list(port.block.list_antennas(port.number))
 
-    def _set_antenna(self, block: Any, antenna: str) -> None:
-        block.set_antenna(0, antenna)
+    def _set_antenna(self, port: Port, antenna: str) -> None:
+        port.block.set_antenna(port.number, antenna)
 
 
 def _find(args: str) -> Any:
@@ -96,17 +105,20 @@ def _find(args: str) -> Any:
         ) from None
 
 
-def _check_abilities(handle: Any, *, transmit: bool, receive: bool) -> str:
+def _check_abilities(handle: Any, *, transmit: bool, antennas: int) -> str:
     """Raises ValueError unless the device can do that. Returns its model and serial number."""
     from SoapySDR import SOAPY_SDR_RX, SOAPY_SDR_TX
 
-    model = str(handle.getHardwareKey())
+    model, receive = str(handle.getHardwareKey()), antennas > 0
     for is_wanted, way, verb in (
         (transmit, SOAPY_SDR_TX, "transmit"),
         (receive, SOAPY_SDR_RX, "receive"),
     ):
         if is_wanted and not handle.getNumChannels(way):
             raise ValueError(f"{model} cannot {verb}")
+    if antennas > (count := handle.getNumChannels(SOAPY_SDR_RX)):
+        channels = f"{count} receive channel{'s' * (count > 1)}"
+        raise ValueError(f"{model} has {channels}, too few for {antennas} antennas")
     if transmit and receive and not handle.getFullDuplex(SOAPY_SDR_RX, 0):
         raise ValueError(f"{model} is half duplex, and a radar must receive while it transmits")
     info = dict(handle.getHardwareInfo())

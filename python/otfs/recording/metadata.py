@@ -55,9 +55,9 @@ class Recording:
             runs.append(Run(start, start + capture.count, capture.first_byte))
         return Contents(self._open(runs[1:]), self.sample_rate_hz, self.captures[0].frequency_hz)
 
-    def stored(self) -> Stored:
-        """The first channel's samples as they lie in the file."""
-        return self._open([Run(c.start, c.start + c.count, c.first_byte) for c in self.captures])[0]
+    def stored(self) -> list[Stored]:
+        """Each channel's samples as they lie in the file."""
+        return self._open([Run(c.start, c.start + c.count, c.first_byte) for c in self.captures])
 
     def _open(self, runs: list[Run]) -> list[Stored]:
         packings = interleaved(_component(self.datatype), self.channels)

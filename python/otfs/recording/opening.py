@@ -60,21 +60,42 @@ def open_signal(
     `sample_format` is for a raw file whose extension gives none or a wrong one. With
     `format_first` it is tried before the extension's.
     """
+    (signal,) = open_signals(source, sample_format=sample_format, format_first=format_first)
+    return signal
+
+
+def open_signals(
+    source: str | Path,
+    *,
+    sample_format: str | None = None,
+    format_first: bool = False,
+    all_channels: bool = False,
+    hint: str = "",
+) -> list[Signal]:
+    """As `open_signal`. With `all_channels`, a source that names none of a file's gives them all.
+
+    Without that it is refused, and `hint` ends the message.
+    """
     parsed = _parse(str(source))
     contents = _read(parsed, sample_format, format_first)
     path, channel, count = parsed.path, parsed.channel, len(contents.channels)
     if parsed.count not in (None, count):
         raise ValueError(f"{path} says that it has {count} channel{'s' * (count > 1)}")
-    if channel is None and count > 1:
-        raise ValueError(f"{source} has {count} channels. Name one, as in {source}:0")
+    if channel is None and count > 1 and not all_channels:
+        raise ValueError(f"{source} has {count} channels. Name one, as in {source}:0{hint}")
     if channel is not None and channel >= count:
         raise ValueError(
             f"{path} has no channel {channel}: it has {count}, counted from 0. "
             f"A raw file needs their number too, as in FILE:{channel}/{channel + 1}"
         )
-    samples = contents.channels[channel or 0]
+    named = {str(source): contents.channels[channel or 0]}
+    if channel is None and count > 1:
+        named = {f"{source}:{index}": each for index, each in enumerate(contents.channels)}
     rate_hz, frequency_hz = contents.sample_rate_hz, contents.frequency_hz
-    return Signal(str(source), samples, rate_hz, frequency_hz, list(contents.notes))
+    return [
+        Signal(name, samples, rate_hz, frequency_hz, list(contents.notes))
+        for name, samples in named.items()
+    ]
 
 
 def fit_to_frame(signal: Signal, frame: Frame) -> tuple[Signal, int]:

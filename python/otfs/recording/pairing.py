@@ -1,25 +1,32 @@
 """Opens two files as the sent and the received stream, and lists the frames in them."""
 
+import itertools
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import Frame
+from ..radio.channels import ChannelErrors
 from ..radio.pulse import REACH_SAMPLES, ReceiveFilter
 from ..sync.alignment import Alignment, Offset, Stretch
 from ..sync.latency import max_latency, no_direct_path
-from ..sync.streams import FrameReader
+from ..sync.leakage import Leakage
+from ..sync.reception import check_antennas
+from ..sync.streams import Channels, FrameReader
 from . import layout, metadata
 from .metadata import Recording
-from .opening import Signal, fit_to_frame, open_signal
+from .opening import Signal, fit_to_frame, open_signal, open_signals
 from .resampling import Looped
 from .samples import Stored
 
 _SCAN_SAMPLES = 1 << 17
 _LOOP_HINT = " If it was sent in a loop, give --repeat-tx."
+_ARRAY_HINT = ", or give their number in array.antennas if they are an array's"
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,13 @@ class Pairing:
     stretches: list[Stretch]
     offsets: dict[str, float | None] = field(default_factory=dict)  # For the status.
     notes: list[str] = field(default_factory=list)
+
+    def calibrated(self, frame: Frame, errors: ChannelErrors) -> "Pairing":
+        """With the channels' errors taken out, and their phases restored if a tuning moves them."""
+        leakage = Leakage.of_stretches(frame, self.tx, self.rx.calibrated(errors), self.stretches)
+        rx = self.rx.calibrated(errors.turned(leakage.turns_deg(errors)))
+        doubts = [f"Warning: {doubt}." for doubt in [leakage.doubt(errors)] if doubt]
+        return replace(self, rx=rx, notes=[*self.notes, *doubts])
 
 
 def open_recording(name: str) -> tuple[Recording, Recording]:
@@ -65,40 +79,52 @@ def pair_recording(frame: Frame, tx: Recording, rx: Recording) -> Pairing:
             stretches.append(Stretch(first, frames, start, start, received.offset_samples, follows))
     if not stretches:
         raise ValueError(f"{rx.path} is too short: it holds no whole frame of {length:,} samples")
-    sent_file, received_file = tx.stored(), rx.stored()
-    readers = FrameReader(frame, sent_file), FrameReader(frame, received_file)
-    return Pairing(*readers, stretches, notes=_warn_if_same(sent_file, received_file))
+    sent_file, received_files = tx.stored()[0], rx.stored()
+    readers = FrameReader(frame, sent_file), FrameReader(frame, Channels(received_files))
+    return Pairing(*readers, stretches, notes=_warn_if_same(sent_file, received_files))
 
 
 def pair_files(
     frame: Frame,
     tx_path: Path,
-    rx_path: Path,
-    *,
+    *rx_paths: Path,
     sample_format: str | None,
     offset_samples: Offset,
     repeat_tx: bool = False,
+    all_channels: bool = False,
+    count_antennas: Callable[[int], object] = check_antennas,
 ) -> Pairing:
-    """The frames of two files that start at the same instant, `tx_path` on a frame boundary."""
-    # With one extension for both, --format can only be meant to overrule it.
-    is_alike = tx_path.suffix.lower() == rx_path.suffix.lower()
-    sent, received = signals = [
-        open_signal(path, sample_format=sample_format, format_first=is_alike)
-        for path in (tx_path, rx_path)
+    """The frames of files that start at the same instant, `tx_path` on a frame boundary.
+
+    There is one of `rx_paths` for each antenna, or with `all_channels` for one or more.
+    `count_antennas` gets their number before any work is done, and may refuse it.
+    """
+    # With one extension for all, --format can only be meant to overrule it.
+    is_alike = len({path.suffix.lower() for path in (tx_path, *rx_paths)}) == 1
+    formats: dict[str, Any] = {"sample_format": sample_format, "format_first": is_alike}
+    original = sent = open_signal(tx_path, **formats)
+    antennas = [
+        signal
+        for path in rx_paths
+        for signal in open_signals(path, all_channels=all_channels, hint=_ARRAY_HINT, **formats)
     ]
+    count_antennas(len(antennas))
+    remarks = _compare_antennas(frame, antennas)
+    received = min(antennas, key=lambda signal: signal.length)
+    rx_path = received.name
     is_short = not repeat_tx and 2 * _duration_s(frame, sent) <= _duration_s(frame, received)
     hint = _LOOP_HINT * is_short
     if repeat_tx:
         lead = max_latency(frame) if isinstance(offset_samples, str) else abs(offset_samples)
         spare_s = (lead + frame.frame_len) / frame.sample_rate_hz
         sent = _looped(frame, sent, _duration_s(frame, received) + spare_s)
-    files = [_whole_frame(frame, sent, hint=hint), _whole_frame(frame, received)]
-    notes = [note for signal, _ in files for note in signal.notes]
-    notes += _warn_if_same(*(signal.samples for signal in signals))
+    files = [_whole_frame(frame, sent, hint=hint), *(_whole_frame(frame, rx) for rx in antennas)]
+    notes = [*dict.fromkeys(note for signal, _ in files for note in signal.notes), *remarks]
+    notes += _warn_if_same(original.samples, [signal.samples for signal in antennas])
     tx, rx = _readers(frame, files)
-    if offset_samples == "auto" and (silent := [s for s in signals if _is_silent(s.samples)]):
+    if offset_samples == "auto" and (silent := _silent_end(original, antennas)):
         offset_samples = 0.0
-        notes.append(f"{silent[0].name} holds only zeros, so the offset is taken as 0.")
+        notes.append(f"{silent.name} holds only zeros, so the offset is taken as 0.")
     alignment = Alignment(frame, tx, rx, offset_samples=offset_samples)
     stretches = list(alignment.stretches())
     if (offset := alignment.offset_samples) is None:
@@ -113,6 +139,32 @@ def pair_files(
     if not repeat_tx:
         notes += _unused(frame, *lengths, tx_path=tx_path, rx_path=rx_path, hint=hint)
     return Pairing(tx, rx, stretches, alignment.offsets(), [*alignment.remarks(), *notes])
+
+
+def _compare_antennas(frame: Frame, antennas: list[Signal]) -> list[str]:
+    """Remarks on how their files differ. Raises ValueError if they cannot be one array's."""
+    slowest, *_, fastest = sorted(antennas * 2, key=lambda signal: _rate_hz(frame, signal))
+    if _rate_hz(frame, fastest) - _rate_hz(frame, slowest) >= 1:  # WAV states whole hertz.
+        one, other = (
+            f"{each.name} has {each.sample_rate_hz:,.0f} Hz"
+            if each.sample_rate_hz
+            else f"{each.name} states none, and is taken as {frame.device_rate_hz:,.0f} Hz"
+            for each in (slowest, fastest)
+        )
+        raise ValueError(f"the receive channels are of unequal sample rate: {one}, but {other}")
+    remarks = []
+    shortest, *_, longest = sorted(antennas * 2, key=lambda signal: signal.length)
+    if shortest.length < longest.length:
+        remarks.append(
+            f"Warning: the receive channels are of unequal length: {shortest.name} has "
+            f"{shortest.length:,} samples, and {longest.name} {longest.length:,}. They are taken "
+            "to start together, and to end with the shortest."
+        )
+    for one_antenna, another in itertools.combinations(antennas, 2):
+        if _are_same(one_antenna.samples, another.samples):
+            same = f"{one_antenna.name} and {another.name} hold the same samples"
+            return [*remarks, f"Warning: {same}, as no two antennas do."]
+    return remarks
 
 
 def _rate_hz(frame: Frame, signal: Signal) -> float:
@@ -144,11 +196,16 @@ def _whole_frame(frame: Frame, signal: Signal, *, hint: str = "") -> tuple[Signa
 def _readers(frame: Frame, files: list[tuple[Signal, int]]) -> list[FrameReader]:
     tx, tx_factor = files[0]
     origin = _filter_delay(frame, tx.samples) if tx_factor > 1 else 0
+    received = Channels([file.samples for file, _ in files[1:]])
+    streams: list[tuple[Stored | Channels[Stored], int]] = [
+        (tx.samples, tx_factor),
+        (received, files[1][1]),
+    ]
     return [
-        FrameReader(frame, file.samples, ReceiveFilter(frame), origin=origin)
+        FrameReader(frame, stream, ReceiveFilter(frame), origin=origin)
         if factor > 1
-        else FrameReader(frame, file.samples)
-        for file, factor in files
+        else FrameReader(frame, stream)
+        for stream, factor in streams
     ]
 
 
@@ -163,18 +220,28 @@ def _filter_delay(frame: Frame, tx: Stored) -> int:
         return delay if power[: delay * 3 // 4].max() < 0.01 * np.median(power[delay:]) else 0
 
 
-def _warn_if_same(tx: Stored, rx: Stored) -> list[str]:
-    """A warning if the two agree, and are not all zero, at their start, middle and end."""
-    length = min(file.spans()[-1].stop for file in (tx, rx))
+def _warn_if_same(tx: Stored, antennas: list[Stored]) -> list[str]:
+    warning = "Warning: --tx and --rx hold the same samples, so the only echo is at range zero."
+    return [warning] * any(_are_same(tx, rx) for rx in antennas)
+
+
+def _are_same(*files: Stored) -> bool:
+    """Whether two files agree, and are not all zero, at their start, middle and end."""
+    length = min(file.spans()[-1].stop for file in files)
     count = min(length, _SCAN_SAMPLES)
     has_signal = False
     for start in (0, (length - count) // 2, length - count):
-        sent, received = (file.read(start, np.empty(count, np.complex64)) for file in (tx, rx))
-        if not np.array_equal(sent, received, equal_nan=True):
-            return []
-        has_signal |= bool(sent.any())
-    warning = "Warning: --tx and --rx hold the same samples, so the only echo is at range zero."
-    return [warning] * has_signal
+        one, other = (file.read(start, np.empty(count, np.complex64)) for file in files)
+        if not np.array_equal(one, other, equal_nan=True):
+            return False
+        has_signal |= bool(one.any())
+    return has_signal
+
+
+def _silent_end(sent: Signal, antennas: list[Signal]) -> Signal | None:
+    """A file of the direction that holds only zeros, if one does."""
+    silent = (end for end in ([sent], antennas) if all(_is_silent(each.samples) for each in end))
+    return next((end[0] for end in silent), None)
 
 
 def _is_silent(file: Stored) -> bool:
@@ -184,7 +251,7 @@ def _is_silent(file: Stored) -> bool:
 
 
 def _unused(
-    frame: Frame, tx_len: int, rx_len: int, *, tx_path: Path, rx_path: Path, hint: str
+    frame: Frame, tx_len: int, rx_len: int, *, tx_path: Path, rx_path: str, hint: str
 ) -> list[str]:
     """A remark on what the longer file has left over. Lengths count from frame 0."""
     sent = tx_len // frame.frame_len

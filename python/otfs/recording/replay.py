@@ -38,13 +38,16 @@ class _Worker:
         self._receiver = _native.Receiver(window, **keywords)
         self._frame_len = window.frame.frame_len
         self._tx = np.empty((frames + 1) * self._frame_len, np.complex64)
-        self._rx = np.empty(frames * self._frame_len, np.complex64)
+        self._antennas = len(keywords.get("positions_m", ())) or 1
+        self._rx = np.empty(self._antennas * frames * self._frame_len, np.complex64)
 
     def run(self, pairing: Pairing, part: Stretch, *, maps: bool) -> Batch:
         count = part.frames * self._frame_len
         before = self._frame_len if part.follows_frame else 0
         tx = pairing.tx.read(part.tx_start - before, self._tx[: before + count])
-        rx = pairing.rx.read(part.rx_start, self._rx[:count], part.correction)
+        rx = self._rx[: self._antennas * count]
+        rows = rx.reshape(self._antennas, count) if self._antennas > 1 else rx
+        rx = pairing.rx.read(part.rx_start, rows, part.correction)
         results = self._receiver.run(
             tx[before:],
             rx,

@@ -137,7 +137,11 @@ class SampleFile:
     def _read_samples(self, position: int, out: Samples) -> None:
         component, step, i_at, q_at, _ = self._packing
         size = component.itemsize
-        if (step, q_at - i_at) != (2 * size, size):
+        if component == np.float32 and q_at - i_at == size and step > 2 * size:
+            content = np.empty((len(out) - 1) * step + 2 * size, np.uint8)
+            self._read_bytes(position + i_at, content)
+            out[:] = np.ndarray(len(out), np.complex64, content, strides=(step,))
+        elif (step, q_at - i_at) != (2 * size, size):
             convert(self._values(position + i_at, len(out), step), out.real)
             convert(self._values(position + q_at, len(out), step), out.imag)
         elif component == np.float32:

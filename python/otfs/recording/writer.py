@@ -15,7 +15,9 @@ import numpy as np
 import numpy.typing as npt
 
 from .. import Frame
+from ..config.array import ArrayTable
 from ..config.tables import frame_keys
+from ..config.typed import read_table
 from . import layout
 
 _ENDING = b"\n    ]\n}\n"
@@ -27,6 +29,7 @@ class Writer:
     """Appends pairs of frames to the recording `name`.
 
     Files are made with the first frame, so a run that never starts leaves and replaces nothing.
+    The table `array` of `settings` says how many antennas there are, and where.
     """
 
     def __init__(
@@ -37,7 +40,13 @@ class Writer:
         self._create_flag = os.O_TRUNC if overwrite else os.O_EXCL
         _check_name(name, overwrite=overwrite)
         settings = {**settings, "frame": {**settings.get("frame", {}), **frame_keys(frame)}}
-        self._global = _global_object(frame, settings)
+        array = dict(settings.pop("array", {}))
+        table = read_table(ArrayTable, array, name="array", other_keys=[])
+        if positions_m := table.positions(wavelength_m=frame.wavelength_m, channels=None):
+            settings["array"] = array | {"positions_m": positions_m}
+        self._globals = [
+            _global_object(frame, settings, channels=count) for count in (1, len(positions_m) or 1)
+        ]
         self._data: list[int] = []
         self._metadata: list[_Metadata] = []
         self._count = 0
@@ -58,20 +67,23 @@ class Writer:
         number: int,
         offset_samples: float,
     ) -> None:
-        """Store transmitted frame `number` and its echo. Raises OSError if that fails."""
+        """Store transmitted frame `number` and its echo, which has a row for each antenna.
+
+        Raises OSError if that fails.
+        """
         offset_samples = offset_samples if math.isfinite(offset_samples) else 0.0
-        size = self._count * tx.nbytes
+        frames = [np.ascontiguousarray(each.T, "<c8").ravel() for each in (tx, rx)]
         try:
             # Metadata goes first: samples must never stand under the frame numbers of others.
             if (number, offset_samples) != self._expected:
                 self._start_capture(number, offset_samples)
             self._date_first_sample(number)
-            for descriptor, samples in zip(self._data, (tx, rx), strict=True):
-                _write_at(descriptor, samples.astype("<c8", copy=False).data.cast("B"), size)
+            for descriptor, samples in zip(self._data, frames, strict=True):
+                _write_at(descriptor, samples.data.cast("B"), self._count * samples.nbytes)
         except OSError as error:
-            for descriptor in self._data:
+            for descriptor, samples in zip(self._data, frames, strict=False):
                 with contextlib.suppress(OSError):
-                    os.ftruncate(descriptor, size)
+                    os.ftruncate(descriptor, self._count * samples.nbytes)
             raise OSError(
                 f"recording {self._name} stopped after {self._count:,} frames: {error.strerror}"
             ) from None
@@ -93,8 +105,8 @@ class Writer:
         capture[_DATETIME_KEY] = _datetime(self._started_s)
         self._data = [self._create(each, layout.DATA_SUFFIX) for each in layout.DIRECTIONS]
         self._metadata = [
-            _Metadata(self._create(each, layout.META_SUFFIX), self._global, capture)
-            for each in layout.DIRECTIONS
+            _Metadata(self._create(each, layout.META_SUFFIX), fields, capture)
+            for each, fields in zip(layout.DIRECTIONS, self._globals, strict=True)
         ]
 
     def _date_first_sample(self, number: int) -> None:
@@ -163,13 +175,14 @@ def _check_name(name: str | Path, *, overwrite: bool) -> None:
         raise ValueError(f"cannot record {name}: {path.parent} is not a folder that can be written")
 
 
-def _global_object(frame: Frame, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _global_object(frame: Frame, settings: Mapping[str, Any], *, channels: int) -> dict[str, Any]:
     from .library import sigmf
 
     recording = sigmf.SigMFFile(
         global_info={
             "core:datatype": "cf32_le",
             "core:sample_rate": frame.sample_rate_hz,
+            **({"core:num_channels": channels} if channels > 1 else {}),
             "core:recorder": "gr-otfs",
             "core:description": "OTFS radar frames; the -tx and -rx recordings are aligned",
             "core:extensions": [

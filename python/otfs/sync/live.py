@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from .. import _native
 from .._native import Frame
+from ..radio.channels import ChannelErrors
 from ..radio.health import Health
 from ..radio.pulse import ReceiveFilter, Samples
 from .alignment import (
@@ -24,6 +25,7 @@ from .alignment import (
 from .clock import Time
 from .direct_path import DirectPathWatch
 from .latency import max_latency
+from .leakage import PhaseKeeper
 from .reception import Reception, check_antennas
 from .search import DirectPath
 from .streams import FrameReader
@@ -88,6 +90,7 @@ class LiveAlignment:
         offset_samples: Offset = "auto",
         expected_offset_samples: float | None = None,
         equalizer: npt.ArrayLike = (1,),
+        errors: ChannelErrors | None = None,
         wait: bool = False,
         frames: int = 0,
     ) -> None:
@@ -107,7 +110,15 @@ class LiveAlignment:
         self.health = Health(frame, antennas=antennas)
         self._underflows: set[int] = set()  # Frame numbers.
 
-        receive_filter = ReceiveFilter(frame, equalizer)
+        self._phases = PhaseKeeper(frame, errors) if errors else None
+        self._loses_phases = errors is not None and not errors.phases_hold
+
+        filters = (
+            errors.filters(frame, equalizer)
+            if errors
+            else [ReceiveFilter(frame, equalizer)] * antennas
+        )
+        receive_filter = max(filters, key=lambda each: each.reach)
         self._input_len = receive_filter.span(frame.frame_len)
         spare = max(4 * frame.frame_len, min(self._samples(_BACKLOG_S), 1 << 24))
         held = frame.frame_len + spare
@@ -122,7 +133,7 @@ class LiveAlignment:
         capacity = receive_filter.span(held)
         self._reception = Reception(frame, self.health, antennas=antennas, capacity=capacity)
         self._sent = _GridQueue(frame)
-        self._received = FrameReader(frame, self._reception, receive_filter)
+        self._received = FrameReader(frame, self._reception, filters)
         self._alignment = Alignment(
             frame,
             FrameReader(frame, self._sent),
@@ -224,7 +235,7 @@ class LiveAlignment:
 
     def mark_frequency(self, frequency_hz: float, antenna: int = 0) -> None:
         """Say at what frequency the next samples were received."""
-        self._reception.mark_frequency(antenna, frequency_hz)
+        self._reception.mark_frequency(antenna, frequency_hz, any_tuning=self._loses_phases)
 
     def mark_underflow(self, time: Time | None) -> None:
         """Say that the transmitter missed samples. The frame is dropped if it is still here."""
@@ -250,6 +261,9 @@ class LiveAlignment:
             self._drop_before(stretch.first_frame)
             if self._has_frames and self._read(stretch, out):
                 self.health.processed += 1
+                if self._phases:
+                    self._phases.restore(self._sent.grids[0], out, stretch.offset_bins)
+                    self.health.doubt_of_angles = self._phases.doubt
                 return Pair(stretch.first_frame, self._sent.pop(), stretch.offset_bins)
             self._drop_before(alignment.next_frame)
         return None
@@ -316,6 +330,8 @@ class LiveAlignment:
             settled = retunes.popleft() / self._frame.oversampling + self._samples(_SETTLE_S)
             self._alignment.skip_to(math.ceil((settled - self._offset) / self._frame.frame_len))
             self._reacquire()
+            if self._phases:
+                self._phases.restart()
             is_retuned = True
         return is_retuned
 

@@ -104,10 +104,16 @@ class Reception(Channels[Timeline]):
         self._health.rate_hz = self._rates_hz[antenna] = rate_hz
         self._compare_tunings()
 
-    def mark_frequency(self, antenna: int, frequency_hz: float) -> None:
-        """Say at what frequency the next samples were received."""
-        if self._frequencies_hz.get(antenna, frequency_hz) != frequency_hz:
-            bisect.insort(self.retunes, self.streams[antenna].end)
+    def mark_frequency(self, antenna: int, frequency_hz: float, *, any_tuning: bool) -> None:
+        """Say at what frequency the next samples were received.
+
+        any_tuning: whether a tuning to the same frequency counts. A driver also repeats the
+            frequency at its start and after a gap, and those are no tunings.
+        """
+        run = self.streams[antenna].spans()[-1]
+        has_changed = self._frequencies_hz.get(antenna, frequency_hz) != frequency_hz
+        if has_changed or (any_tuning and run.length):
+            bisect.insort(self.retunes, run.stop)
         self._health.frequency_hz = self._frequencies_hz[antenna] = frequency_hz
         self._compare_tunings()
 

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+import numpy.typing as npt
 
 from .._native import Frame, Retimer
+from ..radio.channels import ChannelErrors
 from ..radio.pulse import ReceiveFilter, Samples
 from .timing import Correction, Timing
 
@@ -203,6 +205,11 @@ class FrameReader:
         """A reader of one antenna."""
         filters = self._filters[antenna : antenna + 1]
         return FrameReader(self._frame, self._channels[antenna], filters, origin=self._origin)
+
+    def calibrated(self, errors: ChannelErrors, equalizer: npt.ArrayLike = (1,)) -> "FrameReader":
+        """The same streams, read through filters that take `errors` out."""
+        filters = errors.filters(self._frame, equalizer, is_oversampled=self.is_oversampled)
+        return FrameReader(self._frame, self._stream, filters, origin=self._origin)
 
     def empty(self, count: int) -> Samples:
         """An array to read into: (count,) for one antenna, and else (antennas, count)."""
