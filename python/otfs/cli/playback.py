@@ -33,8 +33,7 @@ class Playback:
     def __init__(self, config: Config, pairing: Pairing, *, first_frame: int, paced: bool) -> None:
         self._config = config
         self._pairing = pairing
-        positions_m = config.positions_m(channels=pairing.rx.antennas)
-        self._keywords = config.receiver.keywords() | {"positions_m": positions_m}
+        self._keywords = config.receiver.keywords() | {"positions_m": config.positions_m()}
         self._replay = self._new_replay()
         self._pace_s = config.frame.duration_s if paced else 0.0
         self._frames = sum(stretch.frames for stretch in pairing.stretches)

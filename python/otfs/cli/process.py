@@ -1,5 +1,6 @@
 """`otfs process`: find targets in recorded samples."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -103,6 +104,8 @@ def command(
             all_channels=bool(config.positions_m()),
             count_antennas=lambda count: config.positions_m(channels=count),
         )
+    array = dataclasses.replace(config.array, antennas=pairing.rx.antennas)
+    config = dataclasses.replace(config, array=array)
     pairing = _calibrated(config, pairing, calibration_path, is_recording=is_recording)
     paced = outputs.dashboard if realtime is None else realtime
     # A recording may have been started at any frame of its run.
