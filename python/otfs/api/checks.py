@@ -19,6 +19,7 @@ from .arguments import ArgumentError, convert, converter_for
 
 _PACKAGE = __name__.rpartition(".api.")[0]
 _SCHEDULER_HOOKS = ("work", "general_work", "forecast", "start", "stop")
+_MAX_LISTED = 10
 _LOCK = threading.Lock()
 
 
@@ -99,6 +100,8 @@ def _hint_for_keyword(wrong: str, names: list[str]) -> str:
     names = [name for name in names if name != "self"]
     if close := difflib.get_close_matches(wrong[:60], names, n=1):
         return f"; did you mean {close[0]}?"
+    if len(names) > _MAX_LISTED:
+        return f"; it takes {', '.join(names[:_MAX_LISTED])}, and more that help() lists"
     return f"; it takes {', '.join(names) or 'none'}"
 
 
