@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..wire.messages import Json
+from ..wire.messages import MAX_MAGNITUDE, Json
 from .blends import Blend
 from .clutter import Travel
 from .course import Course
@@ -100,12 +100,13 @@ class Life:
         return Body(values[0], values[1], self.level_db, stds[0], stds[1], bearing, reach_m)
 
     def hit(
-        self, seen: Object, time_s: float, expected: list[float], *, gap_m: float
+        self, seen: Object, time_s: float, expected: list[float], *, gap_m: float, is_notched: bool
     ) -> tuple[float, float]:
         """Take in a measurement, and return the variances to give its range and its velocity.
 
         expected: the predicted range and velocity.
         gap_m: the distance to the nearest tracked walker who goes the same way.
+        is_notched: whether it `crosses_unseen`.
         """
         step_s = time_s - self._hit_s
         self.seen_s = self._hit_s = time_s
@@ -119,6 +120,9 @@ class Life:
         self.shared_s = self.shared_s + step_s if is_shared else 0.0
         weight = 1 / min(self.hits, _MEMORY_HITS)
         self._snr_db = seen.main.snr_db
+        if is_notched and self.is_body and self._snr_db < self.level_db - _TORSO_DB:
+            # The torso is cancelled. A limb tells where the walker is, but not how fast.
+            return max(seen.range_std_m**2, self.shape.scatter_m2, off_m**2 / 2), MAX_MAGNITUDE
         self.level_db += weight * (self._snr_db - self.level_db)
         self._classify(seen, weight, has_company=has_company)
         self.is_slow = abs(expected[1]) <= MAX_GAIT_MPS

@@ -232,20 +232,23 @@ class Tracker:
             t: expected[t] for t, x in enumerate(self._lives) if x.is_shown and x.is_slow_body
         }
         for track, life in enumerate(self._lives):
+            range_m, velocity_mps, _ = expected[track]
+            is_notched = cancels_clutter and life.crosses_unseen(velocity_mps)
             if seen := followed.get(track):
-                range_m, velocity_mps, _ = expected[track]
                 gaps_m = (
                     math.hypot(m - range_m, across_m(bearings.get(track), bearings.get(other))[0])
                     for other, (m, mps, _) in walkers.items()
                     if other != track and mps * velocity_mps > 0
                 )
                 gap_m = min(gaps_m, default=math.inf)
-                variances = life.hit(seen, self._time_s, expected[track], gap_m=gap_m)
+                variances = life.hit(
+                    seen, self._time_s, expected[track], gap_m=gap_m, is_notched=is_notched
+                )
                 sine, variance = self._weigh_bearing(track, seen, bearings.get(track))
                 rows.append((seen.range_m, seen.velocity_mps, sine, *variances, variance))
             else:
                 life.misses += 1
-                if cancels_clutter and life.crosses_unseen(expected[track][1]):
+                if is_notched:
                     life.hide(self._time_s)
                 missed.append(track)
                 rows.append((0.0, 0.0, 0.0, 1.0, 1.0, 1.0))
