@@ -25,5 +25,15 @@ def test_latency_and_memory_are_tables_that_fit_a_terminal():
     assert "…" not in text
 
 
+def test_antennas_are_timed_against_one_and_paced():
+    (part,) = reports("bench", "antennas", *BRIEF)
+    one, four, *devices = part["rows"].values()
+    assert four["x_1_antenna"] == pytest.approx(four["cpu_us"] / one["cpu_us"])
+    assert len(devices) == 2
+    for row in devices:
+        assert 0 <= row["skipped"] <= row["frames"]
+        assert row["x_real_time"] > 0
+
+
 def test_an_unknown_part_is_refused():
     assert "chains" in refusal("bench", "chain")

@@ -26,13 +26,22 @@ CHAINS: dict[str, dict[str, Any]] = {
 }
 
 
-def receiver(frames: int, *, map: str, frame: Frame = PAPER, targets: int = 4, **keys: Any) -> Rig:
+def receiver(
+    frames: int,
+    *,
+    map: str,
+    frame: Frame = PAPER,
+    targets: int = 4,
+    positions_m: tuple[float, ...] = (),
+    **keys: Any,
+) -> Rig:
     """Samples in memory to reports."""
-    loop = echoes(frame, targets=targets, model=channel_for(map))
+    loop = echoes(frame, targets=targets, model=channel_for(map), positions_m=positions_m)
     top = Flowgraph()
-    block = radar(Window(frame, map=map), report_stream=True, **keys)
+    block = radar(Window(frame, map=map), report_stream=True, positions_m=positions_m, **keys)
     top.connect(player(loop.grids, frames * frame.grid_len), block)
-    top.connect(player(loop.received), (block, 1))
+    for port, received in enumerate(loop.received.reshape(len(positions_m) or 1, -1), start=1):
+        top.connect(player(received), (block, port))
     return _counted(top, block, targets=targets)
 
 
@@ -67,10 +76,13 @@ def from_device(frames: int, *, config: Config, paced: bool = False) -> Rig:
     """From the device's samples on. Paced, it skips frames as it would on a radio."""
     frame, loop = config.frame, device_echoes(config)
     top = Flowgraph()
-    align = aligner(frame, offset_samples=0, wait=not paced, frames=frames)
-    block = radar(config.window, report_stream=True, **config.receiver.keywords())
-    rates_hz = (frame.grid_len / frame.duration_s, frame.device_rate_hz)
-    for port, (data, rate_hz) in enumerate(zip(loop, rates_hz, strict=True)):
+    antennas, keys = len(loop.received), config.receiver.keywords()
+    align = aligner(frame, antennas=antennas, offset_samples=0, wait=not paced, frames=frames)
+    block = radar(config.window, report_stream=True, positions_m=config.positions_m(), **keys)
+    rates_hz = (frame.grid_len / frame.duration_s, *[frame.device_rate_hz] * antennas)
+    for port, (data, rate_hz) in enumerate(
+        zip((loop.grids, *loop.received), rates_hz, strict=True)
+    ):
         throttle = [blocks.throttle(gr.sizeof_gr_complex, rate_hz)] if paced else []
         top.connect(player(data), *throttle, (align, port))
         top.connect((align, port), (block, port))

@@ -102,6 +102,25 @@ def _scenes(effort: Effort) -> Table:
     return table
 
 
+def _antennas(effort: Effort) -> Table:
+    paper, lab = scenes.with_antennas("paper", 4), scenes.with_antennas("lab", 2)
+    one = functools.partial(chains.receiver, map="exact")
+    four = functools.partial(one, positions_m=tuple(paper.positions_m()))
+    rates = effort.rates({"paper, 1": one, "paper, 4": four})
+    table = {
+        name: {"cpu_us": rate.cpu_us, "x_1_antenna": rate.cpu_us / rates["paper, 1"].cpu_us}
+        for name, rate in rates.items()
+    }
+    for name, config in (("paper, 4, device", paper), ("lab, 2, device", lab)):
+        rate = effort.rates({name: functools.partial(chains.from_device, config=config)})[name]
+        table[name] = {
+            "cpu_us": rate.cpu_us,
+            "x_real_time": rate.frames_per_s * config.frame.duration_s,
+            **_at_real_time(effort, config),
+        }
+    return table
+
+
 def _process(effort: Effort) -> Table:
     table = {}
     for name, build in _receivers().items():
@@ -164,6 +183,7 @@ PARTS: dict[str, Callable[[Effort], Table]] = {
     "stages": _stages,
     "lab": _lab,
     "scenes": _scenes,
+    "antennas": _antennas,
     "process": _process,
     "sizes": _sizes,
     "targets": _targets,

@@ -1,6 +1,7 @@
 """The busy scenes that the benchmarks time, as configs."""
 
 import dataclasses
+from typing import Literal
 
 from ..config import Config, load
 
@@ -26,6 +27,11 @@ def walkers_with_nuisances() -> Config:
     """The same with a compressing amplifier, interference and echoes from outside the window."""
     tables = {"scene": {"targets": _WALKERS_AND_A_WALL + _OUTSIDE}, "impairments": _NUISANCES}
     return load(preset="lab", recorded=tables)
+
+
+def with_antennas(preset: Literal["paper", "lab"], antennas: int) -> Config:
+    """A preset with antennas half a wavelength apart."""
+    return load(preset=preset, recorded={"array": {"antennas": antennas}})
 
 
 def cars() -> Config:

@@ -20,7 +20,7 @@ _SCENE_FRAMES = 4
 
 
 class Loop(NamedTuple):
-    """Grids and their echoes, whose end joins their start."""
+    """Grids and their echoes, whose end joins their start. Several antennas have a row each."""
 
     grids: Samples
     received: Samples
@@ -34,20 +34,26 @@ def spread_targets(frame: Frame, count: int) -> list[Target]:
             velocity_mps=((0.683 + 0.618 * index) % 1 - 0.5)
             * (frame.doppler_bins - 2)
             * frame.velocity_bin_mps,
+            azimuth_deg=((0.2 + 0.414 * index) % 1 - 0.5) * 120,
         )
         for index in range(count)
     ]
 
 
 @functools.lru_cache(maxsize=2)
-def echoes(frame: Frame, *, targets: int = 4, model: str = "air") -> Loop:
+def echoes(
+    frame: Frame, *, targets: int = 4, model: str = "air", positions_m: tuple[float, ...] = ()
+) -> Loop:
     """Frames of QPSK, and their echoes from 0 dB targets at an SNR of 0 dB."""
     grids = make_grids(frame, frames=max(_LOOP_SAMPLES // frame.grid_len, 1))
     scene = spread_targets(frame, targets)
     if model == "ideal":
         received = apply_channel(frame, grids, targets=scene, snr_db=0, model=model)
         return Loop(grids, modulate(frame, received))
-    return Loop(grids, _periodic_echo(frame, modulate(frame, grids), scene, snr_db=0))
+    return Loop(
+        grids,
+        _periodic_echo(frame, modulate(frame, grids), scene, snr_db=0, positions_m=positions_m),
+    )
 
 
 @functools.lru_cache(maxsize=2)
@@ -66,18 +72,17 @@ def device_echoes(config: Config) -> Loop:
     padded = np.pad(stream, (_LEAD_SAMPLES, 2 * radio.look_ahead), "wrap")
     radio.push(upfirdn(pulse, padded, frame.oversampling))
     first = _LEAD_SAMPLES * frame.oversampling + len(pulse) // 2
-    received = np.empty(first + len(stream) * frame.oversampling, np.complex64)
-    while radio.pull(received[radio.position :]):
+    antennas = len(config.positions_m()) or 1
+    received = np.empty((antennas, first + len(stream) * frame.oversampling), np.complex64)
+    while radio.pull(*received[:, radio.position :]):
         pass
-    return Loop(grids, received[first:])
+    return Loop(grids, received[:, first:])
 
 
-def _periodic_echo(
-    frame: Frame, tx: Samples, targets: list[Target], *, snr_db: float | None
-) -> Samples:
+def _periodic_echo(frame: Frame, tx: Samples, targets: list[Target], **scene: Any) -> Samples:
     lead = min(len(tx), _LEAD_SAMPLES)
-    echo = apply_channel(frame, np.pad(tx, lead, "wrap"), targets=targets, snr_db=snr_db)
-    return echo[lead:-lead]
+    echo = apply_channel(frame, np.pad(tx, lead, "wrap"), targets=targets, **scene)
+    return echo[..., lead:-lead]
 
 
 class player(gr.sync_block):

@@ -24,6 +24,7 @@ _HEADINGS = {
     "x_real_time": "× real\ntime",
     "x_flowgraph": "× flowgraph",
     "x_difference": "ratio",
+    "x_1_antenna": "× 1\nantenna",
     "x_4_targets": "× 4\ntargets",
     "difference_cpu_us": "difference\nCPU µs",
     "refined_cpu_us": "refined\nCPU µs",
@@ -61,8 +62,8 @@ def command(
 ) -> None:
     """Measure speed, from samples in memory to reports, beside gr-radar if it is installed.
 
-    The parts are chains, stages and latency, which run by default, and lab, scenes, process,
-    sizes, targets, memory and link; or all.
+    The parts are chains, stages and latency, which run by default, and lab, scenes, antennas,
+    process, sizes, targets, memory and link; or all.
     """
     stdout, effort = Stdout(), Effort(seconds, rounds, memory_seconds)
     console, progress = Console(force_terminal=os.isatty(stdout.descriptor)), Console(stderr=True)
