@@ -45,11 +45,13 @@ constexpr lanes alternating = { 1, 1, -1, -1, 1, 1, -1, -1 };
 //! The sum of (-1)^i x[i].
 OTFS_CLONES cfloat alternating_sum(const cfloat* x, int count)
 {
-    lanes sums{};
+    lanes sums{}, more{};
     int i = 0;
-    for (; i + 4 <= count; i += 4)
+    for (; i + 8 <= count; i += 8) {
         sums += load(x + i);
-    sums *= alternating;
+        more += load(x + i + 4);
+    }
+    sums = (sums + more) * alternating;
     cfloat sum(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]);
     for (; i < count; ++i)
         sum += i % 2 ? -x[i] : x[i];
@@ -116,11 +118,11 @@ half_sampler::half_sampler(double rolloff, int sinc_reach, int typical_count)
     }
     const cfloat* response = d_forward.run();
     d_response.assign(response, response + len);
-    for (int lag = d_reach; two_parts && lag >= -d_reach; lag -= group_len)
+    for (int lag = -d_reach; two_parts && lag <= d_reach; lag += group_len)
         d_far_taps.emplace_back(static_cast<float>((1 - near_share(lag + 0.5)) * sinc(lag + 0.5)));
 }
 
-void half_sampler::run(const cfloat* in, int count, cfloat* out)
+void half_sampler::run(const cfloat* in, int count, cfloat* out, span<const cfloat> sound)
 {
     const int len = d_forward.len();
     for (int done = 0; done < count; done += hop()) {
@@ -132,20 +134,24 @@ void half_sampler::run(const cfloat* in, int count, cfloat* out)
         std::copy_n(d_inverse.run() + d_near_reach, step, out + done);
     }
     if (!d_far_taps.empty())
-        add_far_taps(in, count, out);
+        add_far_taps(in, count, out, sound);
 }
 
-void half_sampler::add_far_taps(const cfloat* in, int count, cfloat* out)
+void half_sampler::add_far_taps(const cfloat* in, int count, cfloat* out, span<const cfloat> sound)
 {
-    d_group_sums.clear();
-    for (int first = -d_reach; first < count + d_reach; first += group_len)
-        d_group_sums.push_back(
-            alternating_sum(in + first, std::min(group_len, count + d_reach - first)));
-    for (int first = 0; first < count; first += group_len) {
-        const cfloat value(
-            inner(&d_group_sums[first / group_len], d_far_taps.data(), int(d_far_taps.size())));
-        add_alternating(out + first, value, std::min(group_len, count - first));
+    const int groups = (count + group_len - 1) / group_len, taps = int(d_far_taps.size());
+    d_far_sums.assign(groups, 0);
+    for (int group = 0, first = -d_reach; first < count + d_reach; ++group, first += group_len) {
+        if (!sound.empty() && (sound.begin() - in >= first + group_len || sound.end() - in <= first))
+ continue;
+        const cfloat sum =
+            alternating_sum(in + first, std::min(group_len, count + d_reach - first));
+        const int from = std::max(group - taps + 1, 0), to = std::min(group + 1, groups);
+        add_scaled(&d_far_sums[from], &d_far_taps[from + taps - 1 - group], sum, to - from);
     }
+    for (int first = 0; first < count; first += group_len)
+        add_alternating(
+            out + first, d_far_sums[first / group_len], std::min(group_len, count - first));
 }
 
 delay_filter::delay_filter(double delay, double rolloff)

@@ -6,6 +6,7 @@
 
 #include "kernel/dsp/fft.h"
 #include "kernel/dsp/planar.h"
+#include "kernel/dsp/span.h"
 
 #include <array>
 
@@ -29,19 +30,20 @@ public:
     //! A count that wastes little of the FFTs, nor of the samples read on each side.
     int good_count() const { return (2 * d_reach + hop() - 1) / hop() * hop(); }
 
-    void run(const cfloat* in, int count, cfloat* out);
+    //! \param sound if given, all that is not zero of the input and of its reach
+    void run(const cfloat* in, int count, cfloat* out, span<const cfloat> sound = {});
 
 private:
     int hop() const { return d_forward.len() - 2 * d_near_reach; }
-    void add_far_taps(const cfloat* in, int count, cfloat* out);
+    void add_far_taps(const cfloat* in, int count, cfloat* out, span<const cfloat> sound);
 
     int d_reach;
     int d_near_reach;
     fft d_forward;
     fft d_inverse;
     samples d_response;
-    samples d_far_taps;
-    samples d_group_sums;
+    samples d_far_taps; // one for each group of samples
+    samples d_far_sums;
 };
 
 //! A signal at its samples and half-way to the next.

@@ -8,7 +8,7 @@ namespace gr::otfs::kernel {
 namespace {
 
 // The share of the threshold that a peak must reach on the patch round it. Only the fit decides.
-constexpr double patch_share = 0.85;
+constexpr double patch_share = 0.8;
 constexpr int sidelobe_reach_bins = 24;
 
 double squared(double x) { return x * x; }

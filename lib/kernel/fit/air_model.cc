@@ -71,12 +71,14 @@ void air_model::double_reference()
         std::fill_n(start - past, past, 0);
     cfloat* next = std::copy(d_tx.begin(), d_tx.end(), start);
     const int future = std::min(d_sampler.reach() + slack, frame_len);
-    if (!d_previous_tx.empty() && std::equal(start, next, d_previous_tx.begin()))
+    const bool repeats = !d_previous_tx.empty() && std::equal(start, next, d_previous_tx.begin());
+    if (repeats)
         std::copy_n(d_tx.begin(), future, next);
-    else
+    else if (d_repeated)
         std::fill_n(next, future, 0);
+    d_repeated = repeats;
 
-    d_sampler.run(reference, d_reference_len, d_halves.data());
+    d_sampler.run(reference, d_reference_len, d_halves.data(), { start - past, past + frame_len + (repeats ? future : 0) });
     split(d_reference[0].at(), reference, d_reference_len);
     split(d_reference[1].at(), d_halves.data(), d_reference_len);
     d_doubled = true;
@@ -133,16 +135,18 @@ void air_model::synthesise(const std::vector<echo>& echoes,
     }
     auto& reference = filter.taps.empty() ? d_reference : d_filtered;
 
+    if (d_rotations.re.size() < echoes.size() * run_len)
+        d_rotations = planar(echoes.size() * run_len);
     std::vector<path> paths;
+    paths.reserve(echoes.size());
     for (const echo& echo : echoes) {
         paths.push_back({ echo,
                           delay_filter(echo.delay, d_frame.rolloff()),
                           echo.delay,
-                          planar(run_len),
+                          d_rotations.at(std::ptrdiff_t(paths.size()) * run_len),
                           cfloat(static_part(echo, kept)),
                           antenna_gains(array, echo) });
-        fill_rotation(
-            paths.back().rotation.at(), echo.doppler * d_frame.doppler_bin_cycles(), run_len);
+        fill_rotation(paths.back().rotation, echo.doppler * d_frame.doppler_bin_cycles(), run_len);
     }
     const rows_out antennas{ out.data(), d_frame.frame_len() };
     int written = 0;
@@ -206,7 +210,7 @@ void air_model::add_path(
             .add(sum + done,
                  { reference.whole + done, reference.half + done },
                  len,
-                 path.rotation.at(),
+                 path.rotation,
                  gain,
                  -path.cancelled);
     }

@@ -30,7 +30,7 @@ private:
         echo shape;
         delay_filter filter;
         double filter_delay;
-        planar rotation;
+        planar_ptr rotation;
         cfloat cancelled; // its static part
         antenna_vector heard;
     };
@@ -50,10 +50,11 @@ private:
     samples d_padded, d_halves;
     std::array<planar, 2> d_reference, d_filtered; // on the samples, and half-way to the next
     std::vector<planar> d_sums;                    // a run for each antenna
-    planar d_echo;
+    planar d_echo, d_rotations;
     span<const cfloat> d_tx, d_previous_tx;
     double d_last_cancelled_delay = 0;
     bool d_doubled = false;
+    bool d_repeated = false; // d_padded holds a guess at the next frame
 };
 
 } // namespace gr::otfs::kernel

@@ -131,12 +131,15 @@ map_model::map_model(const otfs::window& window)
 void map_model::load(const radar_frame& frame, const std::vector<sample_range>& kept)
 {
     d_array = frame.array;
+    const bool was_even = d_even_time && d_even_band;
     if (!d_window.circular()) {
         weigh_time(frame, kept);
         weigh_frequency(frame);
         d_even_time = d_doppler.is_even();
         d_even_band = d_delay.is_even();
     }
+    if (was_even && d_even_time && d_even_band)
+        return;
     const axis_figures down = measure(d_doppler, d_distinct_rows);
     const axis_figures across = measure(d_delay, d_distinct_cols);
     d_peak = down.peak * across.peak;

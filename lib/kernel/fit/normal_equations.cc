@@ -20,12 +20,10 @@ scales scales_of(const echo& echo)
 }
 
 // The first of the cells that hold nearly all of a response, and how many they are.
-std::pair<int, int> core_of(const std::vector<cfloat>& response, int cells)
+std::pair<int, int> core_of(const std::vector<cfloat>& response, int cells, double place)
 {
     const double whole = energy(response.data(), cells);
-    const auto by_size = [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); };
-    const auto peak =
-        int(std::max_element(response.data(), response.data() + cells, by_size) - response.data());
+    const auto peak = int(std::clamp(place, 0.0, double(cells)) + 0.5);
     for (int len = 16; len < cells; len += len / 16 * 8) {
         const int first = std::clamp(peak - len / 2, 0, cells - len);
         if (energy(&response[first], len) > 0.96 * whole)
@@ -40,13 +38,15 @@ struct cross {
     std::pair<int, int> rows, cols;
 };
 
-cross cross_of(const map_model& model, const map_response& response)
+cross cross_of(const map_model& model, const fitted_echo& echo)
 {
     const int rows = model.distinct_rows(), cols = model.window().cols();
     // Finding the cross costs as much as collapsing a small map whole.
     if (std::min(rows, cols) < 48)
         return { { 0, rows }, { 0, 0 } };
-    return { core_of(response.down[0], rows), core_of(response.across[0], cols) };
+    const window& window = model.window();
+    return { core_of(echo.response.down[0], rows, echo.doppler - window.first_doppler_bin()),
+             core_of(echo.response.across[0], cols, echo.delay - window.first_delay_bin()) };
 }
 
 void collapse_cross(const std::array<cfloat*, 3>& sums,
@@ -186,7 +186,7 @@ gradient_of(const map_model& model, const samples& residual, const fitted_echo& 
                                        &collapsed[cols],
                                        &collapsed[2 * size_t(cols)] };
     const auto& [down, across, along] = echo.response;
-    const cross cells = cross_of(model, echo.response);
+    const cross cells = cross_of(model, echo);
     const scales scale = scales_of(echo);
     Eigen::Matrix<double, count, 1> gradient = decltype(gradient)::Zero();
     for (int antenna = 0; antenna < model.array().size(); ++antenna) {

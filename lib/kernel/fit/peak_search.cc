@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/peak_search.h"
-#include "kernel/dsp/climb.h"
 #include "kernel/dsp/lanes.h"
 #include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/vectorize.h"
+#include "kernel/fit/patch.h"
 
 #include <algorithm>
 
@@ -15,114 +15,6 @@ namespace {
 constexpr double neighbours_share = 0.42, lattice_share = 0.52;
 // Each further antenna adds nearly always this much of its noise to the power summed over them.
 constexpr double noise_share = 0.7;
-constexpr int patch_reach = 5;
-constexpr int patch_len = 2 * patch_reach + 1;
-using line = std::array<cfloat, patch_len>;
-
-//! One axis of the patch round a peak.
-struct axis {
-    axis(double start, int cells)
-        : place(start),
-          first(std::clamp(static_cast<int>(std::lround(start)) - patch_reach, 0, cells - 1)),
-          count(std::min(first + patch_len, cells) - first)
-    {
-    }
-
-    //! The sinc of an echo at `at`, over its own energy if `unit_gain`, else over the root of it.
-    std::array<float, patch_len> weights(double at, bool unit_gain) const
-    {
-        std::array<float, patch_len> weights{};
-        // Off a whole bin by a hair, so that no distance is zero.
-        const double nearest = std::rint(at);
-        const auto fraction = static_cast<float>(at - nearest + (at == nearest ? 1e-6 : 0));
-        const auto offset = static_cast<int>(first - nearest);
-        float sine = std::sin(float(pi) * fraction) / float(offset % 2 ? pi : -pi), energy = 1e-12F;
-        for (int i = 0; i < count; ++i, sine = -sine) {
-            weights[i] = sine / (static_cast<float>(offset + i) - fraction);
-            energy += weights[i] * weights[i];
-        }
-        const float scale = 1 / (unit_gain ? energy : std::sqrt(energy));
-        for (float& weight : weights)
-            weight *= scale;
-        return weights;
-    }
-
-    cfloat match(const line& values, double at, bool unit_gain) const
-    {
-        const auto taps = weights(at, unit_gain);
-        cfloat sum = 0;
-        for (int i = 0; i < count; ++i)
-            sum += taps[i] * values[i];
-        return sum;
-    }
-
-    void climb(const line& values, double step)
-    {
-        place = kernel::climb(place, step, 0.3, [&](double at) {
-            return std::sqrt(std::norm(match(values, at, false)));
-        });
-    }
-
-    double place;
-    int first, count;
-};
-
-//! The cells round a place, in one map or in a beam through all of them.
-class patch
-{
-public:
-    patch(const window& window, const echo& place)
-        : delays(place.delay - window.first_delay_bin(), window.cols()),
-          dopplers(place.doppler - window.first_doppler_bin(), window.rows()),
-          d_window(window)
-    {
-    }
-
-    rows_in cells(const cfloat* maps, int antenna) const
-    {
-        const std::ptrdiff_t row = std::ptrdiff_t(antenna) * d_window.rows() + dopplers.first;
-        return { maps + row * d_window.cols() + delays.first, d_window.cols() };
-    }
-
-    rows_in beam(const cfloat* maps, const antenna_array& array, double direction)
-    {
-        if (array.size() == 1)
-            return cells(maps, 0);
-        const antenna_vector steering = array.steering(direction);
-        d_beam.assign(size_t(patch_len) * patch_len, 0);
-        const rows_out out{ d_beam.data(), patch_len };
-        for (int antenna = 0; antenna < array.size(); ++antenna)
-            for (int row = 0; row < dopplers.count; ++row)
-                add_scaled(out[row],
-                           cells(maps, antenna)[row],
-                           std::conj(steering[antenna]),
-                           delays.count);
-        return { d_beam.data(), patch_len };
-    }
-
-    //! Each map's match with an echo at the place; see axis::weights().
-    antenna_vector matches(const cfloat* maps, int antennas, bool unit_gain) const
-    {
-        const auto across = delays.weights(delays.place, unit_gain),
-                   down = dopplers.weights(dopplers.place, unit_gain);
-        antenna_vector sums{};
-        for (int j = 0; j < dopplers.count; ++j)
-            for (int antenna = 0; antenna < antennas && std::abs(down[j]) > 1e-3F; ++antenna) {
-                const cfloat* values = cells(maps, antenna)[j];
-                cfloat row = 0;
-                for (int i = 0; i < delays.count; ++i)
-                    row += across[i] * values[i];
-                sums[antenna] += down[j] * row;
-            }
-        return sums;
-    }
-
-    axis delays, dopplers;
-
-private:
-    const window& d_window;
-    std::vector<cfloat> d_beam;
-};
 
 [[gnu::always_inline]] inline lanes larger(const lanes& a, const lanes& b) { return a > b ? a : b; }
 
@@ -230,6 +122,7 @@ peak_search::coarse_peaks(const cfloat* maps, double power, double cell_noise, s
     lattice_powers(d_powers.data(), { maps, d_window.map_len() }, array.size(), cols, count);
 
     std::vector<echo> peaks;
+    peaks.reserve(16);
     const auto level =
         float(neighbours_share * power + noise_share * (array.size() - 1) * cell_noise);
     for (int cell = 0; (cell = next_over(d_powers.data(), cell, count, level)) < count; ++cell) {
@@ -246,7 +139,7 @@ peak_search::coarse_peaks(const cfloat* maps, double power, double cell_noise, s
         const echo place = best_on_lattice(maps, cell);
         if (std::norm(place.gain) < neighbours_share * power)
             continue;
-        const antenna_vector matches = patch(d_window, place).matches(maps, array.size(), false);
+        const antenna_vector matches = patch(d_model, maps, place).matches(patch::unit_noise);
         if (std::norm(array.coarse_beam(matches).gain) >= lattice_share * power)
             peaks.push_back(place);
     }
@@ -258,35 +151,17 @@ peak_search::coarse_peaks(const cfloat* maps, double power, double cell_noise, s
 
 antenna_vector peak_search::gains_at(const cfloat* maps, const echo& place) const
 {
-    return patch(d_window, place).matches(maps, d_model.array().size(), true);
+    return patch(d_model, maps, place).matches(patch::unit_gain);
 }
 
 echo peak_search::polish(const cfloat* maps, const echo& start) const
 {
     const antenna_array& array = d_model.array();
-    patch near(d_window, start);
-    const auto best_beam = [&] { return array.best_beam(near.matches(maps, array.size(), true)); };
-    const rows_in cells = near.beam(maps, array, array.size() > 1 ? best_beam().direction : 0);
-    const auto cols = int(cells.stride);
-    axis &delays = near.delays, &dopplers = near.dopplers;
-    const auto collapse =
-        [&](const axis& kept, int kept_step, const axis& summed, int summed_step) {
-            const auto taps = summed.weights(summed.place, true);
-            line values{};
-            for (int j = 0; j < summed.count; ++j)
-                for (int i = 0; i < kept.count; ++i)
-                    values[i] += taps[j] * cells.data[i * kept_step + j * summed_step];
-            return values;
-        };
-
-    for (const double step : { 0.25, 0.08 }) {
-        delays.climb(collapse(delays, 1, dopplers, cols), step);
-        dopplers.climb(collapse(dopplers, cols, delays, 1), step);
-    }
+    patch near(d_model, maps, start);
+    const auto best_beam = [&] { return array.best_beam(near.matches(patch::unit_gain)); };
+    near.climb(array.steering(array.size() > 1 ? best_beam().direction : 0));
     const auto [direction, gain] = best_beam();
-    echo found{ d_window.first_delay_bin() + delays.place,
-                d_window.first_doppler_bin() + dopplers.place,
-                gain };
+    echo found{ near.delay(), near.doppler(), gain };
     found.direction = direction;
     return found;
 }
