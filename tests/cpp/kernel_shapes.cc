@@ -92,10 +92,28 @@ void stays_finite_in_any_window()
     auto rx = echo_of(frame, tx, 1, 0.4);
     kernel::add_noise(rx.data(), frame.frame_len(), pick({ 0.0, 1.0 }), generator(), 0);
 
-    const auto report = kernel::receiver(window, options).process({ tx, tx, { rx }, {} });
+    if (options.estimator == "refined")
+        options.map_view = pick({ "correlation", "restored" });
+
+    // Further antennas hear the same, or nothing.
+    const signal_array silence(rx.size());
+    kernel::radar_frame given{ tx, tx, { rx }, {} };
+    std::vector<double> positions_m;
+    for (int more = pick({ 0, 0, 1, 3 }); more > 0; --more) {
+        given.rx.emplace_back(between(0, 3) ? rx : silence);
+        positions_m.push_back(more * pick({ 0.5, 0.7 }) * frame.wavelength_m());
+    }
+    if (!positions_m.empty())
+        positions_m.push_back(0);
+
+    kernel::receiver receiver(window, options, positions_m);
+    const auto report = receiver.process(given);
     EXPECT(report && report->targets.size() <= 5);
+    EXPECT(std::isfinite(kernel::energy(receiver.map(*report), window.map_len())));
     for (const auto& found : report->targets)
-        EXPECT(std::isfinite(found.delay + found.doppler + found.delay_std + std::abs(found.gain)));
+        EXPECT(std::isfinite(found.delay + found.doppler + found.delay_std + std::abs(found.gain) +
+                             found.bearing.azimuth_deg.value_or(0) +
+                             found.bearing.std_deg.value_or(0)));
 }
 
 void emulates_a_whole_bin_echo()

@@ -84,9 +84,6 @@ void array_fft::run(const cfloat* in, cfloat* out, float scale)
     }
 }
 
-fft column_fft(int len, direction way)
-{
-    return { len, way, len <= 128 ? 32 : 8 };
-}
+fft column_fft(int len, direction way) { return { len, way, len <= 128 ? 32 : 8 }; }
 
 } // namespace gr::otfs::kernel

@@ -142,8 +142,9 @@ void half_sampler::add_far_taps(const cfloat* in, int count, cfloat* out, span<c
     const int groups = (count + group_len - 1) / group_len, taps = int(d_far_taps.size());
     d_far_sums.assign(groups, 0);
     for (int group = 0, first = -d_reach; first < count + d_reach; ++group, first += group_len) {
-        if (!sound.empty() && (sound.begin() - in >= first + group_len || sound.end() - in <= first))
- continue;
+        if (!sound.empty() &&
+            (sound.begin() - in >= first + group_len || sound.end() - in <= first))
+            continue;
         const cfloat sum =
             alternating_sum(in + first, std::min(group_len, count + d_reach - first));
         const int from = std::max(group - taps + 1, 0), to = std::min(group + 1, groups);

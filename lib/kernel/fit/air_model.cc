@@ -78,7 +78,10 @@ void air_model::double_reference()
         std::fill_n(next, future, 0);
     d_repeated = repeats;
 
-    d_sampler.run(reference, d_reference_len, d_halves.data(), { start - past, past + frame_len + (repeats ? future : 0) });
+    d_sampler.run(reference,
+                  d_reference_len,
+                  d_halves.data(),
+                  { start - past, past + frame_len + (repeats ? future : 0) });
     split(d_reference[0].at(), reference, d_reference_len);
     split(d_reference[1].at(), d_halves.data(), d_reference_len);
     d_doubled = true;

@@ -24,7 +24,8 @@ OTFS_CLONES taps sinc_taps(double place, int count, patch::scaling kept)
     // Off a whole bin by a hair, so that no distance is zero.
     const double nearest = std::rint(place);
     const auto fraction = float(place - nearest + (place == nearest ? 1e-6 : 0));
-    lanes values = cells < float(count) ? conjugating / (fraction + (float(nearest) - cells)) : lanes{};
+    lanes values =
+        cells < float(count) ? conjugating / (fraction + (float(nearest) - cells)) : lanes{};
     const float size = total(values * values), sign = int64_t(nearest) % 2 ? -1 : 1;
     values *= kept == patch::unit_gain ? sign * float(pi) / (std::sin(float(pi) * fraction) * size)
                                        : sign * std::copysign(1 / std::sqrt(size), fraction);
@@ -58,7 +59,8 @@ cfloat weighted_sum(const cfloat* values, const taps& weights)
 double climb_line(const line& values, int count, double place, double step)
 {
     return climb(place, step, 0.3, [&](double at) {
-        return std::sqrt(std::norm(weighted_sum(values.data(), sinc_taps(at, count, patch::unit_noise))));
+        return std::sqrt(
+            std::norm(weighted_sum(values.data(), sinc_taps(at, count, patch::unit_noise))));
     });
 }
 
@@ -85,7 +87,8 @@ antenna_vector patch::matches(scaling kept) const
     const taps across = sinc_taps(d_across, len, kept), down = sinc_taps(d_down, d_rows, kept);
     antenna_vector sums{};
     for (int antenna = 0; antenna < d_antennas; ++antenna)
-        sums[antenna] = weighted_sum(sum_rows({ d_corner + antenna * d_map_len, d_cols }, d_rows, down).data(), across);
+        sums[antenna] = weighted_sum(
+            sum_rows({ d_corner + antenna * d_map_len, d_cols }, d_rows, down).data(), across);
     return sums;
 }
 
@@ -95,10 +98,14 @@ void patch::climb(const antenna_vector& steering)
     const rows_out cells{ beam.data(), len };
     for (int antenna = 0; antenna < d_antennas; ++antenna)
         for (int row = 0; row < d_rows; ++row)
-            add_scaled(cells[row], d_corner + antenna * d_map_len + row * d_cols, std::conj(steering[antenna]), len);
+            add_scaled(cells[row],
+                       d_corner + antenna * d_map_len + row * d_cols,
+                       std::conj(steering[antenna]),
+                       len);
 
     for (const double step : { 0.25, 0.08 }) {
-        const line row = sum_rows({ beam.data(), len }, d_rows, sinc_taps(d_down, d_rows, unit_noise));
+        const line row =
+            sum_rows({ beam.data(), len }, d_rows, sinc_taps(d_down, d_rows, unit_noise));
         d_across = climb_line(row, len, d_across, step);
         const taps across = sinc_taps(d_across, len, unit_noise);
         line column{};
