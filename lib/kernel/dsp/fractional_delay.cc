@@ -5,7 +5,6 @@
 #include "kernel/dsp/vectorize.h"
 
 #include <Eigen/Cholesky>
-#include <volk/volk.h>
 
 #include <algorithm>
 #include <utility>
@@ -31,7 +30,7 @@ double sinc_slope(double x)
 
 int overlap_save_len(int reach, int count)
 {
-    return fast_fft_len(std::min(count + 2 * reach, std::max(8 * reach, 2048)));
+    return std::min(count + 2 * reach, std::max(8 * reach, 2048));
 }
 
 // The share of a tap that the FFT takes; the rest is left to the far taps.
@@ -106,32 +105,32 @@ half_sampler::half_sampler(double rolloff, int sinc_reach, int typical_count)
     : d_reach(rolloff > 0 ? raised_cosine_reach
                           : (sinc_reach + group_len - 1) / group_len * group_len),
       d_near_reach(std::min(d_reach, near_reach)),
-      d_forward(overlap_save_len(d_near_reach, typical_count), direction::forward),
-      d_inverse(d_forward.len(), direction::inverse)
+      d_fft(overlap_save_len(d_near_reach, typical_count)),
+      d_block(d_fft.len()),
+      d_response(d_fft.len())
 {
     const bool two_parts = d_reach > d_near_reach;
-    const int len = d_forward.len();
+    const int len = d_fft.len();
     for (int lag = -d_near_reach; lag < d_near_reach; ++lag) {
         const double tap =
             raised_cosine(lag + 0.5, rolloff) * (two_parts ? near_share(lag + 0.5) : 1);
-        d_forward.in()[wrap(lag, len)] = static_cast<float>(tap / len);
+        d_response.re[wrap(lag, len)] = static_cast<float>(tap / len);
     }
-    const cfloat* response = d_forward.run();
-    d_response.assign(response, response + len);
+    d_fft.forward(d_response.at());
     for (int lag = -d_reach; two_parts && lag <= d_reach; lag += group_len)
         d_far_taps.emplace_back(static_cast<float>((1 - near_share(lag + 0.5)) * sinc(lag + 0.5)));
 }
 
 void half_sampler::run(const cfloat* in, int count, cfloat* out, span<const cfloat> sound)
 {
-    const int len = d_forward.len();
+    const int len = d_fft.len();
     for (int done = 0; done < count; done += hop()) {
         const int step = std::min(hop(), count - done);
-        cfloat* end =
-            std::copy_n(in + done - d_near_reach, step + 2 * d_near_reach, d_forward.in());
-        std::fill(end, d_forward.in() + len, 0);
-        volk_32fc_x2_multiply_32fc(d_inverse.in(), d_forward.run(), d_response.data(), len);
-        std::copy_n(d_inverse.run() + d_near_reach, step, out + done);
+        split_or_zero(d_block.at(), { in + done - d_near_reach, step + 2 * d_near_reach }, 0, len);
+        d_fft.forward(d_block.at());
+        multiply(d_block.at(), d_block.at(), d_response.at(), len);
+        d_fft.inverse(d_block.at());
+        join(out + done, d_block.at(d_near_reach), step);
     }
     if (!d_far_taps.empty())
         add_far_taps(in, count, out, sound);

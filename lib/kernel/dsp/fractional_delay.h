@@ -4,6 +4,7 @@
 // A full-band signal needs thousands of taps for a fractional delay. So one long filter finds the
 // values half-way between the samples, once; from those, any delay takes twelve taps.
 
+#include "kernel/dsp/block_fft.h"
 #include "kernel/dsp/fft.h"
 #include "kernel/dsp/planar.h"
 #include "kernel/dsp/span.h"
@@ -34,14 +35,13 @@ public:
     void run(const cfloat* in, int count, cfloat* out, span<const cfloat> sound = {});
 
 private:
-    int hop() const { return d_forward.len() - 2 * d_near_reach; }
+    int hop() const { return d_fft.len() - 2 * d_near_reach; }
     void add_far_taps(const cfloat* in, int count, cfloat* out, span<const cfloat> sound);
 
     int d_reach;
     int d_near_reach;
-    fft d_forward;
-    fft d_inverse;
-    samples d_response;
+    block_fft d_fft;
+    planar d_block, d_response;
     samples d_far_taps; // one for each group of samples
     samples d_far_sums;
 };

@@ -20,15 +20,15 @@ constexpr int complex_lanes = lane_count / 2;
 template <bool accumulate>
 [[gnu::always_inline]] inline void weigh(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
-    const float re = weight.real();
-    const lanes im = -weight.imag() * conjugating;
-    int i = 0;
-    for (; i + complex_lanes <= count; i += complex_lanes) {
-        const lanes x = load(in + i), direct = accumulate ? load(out + i) + x * re : x * re;
-        store(out + i, direct + swap_parts(x) * im);
+    const float re = weight.real(), im = weight.imag();
+    float* to = floats(out);
+    const float* from = floats(in);
+#pragma omp simd
+    for (int i = 0; i < 2 * count; i += 2) {
+        const float x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
+        to[i] = accumulate ? to[i] + x : x;
+        to[i + 1] = accumulate ? to[i + 1] + y : y;
     }
-    for (; i < count; ++i)
-        out[i] = (accumulate ? out[i] : 0) + weight * in[i];
 }
 
 [[gnu::always_inline]] inline void
@@ -51,28 +51,27 @@ OTFS_CLONES void copy_scaled(rows_out out, rows_in in, float scale, int rows, in
     }
 }
 
-OTFS_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols)
+OTFS_WIDE_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols)
 {
     for (int row = 0; row < rows; ++row) {
-        cfloat* to = out[row];
-        const cfloat *left = a[row], *right = b[row];
-        int i = 0;
-        for (; i + complex_lanes <= cols; i += complex_lanes) {
-            const lanes x = load(left + i), y = load(right + i);
-            store(to + i, x * real_parts(y) + swap_parts(x) * (imaginary_parts(y) * conjugating));
+        float* to = floats(out[row]);
+        const float *left = floats(a[row]), *right = floats(b[row]);
+#pragma omp simd
+        for (int i = 0; i < 2 * cols; i += 2) {
+            const float x = left[i], y = left[i + 1], re = right[i], im = right[i + 1];
+            to[i] = x * re + y * im;
+            to[i + 1] = y * re - x * im;
         }
-        for (; i < cols; ++i)
-            to[i] = left[i] * std::conj(right[i]);
     }
 }
 
-OTFS_CLONES void weigh_rows(rows_out out,
-                            rows_in in,
-                            const int* source_rows,
-                            const cfloat* weights,
-                            bool accumulate,
-                            int rows,
-                            int cols)
+OTFS_WIDE_CLONES void weigh_rows(rows_out out,
+                                 rows_in in,
+                                 const int* source_rows,
+                                 const cfloat* weights,
+                                 bool accumulate,
+                                 int rows,
+                                 int cols)
 {
     for (int row = 0; row < rows; ++row) {
         if (accumulate)
@@ -82,7 +81,7 @@ OTFS_CLONES void weigh_rows(rows_out out,
     }
 }
 
-OTFS_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
+OTFS_WIDE_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
     weigh<true>(out, in, weight, count);
 }

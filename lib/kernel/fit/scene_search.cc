@@ -325,7 +325,7 @@ bool scene_search::drop_sidebands(hypothesis& fit)
         const auto is_empty = [this](cfloat row) { return std::norm(row) < 0.1 * d_noise; };
         const auto empty_rows = size_t(std::count_if(taken.begin(), taken.end(), is_empty));
         pays[antenna] = energy(taken.data(), int(taken.size())) > expected + target_price() ||
-                        4 * empty_rows > 3 * taken.size();
+                        5 * empty_rows > 2 * taken.size();
         if (pays[antenna])
             continue;
         d_clutter.restore(fit.residual.data(), fit.sidebands, pattern);
