@@ -27,6 +27,20 @@ using run = std::array<float, run_len>;
     return static_cast<float>(exponent) * 0.69314718F + s * series;
 }
 
+constexpr size_t angle_count = 4096;
+using angle_run = std::array<uint32_t, run_len>;
+
+// Box-Muller: the high bits give the radius and the low bits the angle.
+OTFS_WIDE_CLONES void draw(random_words words, uint64_t first, run& uniforms, angle_run& angles)
+{
+#pragma omp simd
+    for (int i = 0; i < run_len; ++i) {
+        const uint64_t word = words[first + i];
+        uniforms[i] = static_cast<float>(int64_t(word >> 16) + 1) * 0x1p-48F;
+        angles[i] = word % angle_count;
+    }
+}
+
 OTFS_CLONES void uniform_to_rayleigh(run& values, float power)
 {
 #pragma omp simd
@@ -38,7 +52,6 @@ OTFS_CLONES void uniform_to_rayleigh(run& values, float power)
 
 void add_noise(cfloat* signal, int count, double power, uint64_t seed, uint64_t first)
 {
-    constexpr size_t angle_count = 4096;
     static const auto phasors = [] {
         std::array<cfloat, angle_count> table;
         for (size_t i = 0; i < angle_count; ++i)
@@ -50,14 +63,9 @@ void add_noise(cfloat* signal, int count, double power, uint64_t seed, uint64_t 
         return;
     const random_words words(seed, random_words::noise);
     run radii;
-    std::array<uint16_t, run_len> angles;
+    angle_run angles;
     for (int done = 0; done < count; done += run_len) {
-        // Box-Muller: the high bits give the radius and the low bits the angle.
-        for (int i = 0; i < run_len; ++i) {
-            const uint64_t word = words[first + done + i];
-            radii[i] = static_cast<float>(int64_t(word >> 16) + 1) * 0x1p-48F;
-            angles[i] = word % angle_count;
-        }
+        draw(words, first + done, radii, angles);
         uniform_to_rayleigh(radii, static_cast<float>(power));
         for (int i = 0; i < std::min(run_len, count - done); ++i)
             signal[done + i] += radii[i] * phasors[angles[i]];
