@@ -134,6 +134,8 @@ asserts:
 - ${ map_view == 'correlation' or estimator == 'refined' }
 - ${ 0 <= clutter_bins <= 512 }
 - ${ 1 <= integrate_frames <= 1024 }
+- ${ len(positions_m) in (0, 2, 3, 4, 5, 6, 7, 8) }
+- ${ len(set(positions_m)) == len(positions_m) }
 - ${ len(transmitter_m) in (0, 2) }
 
 templates:

@@ -88,6 +88,8 @@ def choices(key):
     for parameter in BLOCKS[key]["parameters"]:
         for option in parameter.get("options", [])[1:]:
             yield {parameter["id"]: option}
+        if parameter["id"] == "positions_m":
+            yield {"positions_m": "[0, 0.01, 0.03]"}
         if parameter["dtype"] == "bool":
             yield {parameter["id"]: parameter["default"] != "True"}
 
@@ -146,6 +148,8 @@ def test_every_choice_makes_a_block_with_the_ports_drawn(place, key):
         ("otfs_target", "range_m", -1),
         ("otfs_modulator", "frame", "map_window"),
         ("otfs_channel", "targets", "[(1000, 30)]"),
+        ("otfs_channel", "positions_m", "[0.1]"),
+        ("otfs_radar", "positions_m", "[0.1, 0.1]"),
         ("otfs_correlator", "window", "frame"),
         ("otfs_cfar", "pfa", 2),
         ("otfs_estimator", "max_targets", 0),

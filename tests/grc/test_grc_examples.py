@@ -111,6 +111,21 @@ def test_the_tutorials_flowgraph_follows_its_slider(programs, display):
         wait_for(process, [(3000, 35)])
 
 
+def test_the_azimuth_example_follows_its_slider(programs, display):
+    def sees_the_car(process, azimuth_deg):
+        reports = (json.loads(line) for line in process.stdout if line.startswith("{"))
+        return any(
+            near([target], [(1200, 35)]) and abs(target["azimuth_deg"] - azimuth_deg) < 2
+            for report in reports
+            for target in report["targets"]
+        )
+
+    with driven(programs["azimuth"], "radar", display) as process:
+        assert sees_the_car(process, 25)
+        move_slider(process, "azimuth_deg", -50)
+        assert sees_the_car(process, -50)
+
+
 def test_the_link_loopback_carries_udp_beside_its_radar(programs, display):
     port = live.free_port()
     with open_socket(type=SOCK_DGRAM) as user:

@@ -32,7 +32,8 @@ def test_grc_offers_each_option_with_its_default_and_limits(name):
     defaults = {keyword: option.default for keyword, option in options.items()}
 
     def accepts(**values):
-        scope = {"otfs": otfs, "window": WINDOW, "transmitter_m": (), **defaults, **values}
+        geometry = {"positions_m": (), "transmitter_m": ()}
+        scope = {"otfs": otfs, "window": WINDOW, **geometry, **defaults, **values}
         return all(eval(rule.strip("${} "), scope) for rule in block["asserts"])
 
     for keyword, option in options.items():

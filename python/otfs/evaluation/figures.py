@@ -146,7 +146,7 @@ def _azimuth(results: Results) -> Figure:
         axes.grid()
         for line in (
             Line(AZIMUTH_CURVE, f"{antennas} antennas", BLUE),
-            Line(AZIMUTH_CURVE, "Their Cramér-Rao bound", "black", bound=True),
+            Line(AZIMUTH_CURVE, f"Cramér-Rao bound, {antennas} antennas", "black", bound=True),
         ):
             charts.trace(axes, line, results.azimuth_rows, "snr_db", panel)
         if panel is not azimuth:
