@@ -97,3 +97,22 @@ def test_an_antenna_that_hears_nothing_does_no_harm(level):
     report = receive([nothing, heard(1, interfered=True), heard(2, interfered=True)])
     check_walker(report, antennas=2)
     assert report["blanked_share"] == pytest.approx(0.1, abs=0.04)
+
+
+@pytest.mark.parametrize("link", [Link(), Link(32, 32, prefix_len=32)], ids=["paper", "short"])
+def test_eight_antennas_have_their_own_leakage_and_one_a_mirror_image(link):
+    frame, rng = otfs.Frame(**vars(link)), seeded(20)
+    grids, target = link.grids(rng, frames=1), Echo(20.3, 7.4, 1)
+    tx, channels = link.modulate(grids), []
+    for antenna in range(8):
+        leakage = Echo(antenna % 4, 0, 100 * np.exp(2j * np.pi * rng.random()))
+        echo = replace(target, gain=np.exp(1j * np.pi * antenna * np.sin(np.radians(30))))
+        channels.append(link.receive(tx, [leakage, echo], snr_db=0, rng=rng))
+    channels[5] = channels[5] + 0.1 * channels[5].conj()
+    positions_m = [frame.wavelength_m / 2 * i for i in range(8)]
+    receiver = otfs.Receiver(
+        otfs.Window(frame), positions_m=positions_m, clutter_bins=8, pfa=QUIET_PFA
+    )
+    found = target_at(receiver.process(grids, np.array(channels))[0], target)
+    assert found["snr_db"] > 10 * np.log10(8 * frame.grid_len) - 1.5
+    assert found["azimuth_deg"] == pytest.approx(30, abs=0.5)
