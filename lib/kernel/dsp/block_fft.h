@@ -9,7 +9,7 @@ namespace gr::otfs::kernel {
 /*!
  * Unnormalised FFTs for fast convolution, where spectra are only multiplied with each other.
  *
- * That allows planar arrays and any order of the bins, which makes these about three times as fast
+ * That allows planar arrays and any order of the bins, which makes these up to twice as fast
  * as FFTW's. Bin 0 comes first.
  */
 class block_fft
