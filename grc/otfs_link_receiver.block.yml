@@ -16,11 +16,16 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
--   id: antennas
-    label: Antennas
-    dtype: int
-    default: '1'
-    hide: ${ 'none' if antennas > 1 else 'part' if radar else 'all' }
+-   id: positions_m
+    label: Antennas (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(positions_m) else 'part' if radar else 'all' }
+-   id: transmitter_m
+    label: Transmitter (m)
+    dtype: raw
+    default: '()'
+    hide: ${ 'none' if len(positions_m) else 'all' }
 -   id: wait
     label: When Behind
     dtype: bool
@@ -33,7 +38,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ max(len(positions_m), 1) }
 
 outputs:
 -   label: grids
@@ -43,7 +48,7 @@ outputs:
 -   label: rx
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ max(len(positions_m), 1) }
     hide: ${ not radar }
 -   id: pdus
     domain: message
@@ -62,11 +67,19 @@ outputs:
 asserts:
 - ${ isinstance(frame, otfs.Frame) }
 - ${ 4096 <= frame.grid_len <= 32768 }
-- ${ 1 <= antennas <= (8 if radar else 1) }
+- ${ radar or not len(positions_m) }
+- ${ len(transmitter_m) in (0, 2) }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.link_receiver(${frame}, radar=${radar}, antennas=${antennas}, wait=${wait})
+    make: |-
+        otfs.link_receiver(
+            ${frame},
+            radar=${radar},
+            positions_m=${positions_m},
+            transmitter_m=${transmitter_m},
+            wait=${wait},
+        )
 
 documentation: |-
     Finds a Link Transmitter's frames, follows its clocks, equalises and decodes. It joins at any sample, and locks again after a gap.
@@ -84,7 +97,8 @@ documentation: |-
     Parameters:
         Frame: the ID of an OTFS Frame with the sender's geometry and rate.
         Radar Outputs: adds grids, rx and status.
-        Antennas: the number of in and rx ports. The first is decoded.
+        Antennas: the positions of 2 to 8 antennas on a line, each with an in and an rx port. The first is decoded.
+        Transmitter: its (x, y), as for the radar. With it, the direct path calibrates the antennas' phases.
         When Behind: Skip frames never holds a radio back for a slow radar. Wait loses nothing, for files and simulations.
 
 file_format: 1

@@ -1,11 +1,14 @@
 """`integrate_frames`, against support.air."""
 
+import re
+
 import numpy as np
 import pmt
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs.recording.writer import Writer
 
-from support import flow
+from support import command, flow
 from support.air import Echo, Link
 from support.chance import QUIET_PFA, seeded
 
@@ -13,6 +16,7 @@ K = 8
 # Half a bin of one frame apart.
 ECHOES = [Echo(9.3, 2.1), Echo(9.3, 2.6, 1j)]
 SMALL = Link(32, 16, "frame", 11)
+KEPT = [*range(3), *range(4, 23), *range(25, 30), *range(31, 45)]
 
 
 def scene(link, frames):
@@ -51,12 +55,11 @@ def test_the_block_parts_what_one_frame_cannot(link):
 
 def test_the_block_joins_no_frames_across_a_gap():
     grids, rx = scene(SMALL, 45)
-    kept = [*range(3), *range(4, 23), *range(25, 30), *range(31, 45)]
     tags = [
-        flow.tag(i * SMALL.frame_len, "otfs_frame", pmt.from_uint64(n)) for i, n in enumerate(kept)
+        flow.tag(i * SMALL.frame_len, "otfs_frame", pmt.from_uint64(n)) for i, n in enumerate(KEPT)
     ]
     block = radar(SMALL)
-    reports = flow.reports(flow.run(block, grids[kept], rx.reshape(45, -1)[kept], tags=tags))
+    reports = flow.reports(flow.run(block, grids[KEPT], rx.reshape(45, -1)[KEPT], tags=tags))
     assert [report["frame"] for report in reports] == [4, 12, 31]
     assert block.frames_skipped() == 3 + 3 + 5
     for report in reports:
@@ -70,3 +73,51 @@ def test_too_many_frames_are_refused_at_once(make):
         make(otfs.Window(frame), integrate_frames=513)
     with pytest.raises(ValueError, match="integrate_frames = 512, max_range_m"):
         make(otfs.Window(frame, max_range_m=50e3), integrate_frames=512)
+
+
+@pytest.mark.parametrize("offset", [0, "auto"])
+def test_arrays_give_the_same_reports_whole_and_in_pieces(offset):
+    grids, rx = scene(SMALL, 3 * K + 5)
+    if offset:  # A direct path, and a second clock, with which each frame is read by itself.
+        rx = (rx + 30 * SMALL.modulate(grids)) * np.exp(0.01j * np.arange(len(rx)))
+    window = otfs.Window(otfs.Frame(**vars(SMALL)))
+    keywords = {"clutter_bins": 4 * bool(offset), "min_range_m": 300, "pfa": QUIET_PFA}
+    receiver = otfs.Receiver(window, integrate_frames=K, **keywords)
+    whole = receiver.process(grids, rx, offset_samples=offset)
+    assert [report["frame"] for report in whole] == [0, K, 2 * K]
+    for report in whole:
+        check(report, SMALL)
+    stream = receiver.stream(offset_samples=offset)
+    pieces = zip(np.array_split(grids.ravel(), 41), np.array_split(rx, 41), strict=True)
+    assert [each for piece in pieces for each in stream.push(*piece)] + stream.finish() == whole
+    with pytest.raises(ValueError, match="not that many whole frames"):
+        receiver.process(grids[: K - 1], rx)
+
+
+def test_a_recording_with_gaps_replays_in_groups(tmp_path):
+    grids, rx = scene(SMALL, 45)
+    writer = Writer(otfs.Frame(**vars(SMALL)), name=tmp_path / "run", overwrite=False, settings={})
+    for number in KEPT:
+        frames = SMALL.modulate(grids[number]), rx.reshape(45, 1, -1)[number]
+        writer.append(*frames, number=number, offset_samples=0.0)
+    settings = command.sets(f"receiver.integrate_frames={K}", f"receiver.pfa={QUIET_PFA}")
+    result = command.otfs("process", tmp_path / "run", "--json", "--tracks", *settings)
+    reports = command.parse(result.stdout)
+    assert [report["frame"] for report in reports] == [4, 12, 31]
+    for report in reports:
+        check(report, SMALL)
+    assert "Skipped 17 frames that filled no group of 8" in result.stderr
+    assert "left out 4 frames" in result.stderr
+
+
+def test_simulate_counts_single_frames_and_scores_the_middle_of_each_group():
+    settings = command.sets(
+        "receiver.integrate_frames=4", "scene.moving=true", f"receiver.pfa={QUIET_PFA}"
+    )
+    text = command.otfs("simulate", *settings).stdout
+    assert "20 frames processed, 0 skipped" in text
+    # At the start of a group, the targets are 0.17 m RMS from there.
+    assert float(re.search(r"20 of 20 targets, with 0 false; RMS error (\S+) m", text)[1]) < 0.13
+    assert "at least receiver.integrate_frames" in command.refusal(
+        "simulate", *settings, "--frames", 3
+    )

@@ -6,11 +6,23 @@ from gnuradio import otfs
 from gnuradio.otfs.link import sensing
 
 from support import fading
-from support.bistatic import BIN_M, BIN_MPS, FRAME_S, ROOM, WALLS, Path, blocked, heard
+from support.bistatic import (
+    BIN_M,
+    BIN_MPS,
+    FRAME_S,
+    ROOM,
+    WALLS,
+    WAVELENGTH_M,
+    Path,
+    blocked,
+    heard,
+    seen_from_afar,
+)
 from support.bodies import Point
 from support.chance import QUIET_PFA, seeded
 from support.command import otfs as command
 from support.command import parse, refusal, reports, sets
+from support.grc import ROOT
 from support.link import FRAME, FRAME_SAMPLES, busy
 
 MOVERS = [Point(310, 47, gain_db=-35), Point(1500, -210, gain_db=-35)]
@@ -99,6 +111,34 @@ def test_no_reflection_is_taken_for_a_blocked_direct_path(walls, message):
     assert status["message"] == ""
     assert status["frames_processed"] + status["frames_skipped"] + status["frames_lost"] == 117
     check_frames(frames[8:16])
+
+
+def test_two_uncalibrated_antennas_give_a_slow_targets_position(tmp_path):
+    rng, transmitter_m, place_m = seeded(2), (-400.0, 300.0), np.array([250.0, 400.0])
+    target = seen_from_afar(transmitter_m, place_m, (-6, -8), gain_db=-35)
+    paths = [Path(Point(0), np.degrees(np.arctan2(*transmitter_m))), *WALLS, target]
+    tx, _ = busy(rng, 9)
+    rx = heard(rng, tx / tx.std(), paths, positions_m=[0, WAVELENGTH_M / 2])
+    files = [tmp_path / "a.cf32", tmp_path / "b.cf32"]
+    for path, row, gain in zip(files, rx, (1, np.exp(2j)), strict=True):
+        (gain * row).astype(np.complex64).tofile(path)
+    assert "receiver.transmitter_m" in refusal("receive", *files, "--radar")
+    settings = sets("receiver.transmitter_m=[-400, 300]", "receiver.integrate_frames=8")
+    [report] = reports("receive", *files, "--radar", *settings, *QUIET)
+    [found] = report["targets"]
+    assert found["velocity_mps"] == pytest.approx(target.body.velocity_mps, abs=0.1)
+    assert np.hypot(found["x_m"] - place_m[0], found["y_m"] - place_m[1]) < 15
+
+
+def test_simulate_places_the_transmitter():
+    found = reports("simulate", "--config", ROOT / "examples/bistatic.toml", "--frames", 4, *QUIET)
+    for target, (range_m, azimuth_deg) in zip(
+        found[0]["targets"], [(470, 32), (900, -6)], strict=True
+    ):
+        place = range_m * np.sin(np.radians(azimuth_deg)), range_m * np.cos(np.radians(azimuth_deg))
+        echo = seen_from_afar((-400, 300), place).body
+        assert target["range_m"] == pytest.approx(echo.range_m, abs=1)
+        assert (target["x_m"], target["y_m"]) == pytest.approx(place, abs=20)
 
 
 def test_the_radars_flags_need_it(recorded):

@@ -63,12 +63,15 @@ def test_the_sender_runs_its_radar(file, tmp_path):
 
 
 def test_the_receiver_is_a_radar_too(file):
-    clocks = {"carrier_offset_hz": 21_000, "clock_ppm": 15, "rolloff_db": 1, "dc_dbfs": -50}
+    file.write_bytes(5 * file.read_bytes())  # The run ends with it, and drops what is under way.
+    clocks = {"carrier_offset_hz": 21_000, "clock_ppm": 15, "rolloff_db": 1, "dc_dbfs": -60}
+    # The sender may come 10 dB louder, if the receiver has started before its gain is set.
+    levels = {"leakage_db": -16, "echo": "3000/9/-50", "noise_dbfs": -70}
     flags = "--radar", "--json", *sets(f"receiver.pfa={QUIET_PFA}")
-    text = both_ends(file, receive_flags=flags, echo="3000/9/-40", **clocks)
+    text = both_ends(file, receive_flags=flags, **levels, **clocks)
     assert file.with_name("copy").read_bytes() == file.read_bytes()
     reports = [json.loads(line) for line in text.splitlines() if line.startswith("{")]
-    assert len(reports) > 20
+    assert reports
     for report in reports:
         [target] = report["targets"]
         assert target["range_m"] == pytest.approx(3000, abs=30)

@@ -13,7 +13,8 @@ from .. import _native
 from .._native import Window
 from ..api.checks import checked
 from ..api.options import takes_options
-from ..sync.alignment import Alignment, Stretch, check_offset, window_frames
+from ..sync.alignment import Alignment, check_offset, window_frames
+from ..sync.batches import Batch, Batcher, BatchReader, too_few_frames
 from ..sync.latency import max_latency, no_direct_path
 from ..sync.streams import FrameReader, SampleQueue, SampleQueues
 from . import sample_rate
@@ -29,11 +30,19 @@ class Receiver:
 
     @takes_options()
     def __init__(
-        self, window: Window, *, positions_m: Sequence[float] = (), **options: Any
+        self,
+        window: Window,
+        *,
+        positions_m: Sequence[float] = (),
+        transmitter_m: Sequence[float] = (),
+        **options: Any,
     ) -> None:
         self._window, self._frame = window, window.frame
         self._lock = threading.Lock()
-        self._kernel = _native.Receiver(window, positions_m=positions_m, **options)
+        self._kernel = _native.Receiver(
+            window, positions_m=positions_m, transmitter_m=transmitter_m, **options
+        )
+        self._group: int = options.get("integrate_frames", 1)
         self._antennas = len(positions_m) or 1
         self._map_window = _native.integrated_window(window, options)
 
@@ -61,6 +70,7 @@ class Receiver:
         maps: give each report a "map", the one that `map_view` names, shaped as by `correlate`.
 
         A frame that holds NaN or Inf gives a warning and no report. A dead antenna gives a warning.
+        With `integrate_frames`, each report is of that many grids, and any left over give none.
         """
         frame = self._frame
         tx, rx = modulate(frame, grids), as_received("samples", samples, antennas=self._antennas)
@@ -74,7 +84,9 @@ class Receiver:
             warnings.warn(doubt, stacklevel=_CALLER)
         if not reading.stretches:
             raise self._no_frame(reading.alignment)
-        return self._run(reading.alignment, reading.stretches, maps=maps)
+        if not (batches := list(self._batcher(maps=maps).add(reading.stretches))):
+            raise too_few_frames(self._group)
+        return self._run(reading.alignment, batches, maps=maps)
 
     def stream(
         self,
@@ -96,32 +108,23 @@ class Receiver:
             self, offset_samples, sample_rate.oversampling_at(self._frame, rate_hz)
         )
 
+    def _batcher(self, *, maps: bool = False) -> Batcher:
+        samples = 1 if maps else _BATCH_SAMPLES  # The kernel keeps one map.
+        return Batcher(self._frame, integrate_frames=self._group, samples=samples)
+
     def _run(
-        self, alignment: Alignment, stretches: Iterable[Stretch], *, maps: bool = False
+        self, alignment: Alignment, batches: Iterable[Batch], *, maps: bool = False
     ) -> list[dict[str, Any]]:
-        frame_len = self._frame.frame_len
-        batch = 1 if maps else max(_BATCH_SAMPLES // frame_len, 1)  # The kernel keeps one map.
+        reader = BatchReader(self._frame)
         lines: list[str | None] = []
         cells = []
-        for stretch in stretches:
-            for part in stretch.split(batch, frame_len):
-                count, before = part.frames * frame_len, part.follows_frame * frame_len
-                tx = alignment.sent.read(
-                    part.tx_start - before, np.empty(before + count, np.complex64)
-                )
-                rx = alignment.received.empty(count)
-                rx = alignment.received.read(part.rx_start, rx, part.correction)
-                with self._lock:
-                    lines += self._kernel.run(
-                        tx[before:],
-                        rx,
-                        first_frame=part.first_frame,
-                        offset_bins=part.offset_bins,
-                        previous_tx=tx[:before] if before else None,
-                    )
-                    if maps and lines[-1] is not None:
-                        cells.append(self._kernel.last_cells())
-        if skipped := lines.count(None):
+        for batch in batches:
+            signals = reader.read(batch, alignment.sent, alignment.received)
+            with self._lock:
+                lines += self._kernel.run(**signals)
+                if maps and lines[-1] is not None:
+                    cells.append(self._kernel.last_cells())
+        if skipped := lines.count(None) * self._group:
             warnings.warn(f"skipped {skipped} frames that hold NaN or Inf", stacklevel=_CALLER + 1)
         reports = [json.loads(line) for line in lines if line is not None]
         for report, each in zip(reports, cells, strict=False):
@@ -158,7 +161,8 @@ class ReceiverStream:
         self._frame = frame = receiver._frame
         self._tx, self._rx = SampleQueue(), SampleQueues(antennas=receiver._antennas)
         self._symbols = np.empty(0, np.complex64)  # The start of a grid whose rest is to come.
-        self._has_frames = False
+        self._has_frames = self._has_batches = False
+        self._batcher = receiver._batcher()
         self._alignment = Alignment(
             frame,
             FrameReader(frame, self._tx),
@@ -197,14 +201,19 @@ class ReceiverStream:
         symbols = as_stream("grids", np.ravel(grids) if shape else grids)
         rx = as_received("samples", samples, antennas=self._receiver._antennas)
 
+        # Frames that wait for the rest of their group are read only then.
+        next_frame, oldest = alignment.next_frame, alignment.oldest_needed
+        if waiting := self._batcher.waiting:
+            next_frame = min(next_frame, waiting[0].first_frame)
+            oldest = min(oldest, waiting[0].rx_start - alignment.received.correction_reach)
         if len(symbols):
             symbols = np.concatenate([self._symbols, symbols])
             whole = len(symbols) - len(symbols) % frame.grid_len
             self._symbols = symbols[whole:].copy()
             if whole:
                 tx = _native.modulate(frame, symbols[:whole])
-                self._tx.append(tx, keep_from=(alignment.next_frame - 1) * frame.frame_len)
-        self._rx.append(rx, keep_from=alignment.received.first_input(alignment.oldest_needed))
+                self._tx.append(tx, keep_from=(next_frame - 1) * frame.frame_len)
+        self._rx.append(rx, keep_from=alignment.received.first_input(oldest))
         return self._receiver._run(alignment, self._advance())
 
     def finish(self) -> list[dict[str, Any]]:
@@ -214,18 +223,20 @@ class ReceiverStream:
         """
         self._tx.is_complete = True
         self._rx.finish()
-        stretches = self._advance()
+        batches = self._advance()
         if not self._has_frames:
             raise self._receiver._no_frame(self._alignment)
+        if not self._has_batches:
+            raise too_few_frames(self._receiver._group)
         if len(self._symbols):
             warnings.warn(
                 f"the last grid has only {len(self._symbols)} of {self._frame.grid_len} symbols, "
                 "and is left out",
                 stacklevel=_CALLER,
             )
-        return self._receiver._run(self._alignment, stretches)
+        return self._receiver._run(self._alignment, batches)
 
-    def _advance(self) -> list[Stretch]:
+    def _advance(self) -> list[Batch]:
         alignment = self._alignment
         had_all = alignment.offset_samples is None and alignment.next_frame == 0
         stretches = list(alignment.stretches())
@@ -237,4 +248,6 @@ class ReceiverStream:
                 "no direct path yet, so the oldest frames are dropped until one appears",
                 stacklevel=_CALLER + 1,
             )
-        return stretches
+        batches = list(self._batcher.add(stretches))
+        self._has_batches |= bool(batches)
+        return batches

@@ -1,6 +1,7 @@
 """The data link's two ends as blocks, with GNU Radio's PDUs."""
 
 import collections
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from gnuradio import gr
 
 from .. import _native
 from .._native import Frame, streams
+from ..config.array import ArrayTable
 from ..link.decoder import LinkFrame
 from ..link.modes import CodeRate, Constellation
 from ..link.monitor import LinkMonitor
@@ -22,7 +24,6 @@ from .stream_block import Description, StreamBlock
 
 _PDUS, _LINK, _SYMBOLS, _STATUS = map(pmt.intern, ("pdus", "link", "symbols", "status"))
 _FRAME = pmt.intern("otfs_frame")
-_MOST_ANTENNAS = 8
 _CUSHION_S = 0.2  # A radio's samples wait this long while the receiver is busy.
 
 
@@ -116,13 +117,15 @@ class frame_sink(gr.hier_block2):
         on_progress: Callable[[bool, int], None],
         *,
         radar: bool = False,
-        antennas: int = 1,
+        positions_m: Sequence[float] = (),
+        transmitter_m: Sequence[float] = (),
         wait: bool = False,
     ) -> None:
-        if not 1 <= antennas <= (_MOST_ANTENNAS if radar else 1):
-            raise ValueError(
-                f"antennas must be 1, or with radar=True up to {_MOST_ANTENNAS}, not {antennas}"
-            )
+        if len(positions_m) and not radar:
+            raise ValueError("positions_m needs radar=True: the link decodes one antenna")
+        ArrayTable(tuple(positions_m))
+        _native.check_options({"transmitter_m": transmitter_m})
+        antennas = len(positions_m) or 1
         outputs = radar * (1 + antennas)
         super().__init__(
             "otfs_link_receiver",
@@ -130,7 +133,7 @@ class frame_sink(gr.hier_block2):
             gr.io_signature(outputs, outputs, radar * gr.sizeof_gr_complex),
         )
         self._decoder = (
-            _sensing_decoder(frame, on_frame, on_progress, antennas=antennas, wait=wait)
+            _sensing_decoder(frame, on_frame, on_progress, positions_m, transmitter_m, wait=wait)
             if radar
             else _decoder(frame, on_frame, on_progress)
         )
@@ -199,22 +202,27 @@ class _sensing_decoder(_decoder):
         frame: Frame,
         on_frame: Callable[[LinkFrame], None],
         on_progress: Callable[[bool, int], None],
+        positions_m: Sequence[float],
+        transmitter_m: Sequence[float],
         *,
-        antennas: int,
         wait: bool,
     ) -> None:
+        antennas = len(positions_m) or 1
         grids = streams.grids(frame) | {"side": "transmitted"}
         samples = streams.samples(frame) | streams.scale(frame) | streams.received
         outputs = [grids, *[samples] * antennas]
         super().__init__(frame, on_frame, on_progress, inputs=antennas, outputs=outputs)
-        self._antennas, self._wait = antennas, wait
+        self._new_sensing = functools.partial(
+            Sensing, frame, positions_m=positions_m, transmitter_m=transmitter_m
+        )
+        self._wait = wait
         self._most_ready = max(math.ceil(_CUSHION_S / frame.duration_s), 2 * SETTLING_FRAMES)
         self._begin()
         for port in range(len(outputs)):
             self.set_min_output_buffer(port, _native.buffer_len(frame.frame_len))
 
     def _begin(self) -> None:
-        self.sensing = Sensing(self._frame, antennas=self._antennas)
+        self.sensing = self._new_sensing()
         self._ready: collections.deque[SensingFrame] = collections.deque()
 
     def start(self) -> bool:
@@ -270,15 +278,28 @@ class link_receiver(frame_sink):
 
     radar: add the outputs that make the radar block a bistatic radar: the grids that passed every
         CRC, and their received frames, tagged otfs_frame, with the direct path at zero.
-    antennas: with `radar`, the inputs, each with its output. The first is decoded.
+    positions_m: with `radar`, the antennas, each with an input and an output. The first is decoded.
+    transmitter_m: the transmitter's x and y. With it, the direct path calibrates their phases.
     wait: hold the input back for a slow radar, and skip no frames. For files, never a radio.
     """
 
     def __init__(
-        self, frame: Frame, *, radar: bool = False, antennas: int = 1, wait: bool = False
+        self,
+        frame: Frame,
+        *,
+        radar: bool = False,
+        positions_m: Sequence[float] = (),
+        transmitter_m: Sequence[float] = (),
+        wait: bool = False,
     ) -> None:
         super().__init__(
-            frame, self._on_frame, self._on_progress, radar=radar, antennas=antennas, wait=wait
+            frame,
+            self._on_frame,
+            self._on_progress,
+            radar=radar,
+            positions_m=positions_m,
+            transmitter_m=transmitter_m,
+            wait=wait,
         )
         self._monitor = LinkMonitor(frame)
         self._locked, self._samples = False, 0

@@ -1,5 +1,6 @@
 """`otfs receive --radar`: the radar on the frames that the link decodes."""
 
+import dataclasses
 import time
 from typing import Any
 
@@ -9,9 +10,11 @@ from ..flowgraphs.link import STALL_S, STALLED
 from ..flowgraphs.run import run
 from ..link.decoder import LinkFrame
 from ..link.monitor import LinkMonitor
+from ..link.sensing import FEWEST_SETTLING_FRAMES
 from ..link.transfer import IncomingFile
 from .options import OutputOptions
 from .output import Output, note
+from .radio_options import with_canceller
 
 SILENCE_S = 3.0  # With --out, a radio stops when its sender has been silent for this long.
 _NOTED_OUTAGE_S = 0.02
@@ -49,6 +52,18 @@ class _Link:
             self.message = self.monitor.message(locked=locked, samples=samples)
 
 
+def bistatic_config(config: Config, *, antennas: int | None) -> Config:
+    """With the canceller, and the antennas that files have. Raises ValueError if it cannot run."""
+    count = len(config.positions_m(channels=antennas)) or 1
+    if count > 1 and not config.receiver.transmitter_m:
+        raise ValueError(
+            "several antennas need the transmitter's place in metres, with x along the antennas "
+            "and y along broadside, as in --set 'receiver.transmitter_m=[-400, 300]'"
+        )
+    array = dataclasses.replace(config.array, antennas=count)
+    return with_canceller(dataclasses.replace(config, array=array))
+
+
 def sense(
     config: Config,
     source: Any,
@@ -73,6 +88,8 @@ def sense(
             tape=output.tape(record, overwrite=overwrite),
         )
         output.steer(top.radar)
+        if outputs.plot and not is_radio:  # Any frame may be the last.
+            top.radar._receiver.map_every_frame()
 
         def status() -> dict[str, Any]:
             if error := link.error or getattr(source, "error", None):
@@ -97,4 +114,8 @@ def sense(
                 note(f"For {seconds:.2f} s of the run: {fault}.")
     if output.frames_processed:
         return link.monitor, None
-    return link.monitor, "No report: too few frames in a row decoded with a steady direct path."
+    needed = max(config.receiver.integrate_frames, FEWEST_SETTLING_FRAMES)
+    return (
+        link.monitor,
+        f"No report: that takes {needed} frames in a row that decode, with a steady direct path.",
+    )

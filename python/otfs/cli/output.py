@@ -51,6 +51,14 @@ def note(message: str) -> None:
     click.echo(message, err=True)
 
 
+def check_frames(frames: int, config: Config) -> None:
+    """Raise ValueError if a run of that many frames, where 0 is endless, can give no report."""
+    if 0 < frames < (count := config.receiver.integrate_frames):
+        raise ValueError(
+            f"--frames must be at least receiver.integrate_frames, {count}, not {frames}"
+        )
+
+
 def start_publishing(
     options: OutputOptions,
     stack: contextlib.ExitStack,
@@ -159,7 +167,7 @@ class Output:
         """Take consecutive reports as JSON text, which is parsed only if something needs that."""
         if not lines:
             return
-        self.frames_processed += len(lines)
+        self.frames_processed += len(lines) * self._config.receiver.integrate_frames
         self._last_report = lines[-1]
         for line in filter(Nuisances.are_in, lines):
             self._nuisances.take(json.loads(line))
@@ -203,7 +211,9 @@ class Output:
     def require_frames(self, status: Mapping[str, Any]) -> None:
         """Raise RuntimeError, with the status's reason, if a run ended by itself with no frame."""
         if not self.frames_processed and not stopping.requested():
-            raise RuntimeError(status.get("message") or "no frame arrived whole")
+            count = self._config.receiver.integrate_frames
+            missing = "no frame" if count == 1 else f"no {count} frames in a row"
+            raise RuntimeError(status.get("message") or f"{missing} arrived whole")
 
     def _warn_of_dead_antennas(self, lines: Sequence[str]) -> None:
         for line in lines:

@@ -13,7 +13,9 @@ from ..dashboard.controls import Controls
 from ..recording.pairing import Pairing
 from ..recording.replay import Replay
 from ..sync.alignment import Stretch
+from ..sync.batches import Batcher, too_few_frames
 from ..system import stopping
+from ..system.wording import counted
 from .output import Output, note
 
 UNWATCHED_S = 30.0  # Long enough to open the URL or reload the page; short enough for a script.
@@ -37,9 +39,13 @@ class Playback:
         self._replay = self._new_replay()
         self._pace_s = config.frame.duration_s if paced else 0.0
         self._frames = sum(stretch.frames for stretch in pairing.stretches)
+        self._group: int = config.receiver.integrate_frames
+        batcher = Batcher(config.frame, integrate_frames=self._group, samples=1)
+        if not any(batcher.add(pairing.stretches)):
+            raise too_few_frames(self._group)
         self._next = 0
         self._next_frame: float = first_frame  # Infinite after a jump, which loses nothing.
-        self._skipped = self._lost = 0
+        self._skipped = self._unjoined = self._lost = 0
         self._last_map: Any = None  # Until it has been sent a second time.
         self._is_held = self._loops = False
         self._sought: int | None = None
@@ -53,10 +59,14 @@ class Playback:
             self._follow(output, output.controls)
         else:
             self._play(output, range(self._frames), self._pace_s)
-        if skipped := self._skipped:
-            note(f"Skipped {skipped:,} frame{'s' * (skipped > 1)} with NaN or Inf samples.")
-        if lost := self._lost:
-            note(f"Gaps or the offset left out {lost:,} frame{'s' * (lost > 1)}.")
+        if self._skipped:
+            note(f"Skipped {counted(self._skipped, 'frame')} with NaN or Inf samples.")
+        if self._unjoined:
+            note(
+                f"Skipped {counted(self._unjoined, 'frame')} that filled no group of {self._group}."
+            )
+        if self._lost:
+            note(f"Gaps or the offset left out {counted(self._lost, 'frame')}.")
 
     def set_pfa(self, pfa: float) -> None:
         """As the radar block's."""
@@ -107,7 +117,7 @@ class Playback:
         while not (controls.is_heard or controls.unwatched_s > UNWATCHED_S or stopping.requested()):
             self._send_status(output)
             time.sleep(_STATUS_INTERVAL_S / 4)
-        lead = max(round(_LEAD_S / frame_s), _MIN_LEAD_FRAMES)
+        lead = max(round(_LEAD_S / frame_s / self._group), _MIN_LEAD_FRAMES) * self._group
         has_told = False
         while not stopping.requested():
             with self._lock:
@@ -115,7 +125,8 @@ class Playback:
                 sought = self._sought
             if sought is not None:
                 self._next_frame = math.inf
-                self._play(output, range(max(sought - lead, 0), sought + 1), 0)
+                stop = min((sought // self._group + 1) * self._group, self._frames)
+                self._play(output, range(max(sought - sought % self._group - lead, 0), stop), 0)
                 with self._lock:
                     if not self._commanded.is_set():
                         self._sought = None
@@ -150,14 +161,17 @@ class Playback:
         self._next = positions.start
         with contextlib.closing(self._replay.batches(part, maps=output.wants_maps)) as batches:
             for batch in batches:
-                due_s += batch.frames * pace_s
+                due_s += (batch.frames_dropped + batch.frames) * pace_s
                 stopping.sleep_until(due_s)
                 if stopping.requested() or self._commanded.is_set():
                     break
-                self._skipped += batch.frames - len(batch.reports)
-                self._lost += int(max(batch.first_frame - self._next_frame, 0))
+                self._skipped += batch.frames - len(batch.reports) * self._group
+                self._unjoined += batch.frames_dropped
+                self._lost += int(
+                    max(batch.first_frame - batch.frames_dropped - self._next_frame, 0)
+                )
                 self._next_frame = batch.first_frame + batch.frames
-                self._next += batch.frames
+                self._next += batch.frames_dropped + batch.frames
                 output.reports(batch.reports, batch.slow_times)
                 if batch.map:
                     self._last_map = batch.map
@@ -165,6 +179,9 @@ class Playback:
                 if time.monotonic() >= status_due_s:
                     status_due_s = time.monotonic() + _STATUS_INTERVAL_S
                     self._send_status(output)
+            else:
+                self._unjoined += positions.stop - self._next
+                self._next = positions.stop
         self._send_status(output)
         if self._skipped and not output.frames_processed and not self._commanded.is_set():
             raise ValueError("every frame holds NaN or Inf. Are the samples cf32? See --format")
@@ -176,15 +193,8 @@ class Playback:
             frames = min(positions.stop - start, stretch.frames) - skip
             start += stretch.frames
             if frames > 0:
-                samples = skip * self._config.frame.frame_len
-                yield stretch._replace(
-                    first_frame=stretch.first_frame + skip,
-                    frames=frames,
-                    tx_start=stretch.tx_start + samples,
-                    rx_start=stretch.rx_start + samples,
-                    follows_frame=stretch.follows_frame or skip > 0,
-                )
+                yield stretch.after(skip, self._config.frame.frame_len)._replace(frames=frames)
 
     def _send_status(self, output: Output) -> None:
-        counts = {"frames_skipped": self._skipped, "frames_lost": self._lost}
+        counts = {"frames_skipped": self._skipped + self._unjoined, "frames_lost": self._lost}
         output.status({**counts, **self._pairing.offsets})

@@ -23,22 +23,22 @@ from ..link.totals import LinkTotals
 from ..link.transfer import IncomingFile
 from ..radio.device import Device
 from ..radio.opening import open_device
-from ..recording.opening import Signal, fit_to_frame, open_signal
+from ..recording.opening import Signal, fit_to_frame, open_signals
 from ..system import stopping
 from ..system.wording import counted
-from .bistatic import SILENCE_S, sense
+from .bistatic import SILENCE_S, bistatic_config, sense
 from .main import FAILED
 from .options import OutputOptions, config_options, output_options, record_options
 from .output import note, start_publishing
 from .progress import progress_bar
-from .radio_options import names_a_radio, radio_flags, stdout_to_stderr, with_canceller, with_frame
+from .radio_options import names_a_radio, radio_flags, stdout_to_stderr, with_frame
 
 _PIECE_SAMPLES = 1 << 17
 _GAPS_LISTED = 20
 
 
 @click.command()
-@click.argument("samples", required=False)
+@click.argument("samples", nargs=-1)
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="FILE", help="Write the file that was sent."
 )
@@ -48,7 +48,7 @@ _GAPS_LISTED = 20
 @output_options
 @record_options
 def command(
-    samples: str | None,
+    samples: Sequence[str],
     out: Path | None,
     config_path: Path | None,
     overrides: Sequence[str],
@@ -64,8 +64,9 @@ def command(
     arrive are zeros in --out, are listed, and make the exit status 1. A radio runs until Ctrl-C
     or, with --out, until the file is whole or its sender has been silent for 3 s.
 
-    With --radar, a target's range is half its path beyond the direct one. Without it, --json
-    prints the link's summary.
+    With --radar, a target's range is half its path beyond the direct one. Give SAMPLES for each
+    antenna, or --antennas, and receiver.transmitter_m to get its position too. Without --radar,
+    --json prints the link's summary.
     """
     if samples and radio_overrides:
         raise click.UsageError("Give SAMPLES or a radio's flags, not both.")
@@ -78,18 +79,23 @@ def command(
     if out:
         _check_out(out, samples)
 
+    files = _open_files(samples, config) if samples else None
+    if radar:
+        config = bistatic_config(config, antennas=len(files.signals) if files else None)
+    elif len(files.signals if files else config.positions_m()) > 1:
+        raise click.UsageError("Several antennas need --radar: the link decodes one.")
+
     with contextlib.closing(IncomingFile(out)) as file, stopping.deferred():
-        origin = _open_file(samples, config.frame) if samples else _open_radio(config)
+        origin = files or _open_radio(config)
         if radar:
-            is_file = isinstance(origin, _File)
             monitor, no_report = sense(
-                with_frame(with_canceller(config), origin.frame),
-                signal_source(origin.frame, [origin.signal], paced=outputs.publishes)
-                if isinstance(origin, _File)
+                with_frame(config, origin.frame),
+                signal_source(*origin, paced=outputs.publishes)
+                if isinstance(origin, _Files)
                 else origin.source,
                 file,
                 outputs,
-                is_radio=not is_file,
+                is_radio=not files,
                 wants_file=out is not None,
                 record=record,
                 overwrite=overwrite,
@@ -107,30 +113,36 @@ def command(
     return FAILED if problem else 0
 
 
-class _File(NamedTuple):
-    frame: Frame  # With the file's oversampling.
-    signal: Signal
+class _Files(NamedTuple):
+    frame: Frame  # With the files' oversampling.
+    signals: list[Signal]  # One for each antenna.
 
 
-def _open_file(name: str, frame: Frame) -> _File:
-    signal, oversampling = fit_to_frame(open_signal(name), frame)
-    for each in signal.notes:
-        note(each)
-    return _File(Frame(**{**frame_keys(frame), "oversampling": oversampling}), signal)
+def _open_files(names: Sequence[str], config: Config) -> _Files:
+    frame, is_array = config.frame, bool(config.positions_m())
+    opened = [each for name in names for each in open_signals(name, all_channels=is_array)]
+    signals, factors = zip(*(fit_to_frame(each, frame) for each in opened), strict=True)
+    if len(set(factors)) > 1:
+        raise ValueError("the antennas' files have different sample rates")
+    for text in dict.fromkeys(text for signal in signals for text in signal.notes):
+        note(text)
+    return _Files(Frame(**{**frame_keys(frame), "oversampling": factors[0]}), list(signals))
 
 
 def _open_radio(config: Config) -> Device:
     with stdout_to_stderr():
-        device = open_device(config.radio, config.frame, transmit=False)
+        device = open_device(
+            config.radio, config.frame, transmit=False, antennas=len(config.positions_m()) or 1
+        )
     note(device.describe())
     return device
 
 
 def _receive(
-    origin: _File | Device, file: IncomingFile, outputs: OutputOptions, *, wants_file: bool
+    origin: _Files | Device, file: IncomingFile, outputs: OutputOptions, *, wants_file: bool
 ) -> LinkMonitor:
-    if isinstance(origin, _File):
-        pieces = _from_file(*origin, paced=outputs.publishes)
+    if isinstance(origin, _Files):
+        pieces = _from_file(origin.frame, origin.signals[0], paced=outputs.publishes)
     else:
         pieces = _from_radio(origin, file, wants_file=wants_file)
     monitor, piece = LinkMonitor(origin.frame), Piece([], locked=False, samples=0)
@@ -148,12 +160,12 @@ def _receive(
     return monitor
 
 
-def _check_out(out: Path, samples: str | None) -> None:
+def _check_out(out: Path, samples: Sequence[str]) -> None:
     if out.is_dir():
         raise ValueError(f"cannot write {out}: it is a folder")
     if not os.access(out if out.exists() else out.parent, os.W_OK):
         raise ValueError(f"cannot write {out}: its folder is missing, or permission is denied")
-    sources = (Path(samples.rsplit(":", selectors)[0]) for selectors in range(3) if samples)
+    sources = (Path(name.rsplit(":", selectors)[0]) for selectors in range(3) for name in samples)
     if out.exists() and any(path.exists() and out.samefile(path) for path in sources):
         raise ValueError(f"--out would overwrite the samples in {out}")
 

@@ -11,7 +11,7 @@ from ..config import Config, load
 from ..flowgraphs.run import run
 from ..flowgraphs.simulate import Simulation, check_scene
 from .options import OutputOptions, config_options, output_options, record_options
-from .output import Output
+from .output import Output, check_frames
 
 _SHORT_RUN_FRAMES = 5
 _SETTLE_S = 1.0
@@ -24,8 +24,8 @@ _CROSSING_SCENE = Path(__file__).parents[1] / "dashboard" / "crossing.toml"
     "--frames",
     type=click.IntRange(0, 2**53),
     metavar="N",
-    help=f"Frames to run; 0 is endless.  [default: {_SHORT_RUN_FRAMES}, or 0 with --zmq, "
-    "--dashboard or --realtime]",
+    help=f"Frames to run; 0 is endless.  [default: {_SHORT_RUN_FRAMES} reports, or 0 with "
+    "--zmq, --dashboard or --realtime]",
 )
 @click.option(
     "--seed",
@@ -57,7 +57,12 @@ def command(
         config = _crossing_scene(overrides) or config
     check_scene(config)
     if frames is None:
-        frames = 0 if outputs.publishes or realtime else _SHORT_RUN_FRAMES
+        frames = (
+            0
+            if outputs.publishes or realtime
+            else _SHORT_RUN_FRAMES * config.receiver.integrate_frames
+        )
+    check_frames(frames, config)
     paced = frames == 0 if realtime is None else realtime
 
     with Output(outputs, config, live=paced or frames == 0, truth=True) as output:

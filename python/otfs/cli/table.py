@@ -6,6 +6,7 @@ from typing import Any
 
 from ..config import Config
 from ..display.listing import decimals_for
+from ..system.wording import counted
 from ..tracking.objects import Object, find_objects
 from ..tracking.scatterers import read_report
 from .truth import Estimate, Pair, Truth
@@ -26,6 +27,14 @@ def describe(config: Config) -> list[str]:
         f"Window {window.max_range_m:,.0f} m and +/-{window.max_speed_mps:.4g} m/s; "
         f"{window.map} map, {receiver.estimator} estimator, Pfa {receiver.pfa:g}",
     ]
+    if receiver.integrate_frames > 1:
+        joined = config.map_window.frame
+        lines.append(
+            f"{receiver.integrate_frames} frames in each map, {1e3 * joined.duration_s:.3g} ms; "
+            f"bins of {joined.velocity_bin_mps:.4g} m/s"
+        )
+    if receiver.transmitter_m:
+        lines.append("Transmitter at x = {:g} m, y = {:g} m".format(*receiver.transmitter_m))
     if positions_m := config.positions_m():
         places = ", ".join(f"{each / frame.wavelength_m:.3g}" for each in positions_m)
         lines.append(f"{len(positions_m)} antennas, at {places} wavelengths")
@@ -34,9 +43,8 @@ def describe(config: Config) -> list[str]:
 
 def status_line(status: Mapping[str, Any]) -> str:
     """A status in one line."""
-    parts = [
-        "{frames_processed:,} frames processed, {frames_skipped:,} skipped, {frames_lost:,} lost"
-    ]
+    processed = counted(status["frames_processed"], "frame")
+    parts = [processed + " processed, {frames_skipped:,} skipped, {frames_lost:,} lost"]
     measured = {
         "level_dbfs": "level {level_dbfs:.1f} dBFS",
         "cancellation_db": "cancelling {cancellation_db:.1f} dB",
@@ -70,11 +78,12 @@ class Table:
     def __init__(self, config: Config, truth: Truth | None, *, lists_parts: bool = True) -> None:
         self._lists_parts = lists_parts
         self._truth = truth
+        self._shows_places = bool(config.receiver.transmitter_m)  # Else the range and angle say it.
         self._has_azimuth = bool(config.positions_m())
         # Beside the truth, show a three-thousandth of a bin, whatever its size.
         self._range_digits, self._velocity_digits = (
             min(max(math.ceil(3.4 - math.log10(size)), 0), 6)
-            for size in (config.frame.range_bin_m, config.frame.velocity_bin_mps)
+            for size in (config.frame.range_bin_m, config.map_window.frame.velocity_bin_mps)
         )
         beside = ("truth", "error") if truth else ("std",)
         self._widths = (10, 9, 7) if truth else (13, 9)
@@ -100,7 +109,7 @@ class Table:
             columns = [
                 _with_deviation(track, *keys)[:cells] for keys in (_RANGE, _VELOCITY, _AZIMUTH)
             ]
-            rows.append(self._row("", columns, "", f"track {track['id']}"))
+            rows.append(self._row("", columns, "", f"track {track['id']}{self._place(track)}"))
         return rows
 
     def _object_rows(self, frame: str, found: Object, targets: list[Estimate]) -> list[str]:
@@ -128,12 +137,18 @@ class Table:
             columns.append(_with_truth(shown_deg, true_deg, 2))
         else:
             columns = [_with_deviation(estimate, *keys) for keys in (_RANGE, _VELOCITY, _AZIMUTH)]
+        remark = remark + self._place(estimate) if remark else self._place(estimate).lstrip()
         if aliases_deg := estimate.get("azimuth_aliases_deg"):
             others_deg = sorted({estimate["azimuth_deg"], *aliases_deg} - {shown_deg})
             remark = (
                 f"{remark}  or at {', '.join(f'{each:.0f}' for each in others_deg)} deg".strip()
             )
         return self._row(frame, columns, f"{estimate['snr_db']:.1f}" if estimate else "-", remark)
+
+    def _place(self, estimate: Estimate) -> str:
+        if not (self._shows_places and "x_m" in estimate):
+            return ""
+        return "  x {x_m:z.1f} m, y {y_m:z.1f} m".format_map(estimate)
 
     def _row(self, frame: str, columns: Sequence[Sequence[str]], snr: str, remark: str = "") -> str:
         """`columns` has the cells of range, velocity and azimuth."""

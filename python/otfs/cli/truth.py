@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .. import Target, _native
 from ..config import Config
+from ..flowgraphs.simulate import as_reported
 from ..tracking.objects import Object
 
 Estimate = dict[str, Any]
@@ -48,6 +49,7 @@ class Truth:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._mapped = config.map_window.frame  # With the bins of the frames that are joined.
         self._targets = [target.build() for target in config.scene.targets]
         self._found = self._missed = self._false = 0
         self._range_error_m2 = self._velocity_error_mps2 = 0.0
@@ -57,7 +59,7 @@ class Truth:
 
     def at(self, time_s: float) -> list[Target]:
         """The targets, or their bodies' centres, in the frame that starts at this time."""
-        return [self._place(target, time_s) for target in self._targets]
+        return [as_reported(self._config, self._place(target, time_s)) for target in self._targets]
 
     def findable(self, time_s: float) -> list[Target]:
         """Those of them that are in the window, and not cancelled as clutter."""
@@ -111,7 +113,9 @@ class Truth:
 
     def _place(self, target: Target, start_s: float) -> Target:
         if _native.moves_within_frame(target):
-            return target.at(start_s + self._config.frame.duration_s / 2)
+            return target.at(start_s + self._mapped.duration_s / 2)
+        # A plain point keeps its place through each frame.
+        start_s += (self._mapped.duration_s - self._config.frame.duration_s) / 2
         return target.at(start_s) if self._config.scene.moving else target
 
     def _take_parts(
@@ -144,7 +148,7 @@ class Truth:
     def _distance_bins(
         self, estimate: Estimate, target: Target, radius_m: float = 0, spread_mps: float = 0
     ) -> float:
-        frame = self._config.frame
+        frame = self._mapped
         beyond_m = max(abs(estimate["range_m"] - target.range_m) - radius_m, 0)
         beyond_mps = max(abs(estimate["velocity_mps"] - target.velocity_mps) - spread_mps, 0)
         return math.hypot(beyond_m / frame.range_bin_m, beyond_mps / frame.velocity_bin_mps)
@@ -170,7 +174,7 @@ class Truth:
         return pair
 
     def _why_absent(self, target: Target) -> str:
-        frame, clutter_bins = self._config.frame, self._config.receiver.clutter_bins
+        frame, clutter_bins = self._mapped, self._config.receiver.clutter_bins
         if not self._config.window.contains(target.range_m, target.velocity_mps):
             return "outside"
         place = target.range_m / frame.range_bin_m, target.velocity_mps / frame.velocity_bin_mps

@@ -10,7 +10,7 @@ from ..config import Config
 from ..flowgraphs.run import run
 from ..flowgraphs.usrp import RadioRadar
 from .options import OutputOptions, output_options, record_options
-from .output import Output
+from .output import Output, check_frames
 from .radio_options import open_radio, radio_options
 
 
@@ -38,6 +38,7 @@ def command(
     """Run the radar on a USRP or a SoapySDR device, by default with preset `lab`."""
     if no_calibration and calibration_path:
         raise click.UsageError("Give --calibration or --no-calibration, not both.")
+    check_frames(frames, config)
     # No radio has a latency of 0, so a preset's offset is never used.
     offset = config.receiver.offset_samples if "receiver.offset_samples" in config.given else None
     settings = dataclasses.replace(config.radio, backoff_db=_backoff_db(config))

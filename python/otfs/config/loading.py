@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from .. import _native
 from . import syntax
 from .presets import PRESETS, default_targets
 from .tables import TABLES, Config
@@ -54,6 +55,11 @@ def load(
     scene = read("scene")
     if scene.channel == "ideal" and receiver.map == "exact":
         raise ValueError('scene.channel = "ideal" needs receiver.map = "circular", not "exact"')
+    if scene.channel == "ideal" and receiver.integrate_frames > 1:
+        raise ValueError('receiver.integrate_frames needs scene.channel = "air"')
+    if scene.fading != "none" and receiver.transmitter_m:
+        raise ValueError("scene.fading has no places in the plane, so no receiver.transmitter_m")
+    _native.integrated_window(window, receiver.keywords())  # Refuses too many frames.
     return Config(
         frame=window.frame,
         constellation=frame.constellation,

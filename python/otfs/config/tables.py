@@ -45,12 +45,13 @@ class FrameTable:
 
 @dataclass(frozen=True)
 class ReceiverTable(ReceiverOptions):
-    """[receiver]: the options of `radar`, the map's window and the radio's latency."""
+    """[receiver]: the options of `radar`, the map's window, the latency, and the geometry."""
 
     map: Literal["exact", "circular"] = "exact"
     max_range_m: float | None = None
     max_speed_mps: float | None = None
     offset_samples: float | Literal["auto"] = 0.0
+    transmitter_m: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         _native.check_options(self.keywords())
@@ -63,7 +64,8 @@ class ReceiverTable(ReceiverOptions):
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `radar` and `Receiver`."""
-        return keywords_of(self)
+        geometry = {"transmitter_m": self.transmitter_m} if self.transmitter_m else {}
+        return keywords_of(self) | geometry
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,11 @@ class Config:
     link: LinkTable
     array: ArrayTable
     given: frozenset[str]  # The keys that the user's file or --set named, as in "frame.prefix".
+
+    @property
+    def map_window(self) -> Window:
+        """The window of the maps, whose frame is all those that are integrated, end to end."""
+        return _native.integrated_window(self.window, self.receiver.keywords())
 
     def positions_m(self, *, channels: int | None = None) -> list[float]:
         """Where the antennas are, as the keyword `positions_m` takes it: empty for one.

@@ -25,8 +25,10 @@ WIDEST_DEG = 60.0
 CHANNELS = ("ideal", "air")
 MATCHED_MAP = {"ideal": "circular", "air": "exact"}
 ESTIMATORS = ("integer", "difference", "refined")
-# The user sets every option of the receiver but those that tell the curves apart.
-USER_OPTIONS = tuple(o.name for o in OPTIONS if o.name not in ("estimator", "channel"))
+# The user sets every option of the receiver but those that tell the curves apart. A trial is
+# one frame.
+_OWN_OPTIONS = "estimator", "channel", "integrate_frames"
+USER_OPTIONS = tuple(option.name for option in OPTIONS if option.name not in _OWN_OPTIONS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -83,18 +83,29 @@ class BistaticRadar(gr.top_block):
         super().__init__("bistatic_radar")
         frame = config.frame
         self._source = source
-        self._link = frame_sink(frame, on_frame, on_progress, radar=True, wait=wait)
-        self.radar = radar(config.window, **config.receiver.keywords(), report_stream=True)
+        positions_m, keywords = config.positions_m(), config.receiver.keywords()
+        antennas = len(positions_m) or 1
+        self._link = frame_sink(
+            frame,
+            on_frame,
+            on_progress,
+            radar=True,
+            positions_m=positions_m,
+            transmitter_m=() if config.array.calibrated else config.receiver.transmitter_m,
+            wait=wait,
+        )
+        self.radar = radar(config.window, positions_m=positions_m, report_stream=True, **keywords)
         self.radar._receiver.tag_slow_time(maps)
         self.sink = report_sink(maps=maps)
         consumers = [self.radar]
         self._tape = tape
         if tape:
-            self._recorder = tape_recorder(frame, tape)
+            self._recorder = tape_recorder(frame, tape, antennas=antennas)
             consumers.append(self._recorder)
-        self.connect(source, self._link)
+        for port in range(antennas):
+            self.connect((source, port), (self._link, port))
         for consumer in consumers:
-            for port in range(2):
+            for port in range(1 + antennas):
                 self.connect((self._link, port), (consumer, port))
         self.connect(self.radar, self.sink)
 

@@ -153,6 +153,7 @@ def impaired_radio(config: Config, *, seed: int) -> Any:
         scene.reference_range_m,
         seed,
         config.positions_m(),
+        config.receiver.transmitter_m,
     )
     return _native.ImpairedRadio(device_frame, echoes, settings)
 

@@ -1,23 +1,45 @@
 """The loopback behind `otfs simulate`: source, channel and radar."""
 
+import cmath
+import dataclasses
+import math
 from typing import Any
 
 from gnuradio import blocks, gr
 
-from .. import channel, grid_source, modulator
+from .. import Target, channel, grid_source, modulator
 from ..blocks.radar import radar
 from ..blocks.recorder import tape_recorder
 from ..blocks.report_sink import report_sink
 from ..config import Config
+from ..config.tables import TargetTable
 from ..recording.tape import Tape
 
 Port = tuple[Any, int]
 
 
+def as_reported(config: Config, target: Target) -> Target:
+    """A scene's target with the range and velocity of its echo, which differ if it is bistatic."""
+    if not (config.receiver.transmitter_m and target.range_m):
+        return target
+    x_m, y_m = config.receiver.transmitter_m
+    # On the target's own axes: away from the receiver, and towards larger azimuths.
+    transmitter_m = complex(y_m, x_m) * cmath.rect(1, -math.radians(target.azimuth_deg))
+    lit_m, lit_rad = cmath.polar(target.range_m - transmitter_m)
+    nearing_mps = target.velocity_mps * math.cos(lit_rad) - target.cross_velocity_mps * math.sin(
+        lit_rad
+    )
+    keys = {key.name: getattr(target, key.name) for key in dataclasses.fields(TargetTable)}
+    keys["range_m"] = max(target.range_m + lit_m - abs(transmitter_m), 0) / 2
+    keys["velocity_mps"] = (target.velocity_mps + nearing_mps) / 2
+    return Target(**keys | {"rcs_m2": None})
+
+
 def check_scene(config: Config) -> None:
     """Raise ValueError for a target that the radar could not report."""
     window = config.window
-    for index, target in enumerate(config.scene.targets):
+    for index, table in enumerate(config.scene.targets):
+        target = as_reported(config, table.build())
         if not window.contains(target.range_m, target.velocity_mps):
             raise ValueError(
                 f"scene.targets.{index}, at {target.range_m:g} m and {target.velocity_mps:g} m/s, "
@@ -61,7 +83,7 @@ class Simulation(gr.top_block):
 
         consumers = [self.radar]
         if tape:
-            self._recorder = tape_recorder(frame, tape)
+            self._recorder = tape_recorder(frame, tape, antennas=self._antennas)
             consumers.append(self._recorder)
         for consumer in consumers:
             for index, port in enumerate(ports):
@@ -85,7 +107,12 @@ class Simulation(gr.top_block):
             self.connect(source, self._rehearsal)
             return [(self._rehearsal, port) for port in range(1 + self._antennas)]
         scene = config.scene.keywords(frame, seed=seed)
-        echoes = channel(frame, **scene, positions_m=config.positions_m())
+        echoes = channel(
+            frame,
+            **scene,
+            positions_m=config.positions_m(),
+            transmitter_m=config.receiver.transmitter_m,
+        )
         received = [(echoes, antenna) for antenna in range(self._antennas)]
         if config.scene.channel == "air":
             self.connect(source, modulator(frame), echoes)

@@ -20,7 +20,7 @@ _MOST_PATHS = 12
 
 _BLOCK_LEN = 32  # Samples for each measurement of the phase.
 _RAMP = ((np.arange(_BLOCK_LEN) + 0.5) / _BLOCK_LEN).astype(np.float32)
-_LEAST_MISFIT = 1e-4
+_LEAST_MISFIT = 1e-3  # A clipped peak changes a block's amplitude by about this much.
 
 
 class Path(NamedTuple):
@@ -28,6 +28,7 @@ class Path(NamedTuple):
 
     delay_samples: float
     amplitude: float
+    weights: Reals  # On an impulse response, they give its gain, free of the other paths.
 
 
 def first_doppler(channel: Samples) -> float:
@@ -47,7 +48,7 @@ def first_path(frame: Frame, taps: Samples) -> Path:
     """
     places = np.arange(_LAGS[0], _LAGS[-1], 0.25)
     pulses = raised_cosine(frame, _LAGS[:, None] - places)
-    delays, left, first = np.empty(0), taps.astype(complex), Path(0.0, 0.0)
+    delays, left, first = np.empty(0), taps.astype(complex), Path(0.0, 0.0, 0 * _LAGS)
     for _ in range(_MOST_PATHS):
         place = places[np.abs(left @ pulses).argmax()]
         fitted, gains, rest = _fit_pulses(frame, taps, np.append(delays, place))
@@ -58,7 +59,9 @@ def first_path(frame: Frame, taps: Samples) -> Path:
             continue
         delays, sizes, left = fitted, np.abs(gains), rest
         is_strong = sizes >= min(_WEAKEST_DIRECT * np.abs(taps).max(), sizes.max())
-        first = min(map(Path, delays[is_strong].tolist(), sizes[is_strong].tolist()))
+        index = int(np.where(is_strong, delays, np.inf).argmin())
+        weights = np.linalg.pinv(raised_cosine(frame, _LAGS[:, None] - delays))[index]
+        first = Path(float(delays[index]), float(sizes[index]), weights)
     return first
 
 

@@ -19,7 +19,7 @@ from .direct_path import ArrivalLine, Match, Path, StaticPaths, first_doppler, f
 
 # After a change in the channel, frames wait until this many have shown the sample clock.
 SETTLING_FRAMES = 32
-_FEWEST_SETTLING_FRAMES = 4
+FEWEST_SETTLING_FRAMES = 4
 PATIENCE_FRAMES = 8  # They stop waiting when none has decoded for this long.
 _SEARCHED_FRAME = 7  # Of those that wait. The link's own clocks have settled by then.
 _LOOK_BACK_FRAMES = 12  # More than the link receiver goes back when it finds the pilot.
@@ -58,16 +58,30 @@ class _Lock(NamedTuple):
     line: ArrivalLine
     cycles: float  # The direct path's Doppler against the link receiver's carrier.
     usual_misfit: float = math.inf
+    turns: Samples | None = None  # What calibrates each antenna's phase, as a column.
 
 
 class Sensing:
     """Takes a LinkReceiver's samples and frames, and gives the frames that a radar may use.
 
     Those are the ones that passed every CRC, while the direct path was there and steady.
-    All antennas get the first one's correction, which keeps the phases between them.
+    All antennas get the first one's correction, which keeps the phases between them. With
+    `transmitter_m`, the direct path's known azimuth calibrates those phases.
     """
 
-    def __init__(self, frame: Frame, *, antennas: int = 1) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        *,
+        positions_m: Sequence[float] = (),
+        transmitter_m: Sequence[float] = (),
+    ) -> None:
+        antennas = len(positions_m) or 1
+        self._steering = None
+        if len(positions_m) and len(transmitter_m):
+            sine = math.sin(math.atan2(*transmitter_m))
+            cycles = np.subtract(positions_m, positions_m[0]) * sine / frame.wavelength_m
+            self._steering = np.exp(2j * np.pi * cycles)
         self._frame = frame
         self._frame_len: int = frame.frame_len
         self._queue = SampleQueues(antennas=antennas)
@@ -107,7 +121,7 @@ class Sensing:
     def flush(self) -> list[SensingFrame]:
         """The frames that are waiting for more to follow."""
         ready: list[SensingFrame] = []
-        while len(self._waiting) >= _FEWEST_SETTLING_FRAMES:
+        while len(self._waiting) >= FEWEST_SETTLING_FRAMES:
             ready += self._settle()
         self.health.skipped += len(self._waiting)
         self._waiting = []
@@ -167,7 +181,10 @@ class Sensing:
                     lock.line.add(decoded.number, position)
                 self._direct.number, self._settled_at = decoded.number, self._start_of(decoded)
                 self.health.processed += 1
-                yield SensingFrame(decoded.number, decoded.grid, samples * match.correction)
+                samples *= match.correction
+                if lock.turns is not None:
+                    samples *= lock.turns
+                yield SensingFrame(decoded.number, decoded.grid, samples)
             else:
                 # The gap also keeps frames of two locks from being integrated together.
                 self.health.skipped += 1
@@ -196,8 +213,8 @@ class Sensing:
         frame_len = self._frame_len * (1 + searched.link.clock_offset_ppm * 1e-6)
         line = ArrivalLine(searched.number, self._start_of(searched), frame_len)
         cycles = first_doppler(searched.link.channel)
-        taps = StaticPaths(searched.sent, self._read(line, searched, cycles)[0]).taps
-        path = first_path(self._frame, taps)
+        heard = self._read(line, searched, cycles)
+        path = first_path(self._frame, StaticPaths(searched.sent, heard[0]).taps)
         line.shift(path.delay_samples)
         guess, samples = copy.copy(line), self._read(line, searched, cycles)[0]
         paths = StaticPaths(searched.sent, samples, centre=max(round(-path.delay_samples), 0))
@@ -208,15 +225,23 @@ class Sensing:
             if match.has_direct_path:
                 line.add(decoded.number, position)
                 found.append((decoded.number, position, match))
-        if len(found) < _FEWEST_SETTLING_FRAMES:
+        if len(found) < FEWEST_SETTLING_FRAMES:
             return None
         usual_misfit = statistics.median(match.misfit for *_, match in found)
         line = guess
         for number, position, match in found:
             if match.is_steady(usual_misfit):
                 line.add(number, position)
-        is_direct = self._direct.judge(searched.number, line, path)
-        return _Lock(paths, line, cycles, usual_misfit) if is_direct else None
+        if not self._direct.judge(searched.number, line, path):
+            return None
+        return _Lock(paths, line, cycles, usual_misfit, self._turns(searched.sent, heard, path))
+
+    def _turns(self, sent: Samples, heard: Samples, direct: Path) -> Samples | None:
+        if self._steering is None:
+            return None
+        gains = np.array([direct.weights @ StaticPaths(sent, row).taps for row in heard])
+        errors_rad = np.angle(gains * gains[0].conjugate() / self._steering)
+        return np.asarray(np.exp(-1j * errors_rad), np.complex64)[:, None]
 
     def _measure(self, lock: _Lock, decoded: _Decoded) -> tuple[float, Samples, Match]:
         """Where the frame really starts, its samples as the line has them, and their match."""

@@ -63,16 +63,15 @@ class Stretch(NamedTuple):
     follows_frame: bool  # Whether the frame sent just before lies before `tx_start`.
     correction: Correction | None = None  # For the received read. Only single frames have one.
 
-    def split(self, max_frames: int, frame_len: int) -> Iterator["Stretch"]:
-        """The same frames in parts of at most `max_frames`."""
-        for done in range(0, self.frames, max_frames):
-            yield self._replace(
-                first_frame=self.first_frame + done,
-                frames=min(max_frames, self.frames - done),
-                tx_start=self.tx_start + done * frame_len,
-                rx_start=self.rx_start + done * frame_len,
-                follows_frame=self.follows_frame or done > 0,
-            )
+    def after(self, frames: int, frame_len: int) -> "Stretch":
+        """The same without its first `frames`."""
+        return self._replace(
+            first_frame=self.first_frame + frames,
+            frames=self.frames - frames,
+            tx_start=self.tx_start + frames * frame_len,
+            rx_start=self.rx_start + frames * frame_len,
+            follows_frame=self.follows_frame or frames > 0,
+        )
 
 
 class _Outcome(NamedTuple):

@@ -11,6 +11,7 @@ from .._native import Frame
 from ..radio.channels import UNCALIBRATED, ChannelErrors, wrap_deg
 from ..radio.pulse import Samples
 from .alignment import Stretch
+from .batches import Batcher
 from .streams import FrameReader
 
 _AVERAGED_S = 0.2  # Long enough for the echo of someone who walks by the antennas to average out.
@@ -65,7 +66,7 @@ class Leakage:
     ) -> "Leakage":
         """That at the start of stored samples."""
         leakage, length = cls(frame, received.antennas), frame.frame_len
-        for part in (part for stretch in stretches for part in stretch.split(1, length)):
+        for [part] in Batcher(frame, integrate_frames=1, samples=length).add(stretches):
             if leakage.is_settled:
                 break
             grid = _native.demodulate(frame, sent.read(part.tx_start, sent.empty(length)))
