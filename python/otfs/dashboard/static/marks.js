@@ -41,7 +41,9 @@ export function drawDetections({ context, toX, toY }, detections, { radius, smal
       if (dx > ring) line(x + side * ring, y, endX, y), line(endX, y - CAP_PX, endX, y + CAP_PX);
       if (dy > ring) line(x, y + side * ring, x, endY), line(x - CAP_PX, endY, x + CAP_PX, endY);
     }
-    outline(context, theme.detection, 1);
+    // A casing would fill a small ring.
+    if (small) Object.assign(context, { strokeStyle: theme.detection, lineWidth: 1 }).stroke();
+    else outline(context, theme.detection, 1);
   }
 }
 

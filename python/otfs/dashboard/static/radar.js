@@ -73,7 +73,9 @@ connect({
     ({ link, controls: offered } = update);
     if (update.data_link) {
       element("other-page").hidden = false;
-      if (link.silent_s === null) location.replace("link.html"); // There is no radar to show.
+      // A bistatic radar's first report comes after its link's first message.
+      const hasRadar = link.silent_s !== null || update.status || history.status || "pfa" in offered;
+      if (!hasRadar) location.replace("link.html");
     }
     if (paused) return;
     history.add(update);
