@@ -122,6 +122,7 @@ class Life:
         self._snr_db = seen.main.snr_db
         if is_notched and self.is_body and self._snr_db < self.level_db - _TORSO_DB:
             # The torso is cancelled. A limb tells where the walker is, but not how fast.
+            self._moved_s = time_s
             return max(seen.range_std_m**2, self.shape.scatter_m2, off_m**2 / 2), MAX_MAGNITUDE
         self.level_db += weight * (self._snr_db - self.level_db)
         self._classify(seen, weight, has_company=has_company)
