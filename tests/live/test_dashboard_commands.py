@@ -40,12 +40,14 @@ def page(tmp_path_factory):
 
 
 @contextlib.contextmanager
-def launched(folder, *arguments, program=live.OTFS):
+def launched(folder, *arguments, program=live.OTFS, **options):
     """Yields the process and its page's URL. Its reports go to a file in `folder`."""
     arguments = [*program, *arguments, "--json", "--dashboard", "--dashboard-port", "0"]
     with (
         (folder / "reports.jsonl").open("w") as reports,
-        live.running(arguments, cwd=folder, stdout=reports, stderr=subprocess.PIPE) as process,
+        live.running(
+            arguments, cwd=folder, stdout=reports, stderr=subprocess.PIPE, **options
+        ) as process,
     ):
         yield process, next(line for line in process.stderr if "http" in line).split()[1]
 
@@ -53,7 +55,7 @@ def launched(folder, *arguments, program=live.OTFS):
 @pytest.fixture(scope="module")
 def radar(tmp_path_factory):
     folder = tmp_path_factory.mktemp("radar")
-    with launched(folder, "simulate", *SMALL) as (_, url):
+    with launched(folder, "simulate", *SMALL, timeout_s=10 * live.TIMEOUT_S) as (_, url):
         live.until(lambda: post(url, {"pfa": QUIET_PFA})[0] == 200)
         yield folder, url
 
@@ -140,6 +142,7 @@ def test_the_page_records_under_a_new_name_each_time(page, radar):
         ({"pfa": True}, 400, "a number"),
         ({"pfa": float("nan")}, 400, "a number"),
         ({"pfa": 10**200}, 400, "a number"),
+        ({"map_view": "<b>"}, 400, "map_view must be"),
         ({"pfa": 0}, 400, "pfa must be"),
     ],
 )
@@ -212,6 +215,11 @@ def test_a_replay_is_held_sought_and_looped(page, recording, tmp_path):
         enter(page, "pfa", QUIET_PFA)
         wait_for_text(page, "counts", " 1 detection")
 
+        # The residual has no peak, and the scene drawn over it has.
+        for view, has_peak in (("residual", False), ("restored", True)):
+            enter(page, "map-view", view)
+            page.wait_for(f"document.getElementById('scale-to').value > -10 == {int(has_peak)}")
+
         page.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
         page.click("#picture")
         (path,) = live.until(lambda: list(tmp_path.glob("*.png")))
@@ -234,6 +242,19 @@ def test_a_replay_is_held_sought_and_looped(page, recording, tmp_path):
     reports = command.parse((tmp_path / "reports.jsonl").read_text())
     assert reports[:FRAMES] == straight
     assert all(report == straight[report["frame"]] for report in reports[FRAMES : FRAMES + 9])
+
+
+def test_several_antennas_are_seen_from_above_and_recorded(page, tmp_path):
+    array = command.sets("array.antennas=2", "scene.targets.0.azimuth_deg=25")
+    with launched(tmp_path, "simulate", *SMALL, *array) as (_, url):
+        page.open(url)
+        page.wait_for("above.offsetWidth && record.offsetWidth")
+        page.wait_for("Math.abs(document.querySelector('td.azimuth span')?.innerText - 25) < 1")
+        assert post(url, {"record": True})[0] == 200
+        page.wait_for(r"/^Recording .*: (?!0\.0)/.test(recording.innerText)")
+        name = values(url)["record"]["name"]
+    (target,) = command.reports("process", tmp_path / name)[0]["targets"]
+    assert target["azimuth_deg"] == pytest.approx(25, abs=2)
 
 
 def test_a_replay_that_nobody_watches_ends(recording, tmp_path):

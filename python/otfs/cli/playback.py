@@ -72,6 +72,10 @@ class Playback:
         """As the radar block's."""
         self._set_option(pfa=pfa)
 
+    def set_map_view(self, name: str) -> None:
+        """As the radar block's."""
+        self._set_option(map_view=name)
+
     def _set_option(self, **option: Any) -> None:
         self._keywords |= option
         self._replay = self._new_replay()
