@@ -114,6 +114,13 @@ def test_the_plot_shows_the_last_frame(tmp_path):
     assert "Frame 6," in drawn and "From above" not in drawn
 
 
+def test_with_antennas_the_plot_has_a_view_from_above(tmp_path):
+    settings = sets(ONE_TARGET, "array.positions_m=[0, 0.02]", "receiver.map_view=restored")
+    otfs("simulate", "--plot", tmp_path / "map.svg", *settings)
+    drawn = (tmp_path / "map.svg").read_text()
+    assert all(text in drawn for text in ("From above", "ambiguous", "Azimuth", "restored map"))
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -14,6 +14,7 @@ import numpy.typing as npt
 from ..config import Config
 from ..dashboard.controls import Controls
 from ..display import plotting
+from ..display.from_above import ViewFromAbove
 from ..display.spectrogram_plot import SpectrogramPlot
 from ..radio.nuisances import WARNINGS, Nuisances, advice
 from ..recording.tape import Tape
@@ -115,6 +116,7 @@ class Output:
         self._tracker: Tracker | None = None
         self._micro_doppler = MicroDoppler()
         self._spectrogram_plot = SpectrogramPlot()
+        self._above: ViewFromAbove | None = None
         self._last_report = "{}"
         self._nuisances = Nuisances()
         self._advice: list[str] = []
@@ -129,9 +131,7 @@ class Output:
             tell = note if options.json else lambda line: stdout.write([line])
             self._publisher = start_publishing(options, stack, tell, controls=self.controls)
             if options.publishes or options.tracks or options.spectrogram:
-                from ..tracking.tracker import Tracker
-
-                self._tracker = Tracker()
+                self._start_tracking()
             kind = JsonView if options.json else LiveView if self._live else TableView
             self._view: View = kind(stdout, config=self._config, truth=self._truth, live=self._live)
             stack.callback(self._view.close)
@@ -172,6 +172,9 @@ class Output:
         for line in filter(Nuisances.are_in, lines):
             self._nuisances.take(json.loads(line))
         self._warn_of_dead_antennas(lines)
+        if self._options.plot and not self._above and any("azimuth_deg" in each for each in lines):
+            self._above = ViewFromAbove()
+            self._start_tracking()
         if self._tracker:
             pairs = itertools.zip_longest(lines, slow_times)
             lines = [self._track_and_publish(self._tracker, *pair) for pair in pairs]
@@ -225,8 +228,16 @@ class Output:
                         "none of the signal. It is left out, and an azimuth needs two live ones."
                     )
 
+    def _start_tracking(self) -> None:
+        from ..tracking.tracker import Tracker
+
+        self._tracker = self._tracker or Tracker()
+
     def _track_and_publish(self, tracker: "Tracker", line: str, slow: SlowTime | None) -> str:
-        tracks = tracker.update(json.loads(line))
+        report = json.loads(line)
+        tracks = tracker.update(report)
+        if self._above:
+            self._above.add(report, tracks["tracks"])
         if self._publisher:
             self._publisher.report(line)
             self._publisher.tracks(tracks)
@@ -260,4 +271,5 @@ class Output:
             return
         header, levels_db = self._last_map
         truth = self._truth.findable(header["time_s"]) if self._truth else []
-        plotting.draw_map(path, header, levels_db, truth=truth)
+        view = self._steering.config.receiver.map_view
+        plotting.draw_map(path, header, levels_db, truth=truth, above=self._above, view=view)

@@ -10,6 +10,7 @@ from .theme import THEME, track_colour
 _LIST_MS = 200  # Digits that change faster cannot be read.
 _MAX_LISTED = 100
 _VISIBLE_ROWS = 4
+_ROOMY_WINDOW_PX = 900, 700
 _RIGHT = (
     QtCore.Qt.Alignment(QtCore.Qt.AlignmentFlag.AlignRight) | QtCore.Qt.AlignmentFlag.AlignVCenter
 )
@@ -82,6 +83,15 @@ class MapWidget(QtWidgets.QFrame):
         timer = QtCore.QTimer(self)
         timer.timeout.connect(self._fill_list)
         timer.start(_LIST_MS)
+
+    def showEvent(self, event: QtGui.QShowEvent | None) -> None:
+        if event and not event.spontaneous():
+            QtCore.QTimer.singleShot(0, self._make_room)  # Once the layout has settled.
+
+    def _make_room(self) -> None:
+        """GRC's first window is too small for any map, whatever size its widgets ask for."""
+        if (window := self.window()) and self.height() <= self.minimumHeight():
+            window.resize(window.size().expandedTo(QtCore.QSize(*_ROOMY_WINDOW_PX)))
 
     def offer_views(self, offered: bool) -> None:
         """Show or hide the buttons that choose the map's view."""

@@ -42,6 +42,7 @@ def draw_map(
     *,
     truth: Sequence[Target] = (),
     above: ViewFromAbove | None = None,
+    view: str = "correlation",
 ) -> None:
     """Draw a map with the detections in its header, their list, and any true targets."""
     from matplotlib.figure import Figure
@@ -54,7 +55,8 @@ def draw_map(
         2, len(widths), width_ratios=widths, height_ratios=(_MAP_INCHES - 1, list_inches)
     )
     axes = figure.add_subplot(grid[0, 0])
-    axes.set_title(f"Frame {header['frame']}, at {header['time_s']:.3f} s", loc="left")
+    title = f"Frame {header['frame']}, at {header['time_s']:.3f} s: {view} map"
+    axes.set_title(title, loc="left")
     draw_levels(axes, header, levels_db, truth=truth)
     if above:
         above.draw(figure.add_subplot(grid[:, 1]), truth=truth)
