@@ -3,6 +3,8 @@
 #include "kernel/bistatic.h"
 #include "kernel/clean/cleaner.h"
 #include "kernel/detect/dead_antennas.h"
+#include "kernel/detect/spatial_floor.h"
+#include "kernel/fit/map_model.h"
 #include "kernel/integration.h"
 
 #include <algorithm>
@@ -99,9 +101,13 @@ std::optional<report> receiver::fit(const radar_frame& frame, const std::vector<
         }
     samples& maps = dead.empty() ? d_next_maps : live_maps;
 
-    const detections detected = d_estimator.needs_detections()
-                                    ? d_cfar.detect(maps.data(), d_frame.array->size())
-                                    : detections{ d_cfar.pfa(), {}, {} };
+    const auto looks_of = [this](const radar_frame& live) {
+        return spatial_floor(live.rx, kept_samples(d_window.frame(), live.info.cleaned)).looks;
+    };
+    const detections detected =
+        d_estimator.needs_detections()
+            ? d_cfar.detect(maps.data(), d_frame.array->size(), looks_of(d_frame))
+            : detections{ d_cfar.pfa(), {}, {} };
     auto found = d_estimator.estimate(d_frame, maps, detected, &d_correlator);
     if (found) {
         found->dead_antennas = dead;

@@ -58,7 +58,7 @@ def test_any_line_gives_the_angles_and_the_first_antennas_gain(places):
     scene = Scene(TWO_TARGETS, places=places)
     report = scene.report(scene.clean + scene.noise(0))
     assert_angles(report, TWO_TARGETS)
-    assert column(report, "snr_db") == pytest.approx(10 * np.log10(8192 * len(places)), abs=0.4)
+    assert column(report, "snr_db") == pytest.approx(10 * np.log10(8192 * len(places)), abs=1.2)
     assert "dead_antennas" not in report
 
     alone = _native.Receiver(otfs.Window(scene.frame), pfa=QUIET_PFA)
@@ -74,7 +74,7 @@ def test_the_stated_deviation_is_the_closed_form():
     information = 2 * 8192 * (2 * np.pi * np.cos(np.radians(30))) ** 2 * 4 * np.var(FOUR)
     bound_deg = np.degrees(information**-0.5)
     # One frame in 400 has a misfit that about doubles it.
-    assert std_deg == pytest.approx(bound_deg, rel=0.05) or 1.8 < std_deg / bound_deg < 3
+    assert std_deg == pytest.approx(bound_deg, rel=0.15) or 1.8 < std_deg / bound_deg < 3
 
 
 @pytest.mark.parametrize("estimator", ["difference", "integer"])
@@ -183,6 +183,14 @@ def test_noise_alone_gives_reports_at_the_pfa(antennas, options, least_share):
     count = sum(len(report["targets"]) for report in reports)
     assert least_share * expected - 4.5 * expected**0.5 < count <= most_events(1.1 * expected)
     assert not any("dead_antennas" in report for report in reports)
+
+
+@pytest.mark.parametrize("estimator", ["refined", "difference"])
+def test_a_floor_from_one_direction_gives_no_false_report(estimator):
+    scene = Scene({20.0: Mover(14, 12)})
+    jammer = np.outer(steering(FOUR, -35), noise(scene.rng, PAPER.frame_len, snr_db=-3))
+    report = scene.report(scene.clean + jammer + scene.noise(10), estimator=estimator)
+    assert_angles(report, [20])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/detect/antenna_array.h"
 #include "kernel/check.h"
-#include "kernel/dsp/climb.h"
+#include "kernel/dsp/matrix_ops.h"
 
 #include <algorithm>
 #include <numeric>
@@ -45,10 +45,8 @@ antenna_array::antenna_array(const std::vector<double>& positions_m, double wave
 antenna_array::antenna_array(std::vector<double> wavelengths)
     : d_wavelengths(std::move(wavelengths)), d_places(d_wavelengths.size())
 {
-    if (size() == 1) {
-        d_grid = { steering(0) };
+    if (size() == 1)
         return;
-    }
     const double middle = std::accumulate(d_wavelengths.begin(), d_wavelengths.end(), 0.0) / size();
     double variance = 0;
     for (const double position : d_wavelengths)
@@ -59,10 +57,15 @@ antenna_array::antenna_array(std::vector<double> wavelengths)
 
     find_grating_lobes();
     d_reach = d_period > 0 ? std::min(d_endfire, d_period / 2) : d_endfire;
-    const auto steps = int(std::ceil(2 * d_reach / max_grid_step));
-    d_grid_step = 2 * d_reach / steps;
-    for (int i = 0; i <= steps; ++i)
-        d_grid.push_back(steering(i * d_grid_step - d_reach));
+    // Whole vectors scan the quickest.
+    d_grid_len = 8 * int(std::ceil((2 * d_reach / max_grid_step + 0.5) / 8));
+    d_grid_step = 2 * d_reach / (d_grid_len - 1);
+    d_grid.resize(size_t(size()) * d_grid_len);
+    for (int point = 0; point < d_grid_len; ++point) {
+        const antenna_vector response = steering(point * d_grid_step - d_reach);
+        for (int i = 0; i < size(); ++i)
+            d_grid[i * d_grid_len + point] = std::conj(response[i]);
+    }
 }
 
 const antenna_array& antenna_array::single() noexcept
@@ -99,8 +102,11 @@ void antenna_array::find_grating_lobes()
 antenna_vector antenna_array::steering(double direction) const
 {
     antenna_vector out{ 1 };
-    for (int i = 0; size() > 1 && i < size(); ++i)
-        out[i] = cfloat(turn(direction * d_places[i]) / std::sqrt(size()));
+    for (int i = 0; size() > 1 && i < size(); ++i) {
+        const double cycles = direction * d_places[i];
+        out[i] =
+            std::polar(1 / std::sqrt(float(size())), float(2 * pi * (cycles - std::rint(cycles))));
+    }
     return out;
 }
 
@@ -112,24 +118,48 @@ cfloat antenna_array::match(const antenna_vector& steering, const antenna_vector
     return sum;
 }
 
-antenna_array::beam antenna_array::coarse_beam(const antenna_vector& values) const
+// The gain in each direction of the grid. It lasts until this thread's next scan.
+const std::vector<cfloat>& antenna_array::scan(const antenna_vector& values) const
 {
-    beam best;
-    float most = 0;
-    for (size_t i = 0; i < d_grid.size(); ++i)
-        if (const cfloat gain = match(d_grid[i], values); std::norm(gain) > most) {
-            most = std::norm(gain);
-            best = { double(i) * d_grid_step - d_reach, gain };
-        }
-    return best;
+    thread_local std::vector<cfloat> gains;
+    gains.assign(d_grid_len, 0);
+    for (int i = 0; i < size(); ++i)
+        add_scaled(gains.data(), &d_grid[size_t(i) * d_grid_len], values[i], d_grid_len);
+    return gains;
 }
 
+antenna_array::beam antenna_array::coarse_beam(const antenna_vector& values) const
+{
+    if (size() == 1)
+        return { 0, values[0] };
+    const std::vector<cfloat>& gains = scan(values);
+    int best = 0;
+    float most = 0;
+    for (int i = 0; i < d_grid_len; ++i) {
+        const float power = std::norm(gains[i]);
+        best = power > most ? i : best;
+        most = std::max(power, most);
+    }
+    return { best * d_grid_step - d_reach, gains[best] };
+}
+
+// Two of Newton's steps on the beam's power.
 antenna_array::beam antenna_array::polish(const antenna_vector& values, double direction) const
 {
-    for (const double step : { 0.15, 0.03 })
-        direction = climb(direction, step, max_grid_step, [&](double at) {
-            return std::norm(match(steering(at), values));
-        });
+    for (int step = 0; step < 2; ++step) {
+        const antenna_vector response = steering(direction);
+        cdouble gain = 0, slope = 0, bend = 0;
+        for (int i = 0; i < size(); ++i) {
+            const cdouble term = std::conj(response[i]) * values[i], rate(0, -2 * pi * d_places[i]);
+            gain += term;
+            slope += term * rate;
+            bend += term * rate * rate;
+        }
+        const double curvature = -std::real(std::conj(gain) * bend) - std::norm(slope);
+        if (curvature > 0)
+            direction += std::clamp(
+                std::real(std::conj(gain) * slope) / curvature, -max_grid_step, max_grid_step);
+    }
     return { direction, match(steering(direction), values) };
 }
 
@@ -138,9 +168,9 @@ antenna_array::beam antenna_array::best_beam(const antenna_vector& values) const
     if (size() == 1)
         return { 0, values[0] };
     std::vector<float> powers;
-    powers.reserve(d_grid.size());
-    for (const antenna_vector& each : d_grid)
-        powers.push_back(std::norm(match(each, values)));
+    powers.reserve(d_grid_len);
+    for (const cfloat gain : scan(values))
+        powers.push_back(std::norm(gain));
     const double least = grid_share * *std::max_element(powers.begin(), powers.end());
     beam best;
     for (size_t i = 0; i < powers.size(); ++i) {

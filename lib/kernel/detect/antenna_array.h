@@ -44,7 +44,7 @@ public:
     antenna_vector steering(double direction) const;
     //! The direction that best explains the values, to an eighth of a bin,
     beam coarse_beam(const antenna_vector& values) const;
-    //! and exactly. Of equally good ones, it is the nearest to broadside.
+    //! and exactly.
     beam best_beam(const antenna_vector& values) const;
     cfloat match(const antenna_vector& steering, const antenna_vector& values) const;
 
@@ -64,6 +64,7 @@ private:
 
     explicit antenna_array(std::vector<double> wavelengths);
     void find_grating_lobes();
+    const std::vector<cfloat>& scan(const antenna_vector& values) const;
     beam polish(const antenna_vector& values, double direction) const;
     double degrees(double direction) const;
 
@@ -72,7 +73,9 @@ private:
     double d_period = 0;  // of the response, if that repeats
     double d_reach = 0;
     std::vector<grating_lobe> d_lobes;
-    std::vector<antenna_vector> d_grid; // from -d_reach to d_reach
+    // For each antenna, its conjugate response at directions from -d_reach to d_reach.
+    std::vector<cfloat> d_grid;
+    int d_grid_len = 0;
     double d_grid_step = 0;
 };
 

@@ -8,7 +8,6 @@
 
 #include <algorithm>
 #include <cstring>
-#include <utility>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -120,13 +119,13 @@ void cfar::set_pfa(double pfa)
     if (checked_pfa(pfa) == d_pfa)
         return;
     d_pfa = pfa;
-    d_factors.assign(size_t(2 * d_outer + 1) * (2 * d_outer + 1), 0);
+    d_factors.clear();
 }
 
-detections cfar::detect(const cfloat* maps, int antennas)
+detections cfar::detect(const cfloat* maps, int antennas, int looks)
 {
     detections found{ d_pfa, {}, {} };
-    if (!load(maps, antennas))
+    if (!load(maps, antennas, looks))
         return found;
     for (int row = margin; row < d_rows - margin; ++row) {
         flag_candidates(row);
@@ -146,7 +145,7 @@ detections cfar::detect(const cfloat* maps, int antennas)
 void cfar::exceeds(const cfloat* map, bool* mask)
 {
     std::fill_n(mask, d_power.size(), false);
-    if (!load(map, 1))
+    if (!load(map, 1, 1))
         return;
     for (int row = margin; row < d_rows - margin; ++row)
         for (int col = margin; col < d_cols - margin; ++col)
@@ -185,10 +184,9 @@ int cfar::training_count(int row, int col) const
     return around(row, col, d_outer).area() - around(row, col, d_guard).area();
 }
 
-bool cfar::load(const cfloat* maps, int antennas)
+bool cfar::load(const cfloat* maps, int antennas, int looks)
 {
-    if (std::exchange(d_antennas, antennas) != antennas)
-        std::fill(d_factors.begin(), d_factors.end(), 0);
+    d_looks = looks;
     const int cells = antennas * d_rows * d_cols;
     const double total = energy(maps, cells) / antennas;
     if (!std::isfinite(total))
@@ -214,9 +212,11 @@ double cfar::sum(const box& cells) const
 // What multiplies the training cells' sum ("ca") or their ranked value ("os").
 double cfar::factor(int count)
 {
-    double& factor = d_factors[count];
+    const size_t place = size_t(d_looks - 1) * (2 * d_outer + 1) * (2 * d_outer + 1) + count;
+    d_factors.resize(std::max(d_factors.size(), place + 1));
+    double& factor = d_factors[place];
     if (factor == 0)
-        factor = (d_ordered ? ordered_factor : averaging_factor)(count, d_antennas, d_pfa);
+        factor = (d_ordered ? ordered_factor : averaging_factor)(count, d_looks, d_pfa);
     return factor;
 }
 
@@ -258,7 +258,7 @@ float cfar::noise(int row, int col)
                 d_training.push_back(d_power[r * d_cols + c]);
     const auto ranked = d_training.begin() + (ordered_rank(count) - 1);
     std::nth_element(d_training.begin(), ranked, d_training.end());
-    return std::max(static_cast<float>(*ranked / ordered_mean(count, d_antennas)), d_least_power);
+    return std::max(static_cast<float>(*ranked / ordered_mean(count, d_looks)), d_least_power);
 }
 
 } // namespace gr::otfs::kernel

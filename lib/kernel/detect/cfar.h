@@ -34,7 +34,8 @@ public:
 
     //! The cells over their threshold that are also the highest of their eight neighbours.
     //! Of several antennas' maps, one after the other, it takes the mean power.
-    detections detect(const cfloat* maps, int antennas = 1);
+    //! \param looks how many of their floors count as independent
+    detections detect(const cfloat* maps, int antennas = 1, int looks = 1);
     //! Marks every cell over its threshold, outside the margin.
     void exceeds(const cfloat* map, bool* mask);
 
@@ -46,7 +47,7 @@ private:
 
     box around(int row, int col, int radius) const;
     int training_count(int row, int col) const;
-    bool load(const cfloat* maps, int antennas);
+    bool load(const cfloat* maps, int antennas, int looks);
     void flag_candidates(int row);
     const double* integral_row(int row) const { return &d_integral[size_t(row) * (d_cols + 1)]; }
     double sum(const box& cells) const;
@@ -58,8 +59,8 @@ private:
     bool d_ordered;
     int d_guard, d_outer;
     double d_pfa = 0;
-    int d_antennas = 1;
-    std::vector<double> d_factors; // by number of training cells; 0 until needed
+    int d_looks = 1;
+    std::vector<double> d_factors; // by looks and training cells; 0 until needed
     aligned_vector<float> d_power;
     float d_least_power = 0;
     std::vector<double> d_integral;

@@ -28,26 +28,26 @@ double exceeds(int terms, double level)
 
 // The mean of weight(y), where y is the ranked one of `count` such sums.
 template <class Weight>
-double ordered_integral(int count, int antennas, Weight weight)
+double ordered_integral(int count, int looks, Weight weight)
 {
     const int rank = ordered_rank(count);
     double log_scale = 0;
     for (int i = 0; i < rank; ++i)
         log_scale += std::log(double(count - i) / std::max(i, 1));
-    for (int i = 2; i < antennas; ++i)
+    for (int i = 2; i < looks; ++i)
         log_scale -= std::log(i);
 
     // Even steps in log y, half a deviation each, from well above the upper quartile down.
-    const double step = 0.5 / std::sqrt(count * antennas);
-    const double top = std::log(antennas + 0.8 * std::sqrt(antennas)) + 20 * step;
+    const double step = 0.5 / std::sqrt(count * looks);
+    const double top = std::log(looks + 0.8 * std::sqrt(looks)) + 20 * step;
     double sum = 0;
     for (int i = 0; top - i * step > -30; ++i) {
-        const double y = std::exp(top - i * step), above = exceeds(antennas, y);
+        const double y = std::exp(top - i * step), above = exceeds(looks, y);
         if (above >= 1)
             break;
         const double term = step * weight(y) *
                             std::exp(log_scale + (rank - 1) * std::log1p(-above) +
-                                     (count - rank) * std::log(above) + antennas * std::log(y) - y);
+                                     (count - rank) * std::log(above) + looks * std::log(y) - y);
         sum += term;
         if (term < 1e-9 * sum)
             break;
@@ -57,15 +57,15 @@ double ordered_integral(int count, int antennas, Weight weight)
 
 } // namespace
 
-double averaging_factor(int count, int antennas, double pfa)
+double averaging_factor(int count, int looks, double pfa)
 {
-    if (antennas == 1)
+    if (looks == 1)
         return std::pow(pfa, -1.0 / count) - 1;
     // The tail of a negative binomial distribution.
-    const double terms = double(count) * antennas;
+    const double terms = double(count) * looks;
     return solve(pfa, [&](double factor) {
         double sum = 0, term = std::pow(1 + factor, -terms);
-        for (int i = 0; i < antennas; ++i) {
+        for (int i = 0; i < looks; ++i) {
             sum += term;
             term *= (terms + i) / (i + 1) * factor / (1 + factor);
         }
@@ -73,12 +73,12 @@ double averaging_factor(int count, int antennas, double pfa)
     });
 }
 
-double ordered_factor(int count, int antennas, double pfa)
+double ordered_factor(int count, int looks, double pfa)
 {
     return solve(pfa, [&](double factor) {
-        if (antennas > 1)
+        if (looks > 1)
             return ordered_integral(
-                count, antennas, [&](double y) { return exceeds(antennas, factor * y); });
+                count, looks, [&](double y) { return exceeds(looks, factor * y); });
         double rate = 1;
         for (int i = 0; i < ordered_rank(count) && rate > pfa; ++i)
             rate *= (count - i) / (count - i + factor);
@@ -86,10 +86,10 @@ double ordered_factor(int count, int antennas, double pfa)
     });
 }
 
-double ordered_mean(int count, int antennas)
+double ordered_mean(int count, int looks)
 {
-    if (antennas > 1)
-        return ordered_integral(count, antennas, [&](double y) { return y / antennas; });
+    if (looks > 1)
+        return ordered_integral(count, looks, [&](double y) { return y / looks; });
     double mean = 0;
     for (int i = 0; i < ordered_rank(count); ++i)
         mean += 1.0 / (count - i);

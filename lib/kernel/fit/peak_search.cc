@@ -158,9 +158,8 @@ echo peak_search::polish(const cfloat* maps, const echo& start) const
 {
     const antenna_array& array = d_model.array();
     patch near(d_model, maps, start);
-    const auto best_beam = [&] { return array.best_beam(near.matches(patch::unit_gain)); };
-    near.climb(array.steering(array.size() > 1 ? best_beam().direction : 0));
-    const auto [direction, gain] = best_beam();
+    near.climb(array.steering(array.coarse_beam(near.matches(patch::unit_noise)).direction));
+    const auto [direction, gain] = array.best_beam(near.matches(patch::unit_gain));
     echo found{ near.delay(), near.doppler(), gain };
     found.direction = direction;
     return found;

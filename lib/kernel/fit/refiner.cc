@@ -2,6 +2,7 @@
 #include "kernel/fit/refiner.h"
 #include "kernel/clean/clutter_span.h"
 #include "kernel/detect/phases.h"
+#include "kernel/detect/spatial_floor.h"
 #include "kernel/detect/thresholds.h"
 #include "kernel/fit/air_model.h"
 #include "kernel/fit/band_edge.h"
@@ -78,6 +79,7 @@ void refiner::begin(const radar_frame& frame,
     for (const auto channel : frame.rx)
         d_rx_energy += kept_energy(channel.data(), d_kept);
     d_residual_energy = d_rx_energy;
+    d_worst_beam = spatial_floor(frame.rx, d_kept).worst_beam;
     d_residual.resize(frame.rx.size() * d_window.frame().frame_len());
     d_scene.residual.resize(frame.rx.size() * d_window.map_len());
     d_passes = 0;
@@ -133,7 +135,7 @@ bool refiner::needs_wider_map() const
                 inside(echo.doppler - d_window.first_doppler_bin(), d_window.rows(), -1);
             return !within && !echo.beyond_rows &&
                    std::norm(echo.gain) >
-                       2 * floor_share * antennas() * d_window.frame().grid_len() * cell_noise();
+                       2 * floor_share * d_window.frame().grid_len() * cell_noise();
         });
 }
 
@@ -164,7 +166,7 @@ double refiner::degrees_of_freedom() const
 double refiner::cell_noise() const
 {
     const double fitted = 2 * double(d_subtracted.echoes.size());
-    return std::max(d_residual_energy, rounding_power * d_rx_energy) *
+    return d_worst_beam * std::max(d_residual_energy, rounding_power * d_rx_energy) *
            (1 + fitted / degrees_of_freedom()) /
            (d_tx_energy * antennas() * d_window.frame().grid_len());
 }
@@ -183,8 +185,7 @@ search_conditions refiner::conditions() const
 // The energy on the map that need not be subtracted from the samples.
 double refiner::tolerance() const
 {
-    return std::min(floor_share * antennas() * d_window.frame().grid_len(), 1 / model_error) *
-           d_search.noise();
+    return std::min(floor_share * d_window.frame().grid_len(), 1 / model_error) * d_search.noise();
 }
 
 // Sidelobes alone do not say where an echo outside the map is, well enough to subtract it.
@@ -368,8 +369,10 @@ bool refiner::subtract()
         return again;
     }
     d_residual_energy = left;
+    std::vector<span<const cfloat>> channels;
     for (int antenna = 0; antenna < antennas(); ++antenna)
-        make_map(residual_of(antenna).data(), antenna);
+        make_map(channels.emplace_back(residual_of(antenna)).data(), antenna);
+    d_worst_beam = spatial_floor(channels, d_kept).worst_beam;
     d_scene.sidebands = d_clutter.all_patterns();
     d_fit.update(d_scene, terms);
     d_subtracted = d_scene;

@@ -79,6 +79,7 @@ private:
     std::vector<echo> d_detected;
     double d_log_threshold = 0;
     double d_tx_energy = 0, d_rx_energy = 0, d_residual_energy = 0;
+    double d_worst_beam = 1; // of the residual's floor
     hypothesis d_scene;
     hypothesis d_subtracted; // d_scene just after the last pass over the samples
     int d_passes = 0;
