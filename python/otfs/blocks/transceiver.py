@@ -93,7 +93,7 @@ def _calibrated(radio: Radio, offset_samples: float | str | None) -> dict[str, A
     }
     if not known:
         return options
-    used = "the antennas' errors, the response" if known.channels else "the response"
+    used = "the channels' responses" if known.channels else "the response"
     if offset_samples is None and known.latency_holds and radio._device.has_timestamps:
         options["expected_offset_samples"] = known.latency_samples
         used += f" and the latency, {known.latency_samples:.2f} samples,"

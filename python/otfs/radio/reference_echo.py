@@ -13,9 +13,9 @@ from .pulse import Reals, Samples
 
 Spectra = npt.NDArray[np.complex128]
 
-MIN_STATIC_BINS = 4  # Nearer than this, a reflector that stands still merges with the leakage.
+MIN_STATIC_BINS = 5  # Nearer than this, a reflector that stands still merges with the leakage.
 MAX_RANGE_BINS = 240
-_KAISER_BETA = 9.0  # Over the band. The leakage's sidelobes are then 66 dB down.
+_KAISER_BETA = 12.0  # Over the band. The leakage's sidelobes are then 90 dB down.
 _BAND_EDGE = 0.48
 _MIN_SEGMENT_LEN = 1024
 _BLOCK_COUNTS = (16, 256)  # The fewest and the most steps in slow time.
