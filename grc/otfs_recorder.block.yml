@@ -14,7 +14,7 @@ parameters:
     dtype: file_save
     default: 'capture'
 -   id: positions_m
-    label: Antennas at (m)
+    label: Antennas (m)
     dtype: real_vector
     default: '()'
     hide: ${ 'none' if len(positions_m) else 'part' }
@@ -64,7 +64,7 @@ documentation: |-
     Parameters:
         Frame: the ID of an OTFS Frame.
         Name: a path with no extension.
-        Antennas at: as the radar has them, with an rx port for each. Empty for one antenna.
+        Antennas: their positions, as the radar has them, with an rx port for each. Empty for one antenna.
         Overwrite: without it, the flowgraph does not start if the recording exists.
         Settings: config tables for the replay, as in {"receiver": {"clutter_bins": 32}}. The frame is always stored.
 

@@ -31,9 +31,9 @@ def test_a_splitter_and_the_leakage_give_angles_after_a_tuning_and_a_restart(tmp
 
     faults = {"faults": "overflow/stall", "fault_period": 450_000, "fault_count": 2}
     scene = {"echo": "900/4/-36/-40", "seed": seed(1)}
-    reports, errors = array_radio.run(30, LIGHT, home=tmp_path, **scene, **faults)
-    assert azimuths_deg(reports) == pytest.approx([-40] * 30, abs=1)
-    assert reports[-1]["frame"] > 35
+    reports, errors = array_radio.run(36, LIGHT, home=tmp_path, **scene, **faults)
+    assert azimuths_deg(reports) == pytest.approx([-40] * 36, abs=1)
+    assert reports[-1]["frame"] > 42  # The stall cost some.
     assert "trusted" not in errors
 
 
