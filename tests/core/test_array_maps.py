@@ -4,10 +4,12 @@ import dataclasses
 import warnings
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import otfs
+from gnuradio import blocks, gr, otfs
 from matplotlib.figure import Figure
 
+from support import live
 from support.air import Echo, Link
 from support.chance import QUIET_PFA, seeded
 
@@ -94,6 +96,43 @@ def test_reports_bring_the_map_that_was_asked_for():
     assert 10 * np.log10(np.mean(maps["residual"] ** 2)) == pytest.approx(noise_db, abs=1)
     weak = -7 - WINDOW.first_doppler_bin, 25 - WINDOW.first_delay_bin
     assert maps["restored"][weak] == pytest.approx(0.01, rel=0.6)
+
+
+def test_an_integrated_map_has_its_own_axes():
+    grids = LINK.grids(seeded(5), frames=8)
+    receiver = otfs.Receiver(WINDOW, integrate_frames=4)
+    reports = receiver.process(
+        grids, LINK.receive(LINK.modulate(grids), [Echo(20, 3.25)]), maps=True
+    )
+    rows = [peak_of(report["map"])[0] for report in reports]
+    bins = receiver.map_window.velocities_mps[rows] / FRAME.velocity_bin_mps
+    assert bins == pytest.approx([3.25, 3.25], abs=0.01)
+
+
+def test_a_command_changes_the_estimators_view():
+    received = LINK.demodulate(LINK.receive(LINK.modulate(GRID), [Echo(20, 3)]))
+    sent, heard = (blocks.vector_source_c(each.ravel(), repeat=True) for each in (GRID, received))
+    top, maps = gr.top_block(), blocks.message_debug()
+    correlator, estimator = otfs.correlator(WINDOW), otfs.estimator(WINDOW)
+    top.connect(correlator, otfs.cfar(WINDOW), estimator)
+    for port, source in enumerate((sent, heard)):
+        top.connect(source, (correlator, port))
+        top.connect(source, (estimator, port + 1))
+    top.msg_connect(estimator, "maps", maps, "store")
+
+    def peak():
+        count = live.until(maps.num_messages)
+        return max(pmt.f32vector_elements(pmt.cdr(maps.get_message(count - 1))))
+
+    top.start()
+    try:
+        assert peak() == pytest.approx(1, abs=0.05)
+        for view in ("blurred", "residual"):
+            estimator.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt({"map_view": view}))
+        live.until(lambda: peak() < 1e-3)
+    finally:
+        top.stop()
+        top.wait()
 
 
 def test_the_picture_has_a_peak_at_its_place_inside_a_ring_that_leaves_it_clear():
