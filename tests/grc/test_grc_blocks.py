@@ -89,7 +89,8 @@ def choices(key):
         for option in parameter.get("options", [])[1:]:
             yield {parameter["id"]: option}
         if parameter["id"] == "positions_m":
-            yield {"positions_m": "[0, 0.01, 0.03]"}
+            needs = {"radar": True} if key == "otfs_link_receiver" else {}
+            yield {"positions_m": "[0, 0.01, 0.03]", **needs}
         if parameter["dtype"] == "bool":
             yield {parameter["id"]: parameter["default"] != "True"}
 
