@@ -206,7 +206,7 @@ def test_a_replay_is_held_sought_and_looped(page, recording, tmp_path):
             enter(page, "position", frame)
             page.wait_for(f"{SHOWN_FRAME} == '{frame}'")
         wait_for_text(page, "counts", "1 track, 1 detection")
-        assert page.text("#state") == "Held"
+        assert (page.text("#state"), page.text("td")) == ("Held", "1")
         assert post(url, {"position": FRAMES}) == (400, "position must be from 0 to 119, not 120")
 
         # A new Pfa shows on the frame that is held.

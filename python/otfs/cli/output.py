@@ -163,6 +163,11 @@ class Output:
         self._steering.offer_recording(tape)
         return tape
 
+    def rewind(self) -> None:
+        """Forget the tracks before a replay goes back, so that new ones count from 1 again."""
+        self._tracker = self._tracker and type(self._tracker)()
+        self._micro_doppler, self._spectrogram_plot = MicroDoppler(), SpectrogramPlot()
+
     def reports(self, lines: Sequence[str], slow_times: Sequence[SlowTime] = ()) -> None:
         """Take consecutive reports as JSON text, which is parsed only if something needs that."""
         if not lines:
@@ -201,7 +206,9 @@ class Output:
         fault = status.get("message")
         if self._advice and fault in WARNINGS.values():
             fault = None  # The advice says the same, with figures.
-        whole["message"] = "; ".join(filter(None, [fault, *self._advice]))
+        whole["message"] = "; ".join(
+            filter(None, [fault, self._steering.recording_error, *self._advice])
+        )
         self._view.status(whole)
         if self._publisher:
             self._publisher.status(whole | {"settings": self._steering.settings})

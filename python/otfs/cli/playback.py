@@ -162,6 +162,8 @@ class Playback:
         """Take at least `pace_s` for each frame. A command or a signal cuts it short."""
         part = dataclasses.replace(self._pairing, stretches=list(self._stretches(positions)))
         due_s = status_due_s = time.monotonic()
+        if positions.start < self._next:
+            output.rewind()
         self._next = positions.start
         with contextlib.closing(self._replay.batches(part, maps=output.wants_maps)) as batches:
             for batch in batches:

@@ -18,12 +18,13 @@ const channelPlot = new Plot(element("channel"), { xLabel: "Delay (µs)", yLabel
 
 let connection; // Undefined until the server first answers, and null while it does not.
 let latest = {};
+let pictured = {}; // The last message with a frame in it. It stays, as on the radar's page.
 let recent = [];
 let heardMs = null;
 let paused = false;
 
 function drawSymbols() {
-  const { symbols_re = [], symbols_im = [] } = latest;
+  const { symbols_re = [], symbols_im = [] } = pictured;
   const reach = [-SYMBOL_REACH, SYMBOL_REACH];
   symbolPlot.draw({ x: reach, y: reach, isSquare: true }, (context) => {
     context.fillStyle = theme.tracks[0];
@@ -32,7 +33,7 @@ function drawSymbols() {
 }
 
 function drawChannel() {
-  const { channel } = latest;
+  const { channel } = pictured;
   if (!channel) return channelPlot.draw({ x: [-3, 6], y: [-10, 10], limits_db: LIMITS_DB }, () => {});
   const { rows, cols, levels_db } = channel;
   const edges = (start, step, cells, scale) => [(start - step / 2) * scale, (start + (cells - 0.5) * step) * scale];
@@ -55,7 +56,7 @@ function describe() {
 function drawText() {
   if (connection === undefined) return;
   drawState(connection, commonState(connection, paused) ?? describe());
-  const { constellation, code_rate } = latest;
+  const { constellation, code_rate } = pictured;
   setText(element("mode"), constellation ? `${NAMES[constellation] ?? constellation}, rate ${code_rate ?? "?"}` : "");
 
   const [first = latest] = recent;
@@ -91,6 +92,7 @@ connect({
     heardMs = performance.now() - 1000 * update.data_link.age_s;
     if (paused) return;
     latest = update.data_link;
+    if (latest.locked) pictured = latest;
     recent = recent.filter(({ time_s }) => time_s < latest.time_s && time_s > latest.time_s - RATE_WINDOW_S);
     recent.push({ time_s: latest.time_s, packet_bytes: latest.packet_bytes });
     drawSymbols();

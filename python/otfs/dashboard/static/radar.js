@@ -50,7 +50,8 @@ function redraw() {
 function refreshText() {
   if (link === undefined) return;
   table.draw(span.trackId);
-  controls.draw(link && !link.hasEnded ? offered : {});
+  if (!link || link.hasEnded) offered = {};
+  controls.draw(offered);
   status.draw(link, paused, controls);
   drawSettings(history.status?.settings, { withPfa: !("pfa" in offered) });
 }
