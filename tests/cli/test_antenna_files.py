@@ -69,6 +69,7 @@ def test_channels_that_cannot_be_one_arrays_are_named(tmp_path):
     with pytest.raises(ValueError, match=r"unequal sample rate: .*2.wav has 4,000,000 Hz"):
         pair(save(tmp_path, rows[:2], (".cf32", ".wav"), rate_hz=4e6))
     assert "hold the same samples" in pair(save(tmp_path, rows[[0, 1, 0]])).notes[0]
+    assert "2.cf32 begins with" in pair(save(tmp_path, [rows[0], rows[1] * np.nan])).notes[0]
     positions = command.sets("array.positions_m=[0, 0.01]")
     message = command.refusal("process", *flags(*save(tmp_path, rows)), *positions)
     assert "3 receive channels, but array.positions_m lists 2" in message

@@ -160,6 +160,13 @@ def _compare_antennas(frame: Frame, antennas: list[Signal]) -> list[str]:
             f"{shortest.length:,} samples, and {longest.name} {longest.length:,}. They are taken "
             "to start together, and to end with the shortest."
         )
+    for each in antennas * (len(antennas) > 1):
+        start = each.samples.read(0, np.empty(min(each.length, frame.frame_len), np.complex64))
+        if len(start) and not np.isfinite(start).any():
+            remarks.append(
+                f"Warning: {each.name} begins with nothing but NaN or Inf. A frame that has any "
+                "is skipped in every channel."
+            )
     for one_antenna, another in itertools.combinations(antennas, 2):
         if _are_same(one_antenna.samples, another.samples):
             same = f"{one_antenna.name} and {another.name} hold the same samples"
