@@ -1,13 +1,12 @@
 """Prints the tables in docs/tracking.md: ./run python tests/accuracy/objects.py [RUNS] [SCENE]...
 
 With OTFS_REPORTS set to a directory, reports are kept there, so that a tracker is tuned in seconds.
-The scene "memory" plays RUNS runs of `overtake` to one tracker for an hour of signal.
+The scene "memory" plays RUNS runs of `overtake` to one tracker for half an hour of signal.
 """
 
 import json
 import os
 import sys
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,10 @@ from gnuradio import otfs
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support import objects, plane
 from support.bodies import LAB, ROAD
+from support.live import resident_mb
 
-FIRST_RUN = 2000  # The tracker was tuned on runs before this one.
+# A run's number is its seed. The tracker was tuned on those under 1000.
+FIRST_RUN = int(os.environ.get("OTFS_FIRST_RUN", "1000"))
 # The radar, the run's seconds, the bodies, and how many of them go somewhere.
 SCENES = {
     "meet": (LAB, 10, lambda rng: objects.two_walkers(rng, "meet"), 2),
@@ -94,15 +95,13 @@ def plane_row(name, runs):
 
 def memory(_, runs):
     reports = [report for run in runs for report in run_of("overtake", run)[1]]
-    tracker, held_kb, frames = otfs.Tracker(), [], LAB.frames_in(600)
-    tracemalloc.start()
+    tracker, held, frames = otfs.Tracker(), [], LAB.frames_in(300)
     for frame in range(6 * frames):
         stamp = {"frame": frame, "time_s": frame * LAB.duration_s}
         tracker.update(reports[frame % len(reports)] | stamp)
         if (frame + 1) % frames == 0:
-            held_kb.append(round(tracemalloc.get_traced_memory()[0] / 1e3))
-    tracemalloc.stop()
-    return f"kB held after each ten minutes: {held_kb}"
+            held.append(f"{resident_mb():.1f} MB in {sys.getallocatedblocks():,} blocks")
+    return f"After each five minutes: {'; '.join(held)}"
 
 
 if __name__ == "__main__":
