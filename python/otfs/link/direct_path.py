@@ -18,8 +18,8 @@ _LEAST_GAIN = 2e-3  # Of the direct path's power. What explains less may be the 
 _CLOSEST_SAMPLES = 0.25
 _MOST_PATHS = 12
 
-_BLOCK_LEN = 32  # Samples for each measurement of the phase.
-_RAMP = ((np.arange(_BLOCK_LEN) + 0.5) / _BLOCK_LEN).astype(np.float32)
+_BLOCK_LEN = 16  # Samples for each measurement of the phase.
+_SWING_BLOCKS = 4  # Blocks for each of the amplitude.
 _LEAST_MISFIT = 1e-3  # A clipped peak changes a block's amplitude by about this much.
 
 
@@ -115,7 +115,8 @@ class StaticPaths:
     def __init__(self, sent: Samples, received: Samples, *, centre: int = 0) -> None:
         first_lag, last_lag = centre + int(_LAGS[0]), centre + int(_LAGS[-1])
         # The frame's ends also hold its neighbours.
-        count = (len(sent) - len(_LAGS)) // _BLOCK_LEN * _BLOCK_LEN
+        count = len(sent) - len(_LAGS)
+        count -= count % (_SWING_BLOCKS * _BLOCK_LEN)
         self._inner = slice(last_lag, last_lag + count)
         template, heard = sent[self._inner], received[self._inner]
         energy = float(np.vdot(template, template).real)
@@ -145,11 +146,12 @@ class StaticPaths:
         # A direct path that fades beside a reflection would look like a change of delay.
         late = np.vdot(slope, left[1:-1]) - change * np.vdot(slope, template[1:-1])
         powers = np.partition(_block_sums(left, left).real, len(sums) // 2)
+        found, expected = np.reshape([sizes, energies], (2, -1, _SWING_BLOCKS)).sum(axis=2)
         return Match(
             correction,
             late_samples=float(late.real) / (float(np.vdot(slope, slope).real) + 1e-30),
             direct_gain=1 + change.real / self._direct_tap,
-            swing=float(np.abs(sizes - energies).max()) / energy,
+            swing=float(np.abs(found / (expected + 1e-30) - 1).max()),
             misfit=float(powers[len(sums) // 2]) / energy,
         )
 
@@ -159,12 +161,14 @@ class StaticPaths:
         return echo
 
     def _spread(self, phasors: Samples, count: int) -> Samples:
-        """Lines from each block's middle to the next, and the nearest value beyond the ends."""
-        lines = (phasors[:-1, None] + np.diff(phasors)[:, None] * _RAMP).ravel()
-        first = self._inner.start + _BLOCK_LEN // 2
+        """Each block's phasor for all its samples, and the nearest one beyond the ends.
+
+        Steps leave no phase at all in a block. Lines between the blocks would leave a little, and
+        the radar's fit could then not tell that the phase has been followed.
+        """
         spread = np.empty(count, np.complex64)
-        spread[:first], spread[first + len(lines) :] = phasors[0], phasors[-1]
-        spread[first : first + len(lines)] = lines
+        spread[: self._inner.start], spread[self._inner.stop :] = phasors[0], phasors[-1]
+        spread[self._inner].reshape(-1, _BLOCK_LEN)[:] = phasors[:, None]
         return spread
 
 
