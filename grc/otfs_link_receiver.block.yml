@@ -88,7 +88,7 @@ documentation: |-
         in: samples at frame.device_rate_hz, straight from a radio.
 
     Output:
-        grids, rx: for an OTFS Radar, which is then bistatic. They are the frames that passed every CRC, with the direct path at range and velocity zero. Set the radar's Clutter Bins to 32.
+        grids, rx: for an OTFS Radar, which is then bistatic. They are the frames that passed every CRC, with the direct path at range and velocity zero. On the radar, set Clutter to 32 and turn on Phase Followed.
         status: frames skipped and lost, and whether the direct path is blocked, for an OTFS ZMQ Publisher.
         pdus: the packets that passed their CRC, as for Socket PDU or TUNTAP PDU.
         symbols: equalised symbols, for a QT GUI Constellation Sink of type Complex Message.

@@ -79,6 +79,11 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if integrate_frames == 1 else 'none' }
+-   id: phase_followed
+    label: Phase Followed
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if phase_followed else 'part' if clutter_bins else 'all' }
 -   id: positions_m
     label: Antennas (m)
     dtype: raw
@@ -156,6 +161,7 @@ templates:
             min_range_m=${min_range_m},
             map_view="${map_view}",
             integrate_frames=${integrate_frames},
+            phase_followed=${phase_followed},
             positions_m=${positions_m},
             transmitter_m=${transmitter_m},
             report_stream=${report_stream},
@@ -190,6 +196,7 @@ documentation: |-
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
         Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
         Integrate Frames: joins this many frames in a row into one map and one report, with velocity bins that much finer.
+        Phase Followed: turn it on behind an OTFS Link Receiver, which takes out the static paths' phase. Otherwise a target beside one of them may get a mirror image.
         Antennas: the positions of 2 to 8 antennas on a line, for azimuth. Each gets an input. Empty for one antenna.
         Transmitter: for a bistatic radar with several antennas, the transmitter's (x, y). x runs along the array, and y along broadside. Targets then have x_m and y_m.
         Report Stream: shows the stream output.

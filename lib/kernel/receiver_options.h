@@ -25,7 +25,8 @@
     OPTION(estimator, bool,                  detections_only, false,        any())                                    \
     OPTION(estimator, double,                min_range_m,     0,            between(0, 1e9))                          \
     OPTION(estimator, std::string,           map_view,        "correlation", among("correlation", "residual", "restored"))   \
-    OPTION(radar,     int,                   integrate_frames, 1,           between(1, 1024))
+    OPTION(radar,     int,                   integrate_frames, 1,           between(1, 1024))                         \
+    OPTION(radar,     bool,                  phase_followed,  false,        any())
 // clang-format on
 
 namespace gr::otfs::kernel {

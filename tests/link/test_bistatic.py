@@ -55,7 +55,7 @@ def check_movers(report, number):
 
 
 def check_frames(frames):
-    radar = otfs.Receiver(otfs.Window(FRAME), clutter_bins=32, pfa=QUIET_PFA)
+    radar = otfs.Receiver(otfs.Window(FRAME), clutter_bins=32, phase_followed=True, pfa=QUIET_PFA)
     for frame in frames:
         [report] = radar.process(frame.grid, frame.samples[0], sample_rate_hz=FRAME.sample_rate_hz)
         check_movers(report, frame.number)
@@ -87,6 +87,18 @@ def test_the_table_ends_in_the_counts_and_the_clocks(recorded):
     text = command("receive", recorded, "--radar").stdout
     assert "40 frames processed, 1 skipped, 0 lost" in text
     assert "clock +3.40 ppm" in text
+
+
+def test_a_target_beside_a_wall_has_no_mirror_image():
+    wall = Path(Point(100, gain_db=-10))
+    # Strong enough that its own data fills the sidebands as noise would.
+    beside = [Path(Point(100, -70, gain_db=-33)), Path(Point(2000, 99, gain_db=-28))]
+    frames, *_ = sense(scene(16, [Path(Point(0)), wall, *beside]))
+    window = otfs.Window(FRAME)
+    radar = otfs.Receiver(window, clutter_bins=32, phase_followed=True, pfa=QUIET_PFA)
+    for frame in frames:
+        [report] = radar.process(frame.grid, frame.samples[0], sample_rate_hz=FRAME.sample_rate_hz)
+        assert len(report["targets"]) == 4
 
 
 def test_the_direct_path_need_not_be_the_strongest_nor_the_phase_calm():

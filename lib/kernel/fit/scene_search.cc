@@ -26,7 +26,8 @@ scene_search::scene_search(map_model& model,
       d_peaks(model),
       d_admission(model, clutter, fit, d_peaks, options),
       d_optional(optional),
-      d_max_targets(options.max_targets)
+      d_max_targets(options.max_targets),
+      d_phase_followed(options.phase_followed)
 {
 }
 
@@ -320,12 +321,11 @@ bool scene_search::drop_sidebands(hypothesis& fit)
             continue;
         // Noise alone leaves half its power in each row's sideband.
         const double expected = double(taken.size()) / 2 * d_noise;
-        // Sidebands far under the noise were taken out before, by following the paths' phase.
-        // They cannot be put back, and without them each mover would have a mirror image.
-        const auto is_empty = [this](cfloat row) { return std::norm(row) < 0.1 * d_noise; };
-        const auto empty_rows = size_t(std::count_if(taken.begin(), taken.end(), is_empty));
-        pays[antenna] = energy(taken.data(), int(taken.size())) > expected + target_price() ||
-                        5 * empty_rows > 2 * taken.size();
+        // Each antenna's first pattern is all its paths. If their phase was followed, its sidebands
+        // are gone for good, and without them each mover would have a mirror image.
+        const bool followed = d_phase_followed && int(pattern) < d_model.array().size();
+        pays[antenna] =
+            followed || energy(taken.data(), int(taken.size())) > expected + target_price();
         if (pays[antenna])
             continue;
         d_clutter.restore(fit.residual.data(), fit.sidebands, pattern);

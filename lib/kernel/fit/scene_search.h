@@ -59,6 +59,7 @@ private:
     admission d_admission;
     parameter_set d_optional;
     size_t d_max_targets;
+    bool d_phase_followed;
 
     search_conditions d_given;
     double d_cell_noise = 0, d_noise = 0;

@@ -53,7 +53,7 @@ class _Link:
 
 
 def bistatic_config(config: Config, *, antennas: int | None) -> Config:
-    """With the canceller, and the antennas that files have. Raises ValueError if it cannot run."""
+    """With the receiver's options and the files' antennas. Raises ValueError if it cannot run."""
     count = len(config.positions_m(channels=antennas)) or 1
     if count > 1 and not config.receiver.transmitter_m:
         raise ValueError(
@@ -61,7 +61,9 @@ def bistatic_config(config: Config, *, antennas: int | None) -> Config:
             "and y along broadside, as in --set 'receiver.transmitter_m=[-400, 300]'"
         )
     array = dataclasses.replace(config.array, antennas=count)
-    return with_canceller(dataclasses.replace(config, array=array))
+    followed: dict[str, Any] = {"phase_followed": True}
+    receiver = dataclasses.replace(config.receiver, **followed)
+    return with_canceller(dataclasses.replace(config, array=array, receiver=receiver))
 
 
 def sense(

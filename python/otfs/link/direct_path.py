@@ -161,11 +161,7 @@ class StaticPaths:
         return echo
 
     def _spread(self, phasors: Samples, count: int) -> Samples:
-        """Each block's phasor for all its samples, and the nearest one beyond the ends.
-
-        Steps leave no phase at all in a block. Lines between the blocks would leave a little, and
-        the radar's fit could then not tell that the phase has been followed.
-        """
+        """Each block's phasor for all its samples, and the nearest one beyond the ends."""
         spread = np.empty(count, np.complex64)
         spread[: self._inner.start], spread[self._inner.stop :] = phasors[0], phasors[-1]
         spread[self._inner].reshape(-1, _BLOCK_LEN)[:] = phasors[:, None]
