@@ -94,7 +94,7 @@ templates:
         )
 
 documentation: |-
-    Pairs each received frame with the grid that was sent. It drops and counts the frames that an overflow, an underflow or a retune has spoilt, and is right again on the next whole one.
+    Pairs each received frame with the grid that was sent. It drops and counts the frames that an overflow, an underflow or a retune has corrupted, and recovers on the next whole one.
 
     It takes the first received sample to be from the instant when the first one was sent. With USRP blocks, call otfs.start_together in a snippet, as examples/usrp_radar.grc does.
 
@@ -114,7 +114,7 @@ documentation: |-
         Offset: the radio's latency at the frame's rate, fractional. "auto" finds the direct path, which becomes range zero, and takes out the carrier and sample clock offsets between two radios.
         Stored Offset: with "auto", a latency from a calibration, which is kept if it shows the direct path.
         Equalizer Taps: a centred FIR at the device rate, added to the matched filter.
-        Calibration: a file that otfs calibrate wrote. The antennas' gains, phases and delays in it are taken out. Without one, a radio's angles are not to be trusted.
+        Calibration: a file that otfs calibrate wrote. The antennas' gains, phases and delays in it are taken out. Without one, a radio's angles are unreliable.
         When Behind: Skip frames never holds a radio back. Wait loses nothing, for files and simulations.
         Frames: end after this many transmitted frames. 0 never does.
 

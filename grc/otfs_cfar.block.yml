@@ -83,7 +83,7 @@ documentation: |-
 
     Parameters:
         Window: the ID of an OTFS Map Window.
-        Pfa: the probability that noise alone lifts a cell over the threshold. Can change while running.
+        Pfa: the false alarm probability per cell. Can change while running.
         Method: Ordered statistic is slower than cell averaging, and a strong neighbour does not raise its threshold.
         Guard Cells, Training Cells: on each side of the cell under test.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.

@@ -107,7 +107,7 @@ templates:
     - set_snr_db(${snr_db})
 
 documentation: |-
-    Emulates the echoes of point targets, at any fractional delay and Doppler, and adds noise.
+    Emulates the echoes of points and bodies, at any fractional delay and Doppler, and adds noise.
 
     Input:
         in: time samples for the air model, grids for the ideal one.
@@ -125,7 +125,7 @@ documentation: |-
         Reference Range: where a cross-section of 1 m² gives 0 dB.
         Seed: of the noise. None draws a new one for each run.
         Antennas: 2 to 8 positions on a line, as in [0, 0.026]. Empty means one antenna.
-        Transmitter: its place, if it stands away from the receiver: x along the antennas' line, y along broadside.
+        Transmitter: its position, for a bistatic radar: x along the antennas' line, y along broadside.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, has one antenna at the transmitter, and is there to be copied and changed.
 
 file_format: 1

@@ -42,7 +42,7 @@ templates:
         otfs.clutter_canceller(${frame}, clutter_bins=${clutter_bins}, window=${window})
 
 documentation: |-
-    Subtracts transmitter leakage, static returns and DC from each received frame, and cuts out bursts and tones. Targets this near and within one Doppler bin of zero are then not reported.
+    Subtracts transmitter leakage, static returns and DC from each received frame, and cuts out bursts and tones. Targets within one Doppler bin of zero are then not reported, out to a few bins beyond Clutter.
 
     Input:
         grids: the transmitted grids.
@@ -54,6 +54,6 @@ documentation: |-
     Parameters:
         Frame: the ID of an OTFS Frame.
         Clutter: the delay out to which static returns are cancelled. With 0, only interference is removed.
-        Window: the ID of the correlator's OTFS Window, so that strong echoes outside it are cancelled too; or None.
+        Window: the ID of the correlator's OTFS Map Window, so that strong echoes outside it are cancelled too; or None.
 
 file_format: 1

@@ -132,9 +132,9 @@ documentation: |-
         Method: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
         Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
-        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
+        Pulse Error: masks echoes this many dB under a strong one nearby. None means -70 dB, which suits most radios. Try -20 against ghosts.
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
-        Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
+        Map View: what the maps show. Residual is what is left after Refined subtracts its targets. Restored draws the fitted targets on that, without sidelobes.
         Report Stream: shows the stream output.
         Implementation: Python runs the short NumPy reference on the same ports. It is slower, and there to be copied and changed.
 

@@ -128,7 +128,7 @@ documentation: |-
         Device Arguments: UHD's, as in type=b200, or SoapySDR's, as in driver=lime.
         RX Channels: the number of receive antennas, on the channels from RX Channel on. Their angles need a calibration.
         TX Gain, RX Gain: None is the device's lowest. They can change while it runs.
-        Calibration: a file that otfs calibrate wrote, "auto" for the usual one, or empty for none.
+        Calibration: a file that otfs calibrate wrote, "auto" for the default file, or empty for none.
         Antennas, Subdevice, Clock Source, Time Source: empty leaves the device's default.
         LO Offset: moves the oscillator away from the carrier.
         Start Margin: from the flowgraph's start to a USRP's.

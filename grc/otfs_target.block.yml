@@ -151,7 +151,7 @@ documentation: |-
         Cross-section: if not None, scales the echo's power by this x (reference range / range)^4.
         Sway, Sway Rate: a sinusoid added to the velocity, for micro-Doppler, when the target moves.
         Acceleration, Range Migration: either makes a point follow its range too.
-        Fluctuation: draws the echo's strength and phase anew for each frame.
+        Fluctuation: a Swerling model, which redraws the echo's strength and phase for each frame.
         Rotor, Wind: a drone's rotors have two blades; the wind moves the trees.
 
 file_format: 1

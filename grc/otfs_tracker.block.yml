@@ -61,7 +61,7 @@ templates:
             interval_s=${interval_s})
 
 documentation: |-
-    Groups each report's targets into objects, follows those with Kalman filters on range and velocity, and gives each a lasting id. What sways and goes nowhere is clutter, and gets none.
+    Groups each report's targets into objects, follows those with Kalman filters on range and velocity, and gives each a persistent id. Returns that sway in place are clutter, and get none.
 
     Input:
         reports: from the estimator or the radar block.
@@ -75,7 +75,7 @@ documentation: |-
         Hits to Confirm: detections that a new track needs before it is reported.
         Coast: how long a track is predicted without a detection before it ends.
         Gate: how far from the prediction a detection may lie, in standard deviations.
-        Max Acceleration: the hardest manoeuvre that the gate allows for.
+        Max Acceleration: the largest acceleration that the gate allows for.
         Output Interval: the least time between two messages; 0 gives one for every report. Every report is used either way.
 
 file_format: 1
