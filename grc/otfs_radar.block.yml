@@ -185,16 +185,16 @@ documentation: |-
 
     Parameters:
         Window: the ID of an OTFS Map Window.
-        Pfa: the probability that noise alone lifts a cell over the threshold. Can change while running.
+        Pfa: the false alarm probability per cell. Can change while running.
         CFAR: Ordered statistic is slower than cell averaging, and a strong neighbour does not raise its threshold.
         Guard Cells, Training Cells: on each side of the cell under test.
         Estimator: Refined fits all targets together, subtracts them and looks again. Difference interpolates between a peak and its neighbour. Integer reports the peak's cell.
         Max Targets: bounds the work on a frame. A report says when the limit was hit.
         Echo Model: what Refined fits. Automatic is Air for an exact map, and the better fit for a circular one. Ideal needs a circular map.
-        Pulse Error: how far the radio's pulse may differ from the model. An echo weaker than this beside a strong one is not reported. None suits a simulation, and about -20 a radio.
+        Pulse Error: masks echoes this many dB under a strong one nearby. None means -70 dB, which suits most radios. Try -20 against ghosts.
         Clutter: the delay out to which leakage and static returns are cancelled. 0 cancels nothing.
         Detections Only: Refined fits only what the CFAR detector found. Otherwise it also searches the residual for weaker targets.
-        Map View: what the maps show. Residual is what Refined leaves. Restored draws the fitted targets on that, without sidelobes.
+        Map View: what the maps show. Residual is what is left after Refined subtracts its targets. Restored draws the fitted targets on that, without sidelobes.
         Integrate Frames: joins this many frames in a row into one map and one report, with velocity bins that much finer.
         Phase Followed: turn it on behind an OTFS Link Receiver, which takes out the static paths' phase. Otherwise a target beside one of them may get a mirror image.
         Antennas: the positions of 2 to 8 antennas on a line, for azimuth. Each gets an input. Empty for one antenna.
