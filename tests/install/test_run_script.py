@@ -34,6 +34,12 @@ def test_the_paths_that_it_prints_are_enough_for_grc_and_python(tmp_path):
     assert (tmp_path / "loopback_zmq.py").exists()
 
 
+def test_it_compiles_a_flowgraph_into_the_callers_folder(tmp_path):
+    result = run(ROOT / "run", "grcc", ROOT / "examples/split_radio.grc", cwd=tmp_path)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert (tmp_path / "split_radio.py").exists()
+
+
 def test_only_missing_packages_are_installed(tmp_path):
     for name, body in {"apt-get": f'echo "$*" >>{tmp_path}/calls', "sudo": 'exec "$@"'}.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
