@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import click
 import pytest
-
 from gnuradio.otfs.cli.main import _otfs
 from gnuradio.otfs.config import load
+
 from support.command import OTFS, TIMEOUT_S, otfs
 from support.grc import ROOT, compile_flowgraph
 
