@@ -49,8 +49,7 @@ receiver_block::receiver_block(const window& window,
     set_msg_handler(pmt::mp("command"), [this](const pmt::pmt_t& message) {
         read_command(*d_logger, message, [this](const std::string& key, const pmt::pmt_t& value) {
             if (kernel::one_of<bool>("a command's key", key, { "pfa", "map_view" }))
-                set_map_view(pmt::is_symbol(value) ? pmt::symbol_to_string(value)
-                                                   : pmt::write_string(value));
+                set_map_view(pmt::write_string(value));
             else
                 set_pfa(messages::read_number(key, value));
         });

@@ -1,11 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/check.h"
 #include "kernel/dsp/numbers.h"
 
 #include <algorithm>
+#include <vector>
 
 namespace gr::otfs::kernel {
+
+//! \throws std::invalid_argument unless it is empty, or an x and a y
+inline void check_transmitter(const std::vector<double>& transmitter_m)
+{
+    if (!transmitter_m.empty() && transmitter_m.size() != 2)
+        refuse("transmitter_m must be two numbers, x and y, not ", transmitter_m.size());
+    for (const double coordinate_m : transmitter_m)
+        within("each of transmitter_m", coordinate_m, -1e9, 1e9);
+}
 
 /*!
  * Where the ray from the receiver at an azimuth meets the ellipse of a bistatic range.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/receiver_options.h"
+#include "kernel/bistatic.h"
 #include "kernel/check.h"
 
 #include <algorithm>
@@ -43,10 +44,7 @@ const receiver_options& receiver_options::checked() const
         refuse("map_view = \"", map_view, "\" needs the refined estimator, which fits the echoes");
     if (integrate_frames > 1 && channel == "ideal")
         refuse("integrate_frames needs the air channel: the ideal one has no time between frames");
-    if (!transmitter_m.empty() && transmitter_m.size() != 2)
-        refuse("transmitter_m must be two numbers, x and y, not ", transmitter_m.size());
-    for (const double coordinate_m : transmitter_m)
-        within("each of transmitter_m", coordinate_m, -1e9, 1e9);
+    check_transmitter(transmitter_m);
     return *this;
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/emulator/scene.h"
+#include "kernel/bistatic.h"
 #include "kernel/check.h"
 #include "kernel/dsp/random.h"
 
@@ -50,10 +51,7 @@ scene::scene(const frame& frame,
       d_antennas(positions_m, frame.wavelength_m()),
       d_transmitter_m(transmitter_m)
 {
-    if (!transmitter_m.empty() && transmitter_m.size() != 2)
-        refuse("transmitter_m must be two numbers, x and y, not ", transmitter_m.size());
-    for (const double coordinate_m : transmitter_m)
-        within("each of transmitter_m", coordinate_m, -1e9, 1e9);
+    check_transmitter(transmitter_m);
     set_targets(targets);
     set_snr_db(snr_db);
 }

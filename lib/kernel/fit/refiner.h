@@ -42,6 +42,12 @@ public:
     samples residual_maps(const window& window) const;
 
 private:
+    //! Whether a place lies on an axis of `cells`, or no more than `spare` cells beyond its ends.
+    static bool inside(double cell, int cells, double spare)
+    {
+        return cell >= -spare && cell <= cells - 1 + spare;
+    }
+
     search_conditions conditions() const;
     double cell_noise() const;
     double degrees_of_freedom() const;
