@@ -9,9 +9,6 @@ from gnuradio import gr
 
 from .. import Frame
 from ..blocks.link import frame_sink
-from ..blocks.radar import radar
-from ..blocks.recorder import tape_recorder
-from ..blocks.report_sink import report_sink
 from ..config import Config
 from ..link.decoder import LinkFrame
 from ..link.sensing import Sensing
@@ -19,6 +16,7 @@ from ..radio.pulse import Samples
 from ..recording.opening import Signal
 from ..recording.tape import Tape
 from ..system import stopping
+from .radar import RadarFlowgraph
 
 _PIECE_SAMPLES = 1 << 16
 
@@ -62,7 +60,7 @@ class signal_source(gr.sync_block):
         return count
 
 
-class BistaticRadar(gr.top_block):
+class BistaticRadar(RadarFlowgraph):
     """Decodes the link from `source`, and runs the radar on its frames. Reports reach `sink`.
 
     source: a block with an output for each antenna. `wait` says that it can be held back.
@@ -80,34 +78,20 @@ class BistaticRadar(gr.top_block):
         maps: bool,
         tape: Tape | None,
     ) -> None:
-        super().__init__("bistatic_radar")
-        frame = config.frame
+        super().__init__("bistatic_radar", config, maps=maps, tape=tape)
         self._source = source
-        positions_m, keywords = config.positions_m(), config.receiver.keywords()
-        antennas = len(positions_m) or 1
         self._link = frame_sink(
-            frame,
+            config.frame,
             on_frame,
             on_progress,
             radar=True,
-            positions_m=positions_m,
+            positions_m=config.positions_m(),
             transmitter_m=() if config.array.calibrated else config.receiver.transmitter_m,
             wait=wait,
         )
-        self.radar = radar(config.window, positions_m=positions_m, report_stream=True, **keywords)
-        self.radar._receiver.tag_slow_time(maps)
-        self.sink = report_sink(maps=maps)
-        consumers = [self.radar]
-        self._tape = tape
-        if tape:
-            self._recorder = tape_recorder(frame, tape, antennas=antennas)
-            consumers.append(self._recorder)
-        for port in range(antennas):
+        for port in range(self._antennas):
             self.connect((source, port), (self._link, port))
-        for consumer in consumers:
-            for port in range(1 + antennas):
-                self.connect((self._link, port), (consumer, port))
-        self.connect(self.radar, self.sink)
+        self._feed(self._outputs_of(self._link))
 
     @property
     def sensing(self) -> Sensing:
@@ -115,10 +99,5 @@ class BistaticRadar(gr.top_block):
         sensing: Sensing = self._link._decoder.sensing
         return sensing
 
-    def status(self) -> dict[str, Any]:
-        """The counts so far, and what is wrong. Raises OSError once the recording has failed."""
-        if self._tape:
-            self._tape.check()
-        status = self.sensing.status()
-        status["frames_skipped"] += self.radar.frames_skipped()
-        return status
+    def _source_status(self) -> dict[str, Any]:
+        return self.sensing.status()

@@ -8,14 +8,10 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import Target, channel, grid_source, modulator
-from ..blocks.radar import radar
-from ..blocks.recorder import tape_recorder
-from ..blocks.report_sink import report_sink
 from ..config import Config
 from ..config.tables import TargetTable
 from ..recording.tape import Tape
-
-Port = tuple[Any, int]
+from .radar import Port, RadarFlowgraph
 
 
 def as_reported(config: Config, target: Target) -> Target:
@@ -49,7 +45,7 @@ def check_scene(config: Config) -> None:
             )
 
 
-class Simulation(gr.top_block):
+class Simulation(RadarFlowgraph):
     """Sends `frames` frames, or with 0 no end of them, through the scene. Reports reach `sink`."""
 
     def __init__(
@@ -62,40 +58,18 @@ class Simulation(gr.top_block):
         maps: bool,
         tape: Tape | None,
     ) -> None:
-        super().__init__("simulation")
-        frame, positions_m = config.frame, config.positions_m()
-        self._antennas = len(positions_m) or 1
+        super().__init__("simulation", config, maps=maps, tape=tape)
+        frame = config.frame
         self._rehearsal: Any = None
-        self._tape = tape
-        self.radar = radar(
-            config.window, **config.receiver.keywords(), positions_m=positions_m, report_stream=True
-        )
-        self.radar._receiver.tag_slow_time(maps)
-        self.sink = report_sink(maps=maps)
-        self.connect(self.radar, self.sink)
-
         source = grid_source(frame, constellation=config.constellation, seed=seed, frames=frames)
         if paced:
             throttle = blocks.throttle(gr.sizeof_gr_complex, frame.grid_len / frame.duration_s)
             self.connect(source, throttle)
             source = throttle
-        ports = self._link(config, source, seed=seed)
+        self._feed(self._link(config, source, seed=seed))
 
-        consumers = [self.radar]
-        if tape:
-            self._recorder = tape_recorder(frame, tape, antennas=self._antennas)
-            consumers.append(self._recorder)
-        for consumer in consumers:
-            for index, port in enumerate(ports):
-                self.connect(port, (consumer, index))
-
-    def status(self) -> dict[str, Any]:
-        """The counts so far. Raises OSError once the recording has failed."""
-        if self._tape:
-            self._tape.check()
-        status = dict(self._rehearsal.status()) if self._rehearsal else {}
-        status["frames_skipped"] = status.get("frames_skipped", 0) + self.radar.frames_skipped()
-        return status
+    def _source_status(self) -> dict[str, Any]:
+        return dict(self._rehearsal.status()) if self._rehearsal else {}
 
     def _link(self, config: Config, source: Any, *, seed: int) -> list[Port]:
         """Connect what lies between the two ends. Returns the grids, then each antenna's frames."""
@@ -105,7 +79,7 @@ class Simulation(gr.top_block):
 
             self._rehearsal = rehearsal(config, seed=seed)
             self.connect(source, self._rehearsal)
-            return [(self._rehearsal, port) for port in range(1 + self._antennas)]
+            return self._outputs_of(self._rehearsal)
         scene = config.scene.keywords(frame, seed=seed)
         echoes = channel(
             frame,

@@ -2,20 +2,16 @@
 
 from typing import Any, Literal
 
-from gnuradio import gr
-
 from .. import grid_source
-from ..blocks.radar import radar
-from ..blocks.recorder import tape_recorder
-from ..blocks.report_sink import report_sink
 from ..blocks.transceiver import transceiver
 from ..config import Config
 from ..radio.health import NO_SAMPLES
 from ..radio.opening import Radio
 from ..recording.tape import Tape
+from .radar import RadarFlowgraph
 
 
-class RadioRadar(gr.top_block):
+class RadioRadar(RadarFlowgraph):
     """Transmits, and looks at `frames` frames, or with 0 no end of them. Reports reach `sink`.
 
     source: a block that gives the grids, which are otherwise random.
@@ -32,37 +28,17 @@ class RadioRadar(gr.top_block):
         tape: Tape | None,
         source: Any = None,
     ) -> None:
-        super().__init__("usrp_radar")
-        frame = config.frame
+        super().__init__("usrp_radar", config, maps=maps, tape=tape)
         self._transceiver = transceiver(radio, offset_samples=offset_samples, frames=frames)
         self._aligner = self._transceiver._aligner
         self._aligner.set_log_level("error")  # The status line says it.
-        keywords = config.receiver.keywords()
-        positions_m = config.positions_m(channels=radio.antennas)
-        self.radar = radar(config.window, positions_m=positions_m, report_stream=True, **keywords)
-        self.radar._receiver.tag_slow_time(maps)
-        self.sink = report_sink(maps=maps)
-        consumers = [self.radar]
-        self._tape = tape
-        if tape:
-            self._recorder = tape_recorder(frame, tape, antennas=radio.antennas)
-            consumers.append(self._recorder)
-
-        self._source = source or grid_source(frame, constellation=config.constellation)
+        self._source = source or grid_source(config.frame, constellation=config.constellation)
         self.connect(self._source, self._transceiver)
-        for consumer in consumers:
-            for port in range(1 + radio.antennas):
-                self.connect((self._transceiver, port), (consumer, port))
-        self.connect(self.radar, self.sink)
+        self._feed(self._outputs_of(self._transceiver))
         self.msg_connect(self.radar, "reports", self._transceiver, "reports")
 
-    def status(self) -> dict[str, Any]:
-        """The aligner's status. Raises OSError once the recording has failed."""
-        if self._tape:
-            self._tape.check()
-        status = self._transceiver.status()
-        status["frames_skipped"] += self.radar.frames_skipped()
-        return status
+    def _source_status(self) -> dict[str, Any]:
+        return self._transceiver.status()
 
     def failure(self) -> str:
         """Why the radio has stopped for good, or "" while it has not."""

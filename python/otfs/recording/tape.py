@@ -1,6 +1,5 @@
 """Recordings that begin and end while the radar runs."""
 
-import functools
 import threading
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,10 +12,8 @@ from .writer import Writer
 class Tape:
     """Stands where a `Writer` would, and drops frames while no recording is under way."""
 
-    def __init__(self, frame: Frame, **keywords: Any) -> None:
-        """`keywords` go to each recording's `Writer`."""
-        self._new_writer = functools.partial(Writer, frame, **keywords)
-        self._frame_s = frame.duration_s
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
         self._lock = threading.Lock()
         self._writer: Writer | None = None
         self._name = ""
@@ -33,7 +30,7 @@ class Tape:
         self, name: str | Path, *, overwrite: bool, settings: Mapping[str, Any], is_vital: bool
     ) -> None:
         """Record from the next frame on. Only a vital recording's failure ends the run."""
-        writer = self._new_writer(name=name, overwrite=overwrite, settings=settings)
+        writer = Writer(self._frame, name=name, overwrite=overwrite, settings=settings)
         with self._lock:
             self._name, self._error, self._frames, self._bytes = str(name), None, 0, 0
             self._writer, self._is_vital = writer, is_vital
@@ -53,7 +50,7 @@ class Tape:
         return {
             "is_on": self.is_recording,
             "name": self._name,
-            "duration_s": self._frames * self._frame_s,
+            "duration_s": self._frames * self._frame.duration_s,
             "bytes": self._bytes,
             "error": str(self._error or ""),
         }
