@@ -11,6 +11,7 @@ from gnuradio.otfs.recording.writer import Writer
 from support import command, flow
 from support.air import Echo, Link
 from support.chance import QUIET_PFA, seeded
+from support.clocks import heard
 
 K = 8
 # Half a bin of one frame apart.
@@ -92,6 +93,32 @@ def test_arrays_give_the_same_reports_whole_and_in_pieces(offset):
     assert [each for piece in pieces for each in stream.push(*piece)] + stream.finish() == whole
     with pytest.raises(ValueError, match="not that many whole frames"):
         receiver.process(grids[: K - 1], rx)
+
+
+@pytest.mark.parametrize("ppm", [1, 10])
+def test_a_sliding_latency_is_named_and_not_joined(ppm):
+    # At 1 ppm it moves by under 0.01 samples a frame, but by 0.06 over a group.
+    link, frame = Link(), otfs.Frame()
+    grids = link.grids(seeded(0), frames=2 * K)
+    tx = link.modulate(grids)
+    rx = heard(
+        tx, [(0, 0, 1)], rate_hz=frame.sample_rate_hz, count=len(tx), carrier_hz=3e3, ppm=ppm
+    )
+    receiver = otfs.Receiver(otfs.Window(frame), integrate_frames=K)
+    with pytest.raises(ValueError, match=r"one latency.*oversampling of 2"):
+        receiver.process(grids, rx, offset_samples="auto")
+
+
+def test_simulate_joins_frames_between_two_clocks_only_if_oversampled():
+    settings = command.sets(
+        "receiver.integrate_frames=4",
+        "receiver.offset_samples=auto",
+        "impairments.leakage_db=20",
+        "impairments.sample_clock_ppm=10",
+    )
+    assert "oversampling of 2" in command.otfs("simulate", *settings, status=1).stderr
+    result = command.otfs("simulate", *settings, *command.sets("frame.oversampling=2"))
+    assert " 0 skipped" in result.stdout
 
 
 def test_a_recording_with_gaps_replays_in_groups(tmp_path):

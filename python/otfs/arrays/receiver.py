@@ -14,7 +14,7 @@ from .._native import Window
 from ..api.checks import checked
 from ..api.options import takes_options
 from ..sync.alignment import Alignment, check_offset, window_frames
-from ..sync.batches import Batch, Batcher, BatchReader, too_few_frames
+from ..sync.batches import Batch, Batcher, BatchReader
 from ..sync.latency import max_latency, no_direct_path
 from ..sync.streams import FrameReader, SampleQueue, SampleQueues
 from . import sample_rate
@@ -84,8 +84,9 @@ class Receiver:
             warnings.warn(doubt, stacklevel=_CALLER)
         if not reading.stretches:
             raise self._no_frame(reading.alignment)
-        if not (batches := list(self._batcher(maps=maps).add(reading.stretches))):
-            raise too_few_frames(self._group)
+        batcher = self._batcher(maps=maps)
+        if not (batches := list(batcher.add(reading.stretches))):
+            raise batcher.too_few_frames()
         return self._run(reading.alignment, batches, maps=maps)
 
     def stream(
@@ -227,7 +228,7 @@ class ReceiverStream:
         if not self._has_frames:
             raise self._receiver._no_frame(self._alignment)
         if not self._has_batches:
-            raise too_few_frames(self._receiver._group)
+            raise self._batcher.too_few_frames()
         if len(self._symbols):
             warnings.warn(
                 f"the last grid has only {len(self._symbols)} of {self._frame.grid_len} symbols, "

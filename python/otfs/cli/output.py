@@ -18,6 +18,8 @@ from ..display.from_above import ViewFromAbove
 from ..display.spectrogram_plot import SpectrogramPlot
 from ..radio.nuisances import WARNINGS, Nuisances, advice
 from ..recording.tape import Tape
+from ..sync.batches import LATENCY_SLIDES
+from ..sync.streams import JITTER
 from ..system import stopping
 from ..tracking.micro_doppler import MicroDoppler, SlowTime, Spectrogram
 from .options import OutputOptions
@@ -203,7 +205,7 @@ class Output:
             **{key: value for key, value in status.items() if value is not None},
             "frames_processed": self.frames_processed,
         }
-        fault = status.get("message")
+        fault = self._fault(status)
         if self._advice and fault in WARNINGS.values():
             fault = None  # The advice says the same, with figures.
         whole["message"] = "; ".join(
@@ -223,7 +225,18 @@ class Output:
         if not self.frames_processed and not stopping.requested():
             count = self._config.receiver.integrate_frames
             missing = "no frame" if count == 1 else f"no {count} frames in a row"
-            raise RuntimeError(status.get("message") or f"{missing} arrived whole")
+            raise RuntimeError(self._fault(status) or f"{missing} arrived whole")
+
+    def _fault(self, status: Mapping[str, Any]) -> str | None:
+        """The status's message, or else why the aligner's frames have filled no group."""
+        message: str | None = status.get("message")
+        frame = self._config.frame
+        is_aligned = status.get("offset_samples") is not None
+        if message or self.frames_processed or frame.oversampling > 1 or not is_aligned:
+            return message
+        span = (self._config.receiver.integrate_frames - 1) * frame.frame_len
+        slide_samples = 1e-6 * abs(status.get("clock_offset_ppm") or 0) * span
+        return LATENCY_SLIDES if slide_samples > JITTER else None
 
     def _warn_of_dead_antennas(self, lines: Sequence[str]) -> None:
         for line in lines:

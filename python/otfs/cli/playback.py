@@ -13,7 +13,7 @@ from ..dashboard.controls import Controls
 from ..recording.pairing import Pairing
 from ..recording.replay import Replay
 from ..sync.alignment import Stretch
-from ..sync.batches import Batcher, too_few_frames
+from ..sync.batches import Batcher
 from ..system import stopping
 from ..system.wording import counted
 from .output import Output, note
@@ -42,7 +42,7 @@ class Playback:
         self._group: int = config.receiver.integrate_frames
         batcher = Batcher(config.frame, integrate_frames=self._group, samples=1)
         if not any(batcher.add(pairing.stretches)):
-            raise too_few_frames(self._group)
+            raise batcher.too_few_frames()
         self._next = 0
         self._next_frame: float = first_frame  # Infinite after a jump, which loses nothing.
         self._skipped = self._unjoined = self._lost = 0

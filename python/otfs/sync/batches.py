@@ -12,6 +12,10 @@ from .streams import JITTER, FrameReader
 
 Batch = list[Stretch]  # Consecutive frames.
 
+LATENCY_SLIDES = (
+    "between two sample clocks, frames can be integrated only with frame.oversampling of 2 or more"
+)
+
 
 class Batcher:
     """A batch is whole groups of `integrate_frames`, and about `samples` long.
@@ -25,14 +29,33 @@ class Batcher:
         self._most_frames = max(samples // self._frame_len // self._group, 1) * self._group
         self.waiting: Batch = []
         self.frames_dropped = 0
+        self._latency_slid = False
 
     def add(self, stretches: Iterable[Stretch]) -> Iterator[Batch]:
         """The batches that these complete."""
         for stretch in stretches:
             yield from self._cut(stretch)
 
+    def too_few_frames(self) -> ValueError:
+        """The error for a signal that gave no batch."""
+        text = (
+            f"integrate_frames is {self._group}, and there are not that many whole frames in a row"
+        )
+        return ValueError(
+            f"{text} with one latency: {LATENCY_SLIDES}" if self._latency_slid else text
+        )
+
+    def _continues_group(self, stretch: Stretch) -> bool:
+        first, last = self.waiting[0], self.waiting[-1]
+        if stretch.first_frame != last.first_frame + last.frames:
+            return False
+        # The whole group is given its first frame's latency.
+        has_moved = abs(stretch.offset_bins - first.offset_bins) > JITTER
+        self._latency_slid |= has_moved
+        return not has_moved
+
     def _cut(self, stretch: Stretch) -> Iterator[Batch]:
-        if self.waiting and not _continues(self.waiting[-1], stretch):
+        if self.waiting and not self._continues_group(stretch):
             self.frames_dropped += count_frames(self.waiting)
             self.waiting = []
         while stretch.frames:
@@ -49,18 +72,6 @@ class Batcher:
 def count_frames(batch: Batch) -> int:
     """How many frames it holds."""
     return sum(part.frames for part in batch)
-
-
-def _continues(before: Stretch, stretch: Stretch) -> bool:
-    is_next = stretch.first_frame == before.first_frame + before.frames
-    return is_next and abs(stretch.offset_bins - before.offset_bins) <= JITTER
-
-
-def too_few_frames(integrate_frames: int) -> ValueError:
-    """The error for a signal that gave no batch."""
-    return ValueError(
-        f"integrate_frames is {integrate_frames}, and there are not that many whole frames in a row"
-    )
 
 
 class BatchReader:
