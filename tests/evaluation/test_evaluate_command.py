@@ -184,6 +184,14 @@ def test_a_run_that_finds_nothing_still_plots(tmp_path, name):
     assert (tmp_path / "plot.png").stat().st_size > 20_000
 
 
+def test_a_map_view_does_not_reach_the_estimators_that_have_none(tmp_path):
+    done = evaluate(
+        tmp_path, "--set=receiver.map_view=restored", "--frames=1", "--no-plots", "--workers=1"
+    )
+    assert done.returncode == 0, done.stderr
+    assert "does not use receiver.map_view" in done.stderr
+
+
 def test_two_runs_cannot_share_a_directory(tmp_path):
     with claimed(tmp_path), pytest.raises(RuntimeError, match="another"), claimed(tmp_path):
         pass
@@ -198,6 +206,7 @@ def test_two_runs_cannot_share_a_directory(tmp_path):
         ("--set=frame.doppler_bins=16", "24 or more"),
         ("--set=frame.constellation=pilot", "data constellation"),
         ("--set=receiver.pfa=2", "pfa"),
+        ("--set=array.positions_m=[0,100]", "length in wavelengths"),
         (f"--out={__file__}", "cannot make the directory"),
     ],
 )

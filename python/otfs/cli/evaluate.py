@@ -107,7 +107,8 @@ def command(
         return
     config = load(config_path, overrides)
     receiver = {key: getattr(config.receiver, key) for key in USER_OPTIONS}
-    Receiver(Window(config.frame), **receiver)  # Refuses bad values before anything is written.
+    # Refuses bad values before anything is written.
+    Receiver(Window(config.frame), positions_m=config.positions_m(), **receiver)
     settings = Settings(
         frame=config.frame,
         constellation=config.constellation,

@@ -26,8 +26,8 @@ CHANNELS = ("ideal", "air")
 MATCHED_MAP = {"ideal": "circular", "air": "exact"}
 ESTIMATORS = ("integer", "difference", "refined")
 # The user sets every option of the receiver but those that tell the curves apart. A trial is
-# one frame, with one clock.
-_OWN_OPTIONS = "estimator", "channel", "integrate_frames", "phase_followed"
+# one frame, with one clock, and its map is not shown.
+_OWN_OPTIONS = "estimator", "channel", "integrate_frames", "phase_followed", "map_view"
 USER_OPTIONS = tuple(option.name for option in OPTIONS if option.name not in _OWN_OPTIONS)
 
 
