@@ -155,3 +155,12 @@ def test_simulate_places_the_transmitter():
 
 def test_the_radars_flags_need_it(recorded):
     assert "need --radar" in refusal("receive", recorded, "--tracks")
+
+
+@pytest.mark.parametrize(
+    ("positions_m", "transmitter_m", "cause"),
+    [([0, np.nan], [100, 0], "each of positions_m"), ([0, 0.02], [0, 0], "cannot be 0, 0")],
+)
+def test_a_geometry_that_gives_no_azimuth_is_refused(positions_m, transmitter_m, cause):
+    with pytest.raises(ValueError, match=cause):
+        otfs.link_receiver(FRAME, radar=True, positions_m=positions_m, transmitter_m=transmitter_m)

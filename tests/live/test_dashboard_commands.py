@@ -143,6 +143,7 @@ def test_the_page_records_under_a_new_name_each_time(page, radar):
         ({"pfa": float("nan")}, 400, "a number"),
         ({"pfa": 10**200}, 400, "a number"),
         ({"map_view": "<b>"}, 400, "map_view must be"),
+        ({"map_view": "\ud800"}, 400, "surrogates not allowed"),
         ({"pfa": 0}, 400, "pfa must be"),
     ],
 )

@@ -12,7 +12,6 @@ from gnuradio import gr
 
 from .. import _native
 from .._native import Frame, streams
-from ..config.array import ArrayTable
 from ..link.decoder import LinkFrame
 from ..link.modes import CodeRate, Constellation
 from ..link.monitor import LinkMonitor
@@ -123,8 +122,12 @@ class frame_sink(gr.hier_block2):
     ) -> None:
         if len(positions_m) and not radar:
             raise ValueError("positions_m needs radar=True: the link decodes one antenna")
-        ArrayTable(tuple(positions_m))
+        _native.check_positions(frame, positions_m)
         _native.check_options({"transmitter_m": transmitter_m})
+        if len(positions_m) and len(transmitter_m) and not any(transmitter_m):
+            raise ValueError(
+                "transmitter_m cannot be 0, 0: the direct path's azimuth calibrates the antennas"
+            )
         antennas = len(positions_m) or 1
         outputs = radar * (1 + antennas)
         super().__init__(

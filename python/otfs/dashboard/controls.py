@@ -71,4 +71,6 @@ class Controls:
         is_number = type(value) in (int, float) and abs(value) <= MAX_MAGNITUDE
         if not (is_number if kind is float else type(value) is kind):
             raise ValueError(f"{name} must be {_KINDS[kind]}, not {json.dumps(value)[:40]}")
+        if kind is str:
+            value.encode()  # Refuses a lone surrogate, which JSON allows and C++ cannot take.
         write(kind(value))
