@@ -80,8 +80,8 @@ def bistatic_speeds(*, run_s: float, rounds: int) -> dict[str, dict[str, float]]
     frames = max(round(2 * run_s / frame.duration_s), 34)
     loop, table = _loop(frame, min(frames, _LOOP_FRAMES)), {}
     for name, count in (("receiver and radar", 1), ("the same, integrating 32", 32)):
-        keys = ["receiver.clutter_bins=32", f"receiver.integrate_frames={count}"]
-        config = load(None, keys, preset="link")
+        keys = ["clutter_bins=32", "phase_followed=true", f"integrate_frames={count}"]
+        config = load(None, [f"receiver.{key}" for key in keys], preset="link")
         runs = [_time_once(config, loop, frames) for _ in range(rounds)]
         table[name] = {key: statistics.median(each[key] for each in runs) for key in runs[0]}
     return table

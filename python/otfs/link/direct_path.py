@@ -18,6 +18,7 @@ _LEAST_GAIN = 2e-3  # Of the direct path's power. What explains less may be the 
 _CLOSEST_SAMPLES = 0.25
 _MOST_PATHS = 12
 
+_LEAST_TAP = 3e-3  # In power, against the noise.
 _BLOCK_LEN = 16  # Samples for each measurement of the phase.
 _SWING_BLOCKS = 4  # Blocks for each of the amplitude.
 _LEAST_MISFIT = 1e-3  # A clipped peak changes a block's amplitude by about this much.
@@ -120,6 +121,7 @@ class StaticPaths:
         self._inner = slice(last_lag, last_lag + count)
         template, heard = sent[self._inner], received[self._inner]
         energy = float(np.vdot(template, template).real)
+        self._skipped = 0  # Of the latest taps.
         self.taps, left = np.zeros(len(_LAGS), np.complex64), heard
         for _ in range(3):  # What is sent is nearly white, so each step gains about 20 dB.
             padded = np.pad(left, (-first_lag, last_lag))
@@ -128,8 +130,14 @@ class StaticPaths:
             left = heard - self._echo(sent)
         direct = complex(self.taps[-first_lag]) or 1
         self._direct_tap = abs(direct)
-        # With these, the correction leaves the direct path at phase 0.
-        self._filter = _native.Decimator((self.taps * abs(direct) / direct).tolist(), 1)
+        # Taps at the ends that hold far less than the noise would only cost time.
+        powers = np.square(np.abs(self.taps))
+        least = min(_LEAST_TAP * float(np.vdot(left, left).real) / energy, powers.max())
+        first, last = np.flatnonzero(powers >= least)[[0, -1]]
+        self._skipped = len(_LAGS) - 1 - last
+        # Turned so, they make the correction leave the direct path at phase 0.
+        kept = self.taps[first : last + 1] * abs(direct) / direct
+        self._filter = _native.Decimator(kept.tolist(), 1)
 
     def match(self, sent: Samples, received: Samples) -> Match:
         """Compare a frame that was read at about the right time and carrier."""
@@ -157,7 +165,7 @@ class StaticPaths:
 
     def _echo(self, sent: Samples) -> Samples:
         echo = np.empty(self._inner.stop - self._inner.start, np.complex64)
-        self._filter.run(sent, echo)
+        self._filter.run(sent[self._skipped :], echo)
         return echo
 
     def _spread(self, phasors: Samples, count: int) -> Samples:

@@ -22,6 +22,7 @@ _FAILURES_FRAMES = 4  # After this many with no good block, it looks for a stron
 _NEAR_SAMPLES = 8  # The clocks choose among the paths this near by themselves.
 _SEGMENT_SAMPLES = 256
 _CLEAR_DEVIATIONS = 10  # Median ones, of a delay profile's floor.
+_EASY_SNR_DB, _SETTLED_FRAMES, _EASY_INTERVAL_FRAMES = 18.0, 32, 4
 _PIECE_SAMPLES = 1 << 16
 
 
@@ -161,7 +162,13 @@ class LinkReceiver:
         self._missed = 0
         self._undecoded = start + self._frame_len / 2  # A gap may bring the next frame forward.
         kernel = self._decoder._kernel
-        if handover := clocks.advance(kernel.cells(), received.channel):
+        # With this much to spare, the clocks need not be corrected at every frame.
+        is_whole = 0 < received.good_blocks == received.blocks
+        is_easy = is_whole and received.rounds == 1 and received.snr_db > _EASY_SNR_DB
+        count = round(timing.at / self._frame_len)
+        if is_easy and count > _SETTLED_FRAMES and count % _EASY_INTERVAL_FRAMES:
+            clocks.coast()
+        elif handover := clocks.advance(kernel.cells(), received.channel):
             kernel.advance(handover)
         estimate = clocks.estimate
         received.position_samples = start * self._frame.oversampling

@@ -23,6 +23,7 @@ FEWEST_SETTLING_FRAMES = 4
 PATIENCE_FRAMES = 8  # They stop waiting when none has decoded for this long.
 _SEARCHED_FRAME = 7  # Of those that wait. The link's own clocks have settled by then.
 _LOOK_BACK_FRAMES = 12  # More than the link receiver goes back when it finds the pilot.
+_REACH_SAMPLES = 512  # A read begins at most this far before the link receiver's frame.
 
 # A first path is a reflection if it comes this many samples after the direct path was due.
 _REFLECTION_SAMPLES = 0.2, 512.0
@@ -103,8 +104,8 @@ class Sensing:
     ) -> list[SensingFrame]:
         """Take each antenna's next samples, and the frames that the first one's gave."""
         before = self._reader.end
-        oldest = self._start_of(self._waiting[0]) if self._waiting else before
-        keep_from = min(oldest, before) - _LOOK_BACK_FRAMES * self._frame_len
+        oldest = max(self._decoded_at, before - _LOOK_BACK_FRAMES * self._frame_len)
+        keep_from = (self._start_of(self._waiting[0]) if self._waiting else oldest) - _REACH_SAMPLES
         for queue, row in zip(self._queue.streams, samples, strict=True):
             queue.append(row, keep_from=keep_from * self._frame.oversampling)
         ready = [each for frame in frames for each in self._take(frame)]
