@@ -87,13 +87,13 @@ channels_in cleaner::remove_nuisances()
             return weighed;
 
         const bool cut = d_excision && d_excision->cut_anything();
-        const bool bent = amplifier_unknown && d_canceller.sees_distortion(weighed);
-        const bool troubled = cut || bent || (d_excision && d_excision->uneven());
-        bool offered = d_canceller.offer_echoes(weighed, troubled);
+        const bool distorted = amplifier_unknown && d_canceller.sees_distortion(weighed);
+        const bool has_nuisances = cut || distorted || (d_excision && d_excision->uneven());
+        bool offered = d_canceller.offer_echoes(weighed, has_nuisances);
         offered = d_canceller.offer_mirror_image(weighed) || offered;
         // The amplifier's curve is learnt from few samples, so it waits for strong echoes to go.
         if (amplifier_unknown && (!offered || round == 3)) {
-            offered = (bent && d_canceller.offer_distortion(weighed)) || offered;
+            offered = (distorted && d_canceller.offer_distortion(weighed)) || offered;
             amplifier_unknown = false;
         }
         // Interference pulled the fit too, until it was cut out.
@@ -169,8 +169,8 @@ void cleaner::describe(frame_info& info, double received, const channels_in& lef
         done.found.outside_echoes_db = to_db(outside_energy, left_energy);
     if (!d_span.active)
         return;
-    if (const double bent = d_canceller.distortion_energy(); bent > 0)
-        done.found.distortion_db = to_db(bent, d_canceller.static_energy());
+    if (const double distortion = d_canceller.distortion_energy(); distortion > 0)
+        done.found.distortion_db = to_db(distortion, d_canceller.static_energy());
     done.static_paths = d_canceller.static_paths();
     const double before = std::max(received - cut_energy - outside_energy, left_energy);
     info.clutter_bins = d_clutter_bins;

@@ -57,9 +57,9 @@ class radar(gr.hier_block2):
         """Change the false alarm rate per cell, from the next map on."""
         self._receiver.set_pfa(pfa)
 
-    def set_map_view(self, name: str) -> None:
+    def set_map_view(self, map_view: str) -> None:
         """Change the option `map_view`, from the next map on."""
-        self._receiver.set_map_view(name)
+        self._receiver.set_map_view(map_view)
 
     def frames_skipped(self) -> int:
         """Return how many frames gave no report for NaN or Inf, or for a gap in those joined."""

@@ -72,9 +72,9 @@ class Playback:
         """As the radar block's."""
         self._set_option(pfa=pfa)
 
-    def set_map_view(self, name: str) -> None:
+    def set_map_view(self, map_view: str) -> None:
         """As the radar block's."""
-        self._set_option(map_view=name)
+        self._set_option(map_view=map_view)
 
     def _set_option(self, **option: Any) -> None:
         self._keywords |= option

@@ -24,7 +24,7 @@ class Pair(NamedTuple):
 
 
 class Truth:
-    """A scene as one window sees it. A circular map is forgiven its aliases."""
+    """A scene as one window sees it. On a circular map, an alias counts as its target."""
 
     def __init__(self, window: Window, scene: Sequence[Reflector]) -> None:
         frame = window.frame

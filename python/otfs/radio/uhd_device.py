@@ -73,9 +73,8 @@ class UhdDevice(Device):
         settings = self.settings
         try:
             args, is_b2xx = settings.args, _is_b2xx(settings.args)
-            self.may_keep_phases = (
-                is_b2xx  # The others have a synthesizer for each channel or pair.
-            )
+            # The others have a synthesizer for each channel or pair.
+            self.may_keep_phases = is_b2xx
             if is_b2xx:
                 args = _for_b2xx(args, self.frame.device_rate_hz, antennas=self.antennas)
             if is_b2xx and receive and self.antennas > 1 and settings.tx_channel < 2:

@@ -54,7 +54,7 @@ def part_walkers(
         life.blend = life.blend or Blend(group[0])
         life.blend.add(parts, group[0], step_s, stray_db=stray_db)
         both = _match(life.blend.two(), group, life.range_bin_m)
-        torsos = _believed(life.blend, both, group, step_s)
+        torsos = _accepted(life.blend, both, group, step_s)
         if torsos:
             objects = [_object_of(*x, parts) for x in zip(torsos, torsos[::-1], strict=True)]
             parted.objects.update(zip(tracks, objects, strict=False))
@@ -75,7 +75,7 @@ def _match(both: list[Torso], group: list[Body], range_bin_m: float) -> list[Tor
     return []
 
 
-def _believed(blend: Blend, both: list[Torso], group: list[Body], step_s: float) -> list[Torso]:
+def _accepted(blend: Blend, both: list[Torso], group: list[Body], step_s: float) -> list[Torso]:
     """Both torsos, or the stronger while it hides the other. With none, grouping must do.
 
     A second torso that no track expects must show in frame after frame.
@@ -142,9 +142,8 @@ def _object_of(own: Torso, other: Torso, parts: list[Scatterer]) -> Object:
     nearer_m = [abs(x.range_m - own.range_m) - abs(x.range_m - other.range_m) for x in parts]
     most_m = max(min(nearer_m), 0)
     near = [each for each, m in zip(parts, nearer_m, strict=True) if m <= most_m]
-    share = 1 / (
-        1 + 10 ** ((own.snr_db - other.snr_db) / 20)
-    )  # Of the two amplitudes, the other's.
+    # The other's share of the two amplitudes.
+    share = 1 / (1 + 10 ** ((own.snr_db - other.snr_db) / 20))
     std_m = math.hypot(LIMB_M / 4, _GAP_ERROR * share * (own.range_m - other.range_m))
     found = measure(Body(*own, std_m, TORSO_MPS / 2, parts=near))
     return replace(
