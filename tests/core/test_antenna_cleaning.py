@@ -114,5 +114,8 @@ def test_eight_antennas_have_their_own_leakage_and_one_a_mirror_image(link):
         otfs.Window(frame), positions_m=positions_m, clutter_bins=8, pfa=QUIET_PFA
     )
     found = target_at(receiver.process(grids, np.array(channels))[0], target)
-    assert found["snr_db"] > 10 * np.log10(8 * frame.grid_len) - 1.5
+    # Each of the canceller's 50 or so gains also takes 1 / MN of the echo. That part is not fitted,
+    # and raises the floor in the echo's own beam.
+    floor = 1 + 8 * 50 / frame.grid_len
+    assert found["snr_db"] > 10 * np.log10(8 * frame.grid_len / floor) - 1.2
     assert found["azimuth_deg"] == pytest.approx(30, abs=0.5)
