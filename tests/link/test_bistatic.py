@@ -142,6 +142,14 @@ def test_two_uncalibrated_antennas_give_a_slow_targets_position(tmp_path):
     assert np.hypot(found["x_m"] - place_m[0], found["y_m"] - place_m[1]) < 15
 
 
+def test_nan_on_a_second_antenna_spoils_only_its_frame():
+    rx = scene(10, ROOM, positions_m=[0, 0.02])
+    rx[1, 7 * FRAME_SAMPLES + 5000] = np.nan  # The frame in which the direct path is found.
+    sensor = sensing.Sensing(FRAME, positions_m=[0, 0.02], transmitter_m=[0, 100])
+    frames = sensor.process(list(rx), otfs.LinkReceiver(FRAME).process(rx[0])) + sensor.flush()
+    assert [frame.number for frame in frames if not np.isfinite(frame.samples).all()] == [7]
+
+
 def test_simulate_places_the_transmitter():
     found = reports("simulate", "--config", ROOT / "examples/bistatic.toml", "--frames", 4, *QUIET)
     for target, (range_m, azimuth_deg) in zip(

@@ -240,6 +240,7 @@ class Sensing:
     def _turns(self, sent: Samples, heard: Samples, direct: Path) -> Samples | None:
         if self._steering is None:
             return None
+        heard = np.where(np.isfinite(heard), heard, 0)  # Only the first antenna is known to be.
         gains = np.array([direct.weights @ StaticPaths(sent, row).taps for row in heard])
         errors_rad = np.angle(gains * gains[0].conjugate() / self._steering)
         return np.asarray(np.exp(-1j * errors_rad), np.complex64)[:, None]
