@@ -3,8 +3,11 @@
 #include "blocks/report_block.h"
 #include "blocks/stage_blocks.h"
 #include "kernel/check.h"
+#include "kernel/detect/phases.h"
 #include "kernel/fit/estimator.h"
 #include <gnuradio/otfs/estimator.h>
+
+#include <volk/volk.h>
 
 namespace gr::otfs {
 namespace {
@@ -18,7 +21,9 @@ public:
         : d_window(window),
           d_kernel(window, options),
           d_sent(window.frame()),
-          d_rx(needs_grids() ? window.frame().frame_len() : 0)
+          d_rx(needs_grids() ? window.frame().frame_len() : 0),
+          d_centring(kernel::centring_table(window)),
+          d_map(window.map_len())
     {
     }
 
@@ -31,19 +36,20 @@ public:
             d_sent.load(job, job.in[sent_port]);
             d_sent.modem().modulate(job.in[received_port], d_rx.data());
         }
-        const kernel::span<const gr_complex> map(job.in[map_port], d_window.map_len());
+        volk_32fc_x2_multiply_32fc(d_map.data(), job.in[map_port], d_centring.data(), d_map.size());
         const gr_complex* rx = d_rx.data();
         const auto report =
-            d_kernel.estimate(d_sent.with_echoes({ &rx, 1 }, job.info), map, job.found);
-        job.finish(
-            d_window, report, report && job.wants_map ? d_kernel.shown_map(map, *report) : nullptr);
+            d_kernel.estimate(d_sent.with_echoes({ &rx, 1 }, job.info), d_map, job.found);
+        job.finish(d_window,
+                   report,
+                   report && job.wants_map ? d_kernel.shown_map(d_map, *report) : nullptr);
     }
 
 private:
     window d_window;
     kernel::estimator d_kernel;
     sent_frames d_sent;
-    kernel::samples d_rx;
+    kernel::samples d_rx, d_centring, d_map;
 };
 
 class estimator_impl : public estimator, public report_block

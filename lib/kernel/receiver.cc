@@ -58,7 +58,7 @@ std::optional<report> receiver::process(radar_frame frame)
     d_next_maps.resize(antennas() * map_len);
     d_correlator.set_reference(frame.tx.data());
     for (int antenna = 0; antenna < antennas(); ++antenna)
-        d_correlator.correlate(frame.rx[antenna].data(), &d_next_maps[antenna * map_len]);
+        d_correlator.correlate_centred(frame.rx[antenna].data(), &d_next_maps[antenna * map_len]);
 
     const dead_antennas dead = find_dead_antennas(d_next_maps, antennas());
     auto found = fit(frame, dead.all);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/detect/correlator.h"
+#include "kernel/detect/phases.h"
 #include "kernel/waveform/modem.h"
 
 #include <volk/volk.h>
@@ -54,10 +55,16 @@ correlator::correlator(const window& window, double tolerance_db)
       d_slot_lags(d_few_lags ? size_t(d_window.cols()) * d_window.frame().doppler_bins() : 0),
       d_segment(d_basis.fft_len + d_overflow),
       d_wrap_errors(size_t(d_overflow) * d_window.frame().doppler_bins()),
-      d_wrap_weights(d_window.rows())
+      d_wrap_weights(d_window.rows()),
+      d_centring(centring_table(d_window))
 {
     const frame& frame = d_window.frame();
     const double slot_middle = (frame.delay_bins() - 1) / 2.0;
+    // Time runs from the first slot's middle. For an exact map, one phase a row centres it.
+    const double row_cycles = d_window.circular()
+                                  ? 0
+                                  : frame.doppler_bin_cycles() *
+                                        (middle_sample(frame) - frame.prefix_len() - slot_middle);
     for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
         const cdouble phase = turn(d_basis.shifts[tone] * (d_lead + slot_middle) / d_basis.fft_len);
         auto& weights = d_weights.emplace_back();
@@ -65,19 +72,13 @@ correlator::correlator(const window& window, double tolerance_db)
         const cdouble at_end =
             turn(-d_basis.shifts[tone] * (d_overflow * 2 / 3.0 - 0.5) / d_basis.fft_len);
         for (int row = 0; row < d_window.rows(); ++row) {
-            weights.emplace_back(d_basis.weights[tone][row] * phase);
+            weights.emplace_back(d_basis.weights[tone][row] * phase *
+                                 turn(row_cycles * (d_window.first_doppler_bin() + row)));
             d_wrap_weights[row] += weights.back() * cfloat(at_end * double(d_basis.fft_len));
         }
     }
-    for (int row = 0; row < d_window.rows(); ++row) {
-        const int doppler = d_window.first_doppler_bin() + row;
-        d_row_slots.push_back(wrap(doppler, frame.doppler_bins()));
-        for (int col = 0; !d_window.circular() && col < d_window.cols(); ++col) {
-            const double time =
-                frame.prefix_len() + slot_middle - (d_window.first_delay_bin() + col);
-            d_phases.emplace_back(turn(-doppler * frame.doppler_bin_cycles() * time));
-        }
-    }
+    for (int row = 0; row < d_window.rows(); ++row)
+        d_row_slots.push_back(wrap(d_window.first_doppler_bin() + row, frame.doppler_bins()));
 }
 
 void correlator::set_reference(const cfloat* tx)
@@ -103,6 +104,21 @@ void correlator::set_reference(const cfloat* tx)
 }
 
 void correlator::correlate(const cfloat* rx, cfloat* map)
+{
+    transform(rx, map);
+    if (!d_window.circular())
+        multiply_conjugate({ map, 0 }, { map, 0 }, { d_centring.data(), 0 }, 1, d_window.map_len());
+}
+
+void correlator::correlate_centred(const cfloat* rx, cfloat* map)
+{
+    transform(rx, map);
+    if (d_window.circular())
+        volk_32fc_x2_multiply_32fc(map, map, d_centring.data(), d_centring.size());
+}
+
+// An exact map comes out centred, and a circular one does not.
+void correlator::transform(const cfloat* rx, cfloat* map)
 {
     if (d_few_lags)
         return correlate_few_lags(rx, map);
@@ -143,7 +159,6 @@ void correlator::correlate_few_lags(const cfloat* rx, cfloat* map)
                    d_window.rows(),
                    count);
     }
-    volk_32fc_x2_multiply_32fc(map, map, d_phases.data(), d_phases.size());
 }
 
 void correlator::transform_received(const cfloat* rx)
@@ -202,16 +217,13 @@ rows_in correlator::mend_wrapped_terms(const cfloat* rx)
 void correlator::transform_to_delays(rows_in mends, cfloat* map)
 {
     const int cols = d_window.cols(), len = d_basis.fft_len;
+    const int first_lag = d_window.circular() ? wrap(d_window.first_delay_bin(), len) : 0;
     cfloat* lags = d_delay_fft.in();
     for (std::ptrdiff_t row = 0; row < d_window.rows(); ++row, map += cols) {
         d_delay_fft.run(&d_map_spectra[row * d_stride], lags);
         for (int col = 0; col < d_overflow; ++col)
             lags[col] += d_wrap_weights[row] * mends[d_row_slots[row]][col];
-        if (!d_window.circular()) {
-            volk_32fc_x2_multiply_32fc(map, lags, &d_phases[row * cols], cols);
-            continue;
-        }
-        for (int col = 0, lag = wrap(d_window.first_delay_bin(), len); col < cols; lag = 0) {
+        for (int col = 0, lag = first_lag; col < cols; lag = 0) {
             const int count = std::min(cols - col, len - lag);
             std::copy_n(lags + lag, count, map + col);
             col += count;

@@ -27,8 +27,11 @@ public:
     void set_reference(const cfloat* tx);
     //! frame_len samples in, map_len cells out.
     void correlate(const cfloat* rx, cfloat* map);
+    //! The same with the phases that the estimators take; see phases.h.
+    void correlate_centred(const cfloat* rx, cfloat* map);
 
 private:
+    void transform(const cfloat* rx, cfloat* map);
     void transform_slot(const cfloat* body, cfloat* spectrum);
     void correlate_few_lags(const cfloat* rx, cfloat* map);
     void transform_received(const cfloat* rx);
@@ -47,7 +50,7 @@ private:
     samples d_tx_spectra, d_rx_spectra, d_map_spectra, d_slot_lags;
     std::vector<int> d_row_slots;
     std::vector<samples> d_weights;
-    samples d_segment, d_wrap_errors, d_wrap_weights, d_phases;
+    samples d_segment, d_wrap_errors, d_wrap_weights, d_centring;
     float d_scale = 0;
 };
 

@@ -25,6 +25,18 @@ inline cdouble centring(const window& window, double delay, double doppler)
                 delay * (1 - 1.0 / frame.delay_bins()) / 2);
 }
 
+//! centring() for each cell of a map.
+inline samples centring_table(const window& window)
+{
+    samples table;
+    table.reserve(window.map_len());
+    for (int row = 0; row < window.rows(); ++row)
+        for (int col = 0; col < window.cols(); ++col)
+            table.emplace_back(
+                centring(window, window.first_delay_bin() + col, window.first_doppler_bin() + row));
+    return table;
+}
+
 //! The channel's gain h from a centred one. For a circular map, also folds the position into
 //! the grid's span, with a quarter of a bin below range zero to spare for noise.
 inline cdouble uncentre(const window& window, cdouble gain, double& delay, double& doppler)

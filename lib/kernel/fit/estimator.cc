@@ -106,13 +106,18 @@ void estimator::set_map_view(const std::string& name)
 const cfloat* estimator::shown_map(span<const cfloat> maps, const report& found)
 {
     const bool fitted = d_options.map_view != "correlation" && d_last_refiner;
-    if (!fitted && maps.size() == d_window.map_len())
-        return maps.data();
     d_shown.resize(d_window.map_len());
     if (fitted)
         combine_antennas(d_last_refiner->residual_maps(d_window), d_shown);
     else
         combine_antennas(maps, d_shown);
+    if (maps.size() == d_window.map_len()) {
+        if (d_centring.empty())
+            d_centring = centring_table(d_window);
+        cfloat* cells = d_shown.data();
+        multiply_conjugate(
+            { cells, 0 }, { cells, 0 }, { d_centring.data(), 0 }, 1, d_window.map_len());
+    }
     if (d_options.map_view == "restored")
         restore_targets(d_window, found, d_shown);
     return d_shown.data();
@@ -146,7 +151,7 @@ estimator::read_cells(const radar_frame& frame, const cfloat* maps, const detect
             double(std::norm(peak)) / array.size() < clutter.leftover(delay, doppler, cancelled))
             continue;
 
-        cdouble gain = cdouble(peak) * centring(d_window, delay, doppler);
+        cdouble gain = peak;
         double deviation = rounding_std;
         if (d_method == method::difference) {
             const auto height = [&](int step) {

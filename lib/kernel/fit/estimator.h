@@ -27,7 +27,7 @@ public:
     bool needs_detections() const { return !needs_frames() || d_options.detections_only; }
 
     //! Returns nothing if the maps show that the frame held NaN or Inf.
-    //! \param maps one for each antenna
+    //! \param maps one for each antenna, centred
     //! \param mapper the correlator that made them, if it is at hand
     std::optional<report> estimate(const radar_frame& frame,
                                    span<const cfloat> maps,
@@ -55,7 +55,7 @@ private:
     std::unique_ptr<refiner> d_air, d_ideal;
     std::unique_ptr<refiner> d_wider; // made when it is first needed
     refiner* d_last_refiner = nullptr;
-    samples d_shown;
+    samples d_shown, d_centring;
 };
 
 } // namespace gr::otfs::kernel

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/fit/refiner.h"
-#include "kernel/detect/phases.h"
 #include "kernel/detect/spatial_floor.h"
 #include "kernel/detect/thresholds.h"
 #include "kernel/fit/air_model.h"
@@ -53,10 +52,6 @@ refiner::refiner(const window& window, const otfs::window& shown, const receiver
       d_fit(d_map_model, d_clutter),
       d_search(d_map_model, d_clutter, d_fit, d_model->optional_parameters(), options)
 {
-    for (int row = 0; row < window.rows(); ++row)
-        for (int col = 0; col < window.cols(); ++col)
-            d_centring.emplace_back(
-                centring(window, window.first_delay_bin() + col, window.first_doppler_bin() + row));
 }
 
 void refiner::begin(const radar_frame& frame,
@@ -97,11 +92,10 @@ void refiner::begin(const radar_frame& frame,
     d_model->load(frame);
     d_map_model.load(frame, d_kept);
 
-    for (int antenna = 0; antenna < antennas(); ++antenna)
-        if (maps)
-            centre_map(maps + std::ptrdiff_t(antenna) * d_window.map_len(), antenna);
-        else
-            make_map(frame.rx[antenna].data(), antenna);
+    if (maps)
+        std::copy_n(maps, d_scene.residual.size(), d_scene.residual.begin());
+    for (int antenna = 0; !maps && antenna < antennas(); ++antenna)
+        make_map(frame.rx[antenna].data(), antenna);
     d_clutter.load(frame.info.cleaned.static_paths, d_scene.residual, cell_noise());
     d_scene.sidebands = d_clutter.all_patterns();
     d_fit.update(d_scene, {});
@@ -207,12 +201,6 @@ double refiner::residual_energy()
     return total;
 }
 
-void refiner::centre_map(const cfloat* map, int antenna)
-{
-    volk_32fc_x2_multiply_32fc(
-        &d_scene.residual[antenna * d_centring.size()], map, d_centring.data(), d_centring.size());
-}
-
 void refiner::make_map(const cfloat* signal, int antenna)
 {
     if (!d_mapper) {
@@ -221,9 +209,7 @@ void refiner::make_map(const cfloat* signal, int antenna)
         d_mapper = d_own_mapper.get();
         d_mapper->set_reference(d_frame->tx.data());
     }
-    cfloat* map = &d_scene.residual[antenna * d_centring.size()];
-    d_mapper->correlate(signal, map);
-    centre_map(map, antenna);
+    d_mapper->correlate_centred(signal, &d_scene.residual[size_t(antenna) * d_window.map_len()]);
 }
 
 // Explains the map, and finds out whether that changed enough to go over the samples again.

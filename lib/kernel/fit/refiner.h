@@ -27,7 +27,7 @@ public:
     /*!
      * Fits the first echoes. The frame must stay valid until finish() returns.
      * \param mapper a correlator for this window that holds the frame's reference, or null
-     * \param maps each antenna's in this window, or null to have them made
+     * \param maps each antenna's, centred and in this window, or null to have them made
      */
     void begin(const radar_frame& frame,
                correlator* mapper,
@@ -38,7 +38,7 @@ public:
     //! After begin(), whether a target outside the map is strong enough to raise its floor.
     bool needs_wider_map() const;
     report finish();
-    //! After finish(), each antenna's map less the echoes, on the cells of another window.
+    //! After finish(), each antenna's centred map less the echoes, on the cells of another window.
     samples residual_maps(const window& window) const;
 
 private:
@@ -60,7 +60,6 @@ private:
     double residual_energy();
 
     void make_map(const cfloat* signal, int antenna);
-    void centre_map(const cfloat* map, int antenna);
     const cfloat* beam_left(const fitted_echo& echo);
     void search();
     bool subtract();
@@ -76,7 +75,7 @@ private:
     joint_fit d_fit;
     scene_search d_search;
     std::unique_ptr<correlator> d_own_mapper; // made when it is first needed
-    samples d_centring, d_residual, d_scratch, d_beam;
+    samples d_residual, d_scratch, d_beam;
 
     // Of the frame in hand.
     const radar_frame* d_frame = nullptr;

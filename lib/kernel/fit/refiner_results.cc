@@ -58,7 +58,7 @@ report refiner::make_report()
 
 samples refiner::residual_maps(const window& window) const
 {
-    const size_t count = d_scene.residual.size() / d_centring.size();
+    const size_t count = d_scene.residual.size() / d_window.map_len();
     const int down = window.first_doppler_bin() - d_window.first_doppler_bin();
     const int across = window.first_delay_bin() - d_window.first_delay_bin();
     samples maps(count * window.map_len());
@@ -70,8 +70,7 @@ samples refiner::residual_maps(const window& window) const
                  ++col) {
                 const size_t cell = size_t(row + down) * d_window.cols() + col + across;
                 maps[(antenna * window.rows() + row) * window.cols() + col] =
-                    d_scene.residual[antenna * d_centring.size() + cell] *
-                    std::conj(d_centring[cell]);
+                    d_scene.residual[antenna * d_window.map_len() + cell];
             }
     return maps;
 }
