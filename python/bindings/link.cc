@@ -5,6 +5,7 @@
 #include "kernel/check.h"
 #include "kernel/dsp/resampler.h"
 #include "kernel/link/frame_decoder.h"
+#include "kernel/link/path_match.h"
 #include "kernel/link/pilot_search.h"
 
 using namespace gr::otfs;
@@ -113,9 +114,9 @@ void bind_frame_decoder(py::module_& module)
                  return self.sound(view(received));
              })
         .def("decode",
-             [](decoder& self, const array<cfloat>& received) {
+             [](decoder& self, const array<cfloat>& received, bool refit) {
                  const released unlocked;
-                 return self.decode(view(received));
+                 return self.decode(view(received), refit);
              })
         .def("decode_known",
              [](decoder& self, const array<cfloat>& in, const array<cfloat>& taps, double noise) {
@@ -137,7 +138,24 @@ void bind_frame_decoder(py::module_& module)
              })
         .def("cells", [](const decoder& self) { return taps_of(self.cells(), 1); })
         .def("symbols", [](const decoder& self) { return copy_of(self.symbols()); })
+        .def("known_signal", [](decoder& self) { return copy_of(self.known_signal()); })
         .def("known_grid", [](const decoder& self) { return copy_of(self.known_grid()); });
+}
+
+void bind_sensing(py::module_& module)
+{
+    module.attr("path_match_len") = path_match::swing_blocks * path_match::block_len;
+    module.def("match_paths",
+               [](const array<cfloat>& sent,
+                  const array<cfloat>& echo,
+                  const array<cfloat>& received,
+                  py::array_t<cfloat, py::array::c_style>& correction) {
+                   const span<cfloat> out(correction.mutable_data(), correction.size());
+                   const released unlocked;
+                   const path_match found =
+                       match_paths(view(sent), view(echo), view(received), out);
+                   return std::tuple(found.late_samples, found.change, found.swing, found.misfit);
+               });
 }
 
 void bind_ldpc(py::module_& module)
@@ -185,5 +203,6 @@ void bind_link(py::module_& module)
         });
     bind_blocks_of_frame(module);
     bind_frame_decoder(module);
+    bind_sensing(module);
     bind_ldpc(module);
 }

@@ -249,12 +249,14 @@ def test_the_colour_scale_is_set_and_no_mark_covers_a_peak(page, radar):
     header, levels = live.flat_map(0, 64, 128)
     levels[32, 60] = 0
     radar.send_multipart(live.encode("map", header, levels))
+    page.wait_for("document.getElementById('span-to').value")
+    radar.send_multipart(live.encode("tracks", live.report(0) | {"tracks": []}))
+    show(page, radar, live.report(0))  # The layout has then settled.
     peak = np.mean(live.until(lambda: pixels(page, "map", "g > 150 && x < width - 72")), axis=0)
+    x, y = peak - [page.box("#map")[side] for side in ("left", "top")]
 
     def near_peak():
-        return page.evaluate(f"""[...map.getContext('2d').getImageData(
-            {peak[0] - page.box("#map")["left"] - 4}, {peak[1] - page.box("#map")["top"] - 4}, 8, 8
-        ).data]""")
+        return page.evaluate(f"[...map.getContext('2d').getImageData({x - 4}, {y - 4}, 8, 8).data]")
 
     bare = near_peak()
     radar.send_multipart(live.encode("tracks", live.report(1) | {"tracks": [target | {"id": 1}]}))

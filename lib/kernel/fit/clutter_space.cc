@@ -26,8 +26,7 @@ void clutter_space::load(const std::vector<static_path>& paths,
                          const samples& maps,
                          double cell_noise)
 {
-    d_static_cols = 0;
-    d_tails.clear();
+    d_empty = true;
     d_patterns.clear();
     if (paths.empty())
         return;
@@ -41,17 +40,22 @@ void clutter_space::load(const std::vector<static_path>& paths,
         return;
     scale(d_static_down, 1 / std::sqrt(static_energy));
 
-    const auto by_delay = [](const auto& a, const auto& b) { return a.delay < b.delay; };
-    const double last_delay = std::max_element(paths.begin(), paths.end(), by_delay)->delay;
-    d_static_cols = std::clamp(int(last_delay) + 1 - window.first_delay_bin(), 1, window.cols());
+    d_empty = false;
+
+    // Every antenna has paths at the same delays, and mostly those of the frame before.
+    std::vector<double> delays;
+    for (const static_path& path : paths)
+        if (path.channel == paths.front().channel)
+            delays.push_back(path.delay);
+    if (delays != d_delays || d_model.delay_axis().weights != d_band)
+        span_paths(delays);
     std::vector<samples> all_paths(d_model.array().size(), samples(window.cols()));
-    for (const auto& [delay, gain, antenna] : paths) {
-        if (delay > window.cols() + shared_filter::reach)
-            continue;
-        samples response = static_response(delay);
-        add_scaled(all_paths[antenna].data(), response.data(), cfloat(gain), window.cols());
-        if (antenna == paths.front().channel)
-            add_tail(std::move(response));
+    for (size_t i = 0; i < paths.size(); ++i) {
+        const samples& response = d_responses[i % delays.size()];
+        add_scaled(all_paths[paths[i].channel].data(),
+                   response.data(),
+                   cfloat(paths[i].gain),
+                   int(response.size()));
     }
     if (window.circular())
         return;
@@ -71,6 +75,20 @@ void clutter_space::load(const std::vector<static_path>& paths,
         add_pattern(antenna_of(pattern),
                     strongest_path(all_paths[antenna_of(pattern)]),
                     std::fmax(cell_noise / energy_of(taken[pattern]), least_new_share));
+}
+
+void clutter_space::span_paths(const std::vector<double>& delays)
+{
+    const window& window = d_model.window();
+    d_delays = delays;
+    d_band = d_model.delay_axis().weights;
+    const double last_delay = *std::max_element(delays.begin(), delays.end());
+    d_static_cols = std::clamp(int(last_delay) + 1 - window.first_delay_bin(), 1, window.cols());
+    d_tails.clear();
+    d_responses.assign(delays.size(), {});
+    for (size_t i = 0; i < delays.size(); ++i)
+        if (delays[i] <= window.cols() + shared_filter::reach)
+            add_tail(d_responses[i] = static_response(delays[i]));
 }
 
 samples clutter_space::strongest_path(const samples& all_paths)

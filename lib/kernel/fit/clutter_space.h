@@ -32,7 +32,7 @@ public:
 
     void load(const std::vector<static_path>& paths, const samples& maps, double cell_noise);
 
-    bool empty() const { return d_static_cols == 0; }
+    bool empty() const { return d_empty; }
     //! Zero sidebands for every phase pattern.
     sidebands all_patterns() const;
 
@@ -54,6 +54,7 @@ private:
     };
 
     cfloat* map_of(cfloat* maps, int antenna) const;
+    void span_paths(const std::vector<double>& delays);
     samples static_response(double delay);
     samples strongest_path(const samples& all_paths);
     void add_tail(samples response);
@@ -61,7 +62,11 @@ private:
     void remove_static_paths(cfloat* across) const;
 
     map_model& d_model;
-    samples d_static_down;                 // of unit energy, as all these are
+    bool d_empty = true;
+    samples d_static_down;        // of unit energy, as all these are
+    std::vector<double> d_delays; // of the paths, and
+    samples d_band;               // the delay axis's weights, for which the next three were made
+    std::vector<samples> d_responses;
     int d_static_cols = 0;                 // the first columns, which the paths span whole
     std::vector<samples> d_tails;          // and what else they span, orthogonal
     std::vector<phase_pattern> d_patterns; // orthogonal as real vectors

@@ -66,6 +66,13 @@ void frame_decoder::take_feedback()
     d_known_energy = float(energy(d_signal.data(), d_frame.frame_len()));
 }
 
+samples frame_decoder::known_signal()
+{
+    samples signal(d_frame.frame_len());
+    d_modem.modulate(d_known_grid.data(), signal.data());
+    return signal;
+}
+
 float frame_decoder::unknown_power() const { return data_power * d_blocks.feedback_error(); }
 
 float frame_decoder::residual_power()
@@ -126,7 +133,7 @@ bool frame_decoder::is_worth_a_round() const
     return d_rounds < max_rounds && std::log2(1 + sinr) > d_blocks.bits_per_symbol();
 }
 
-void frame_decoder::run_rounds(bool estimating)
+void frame_decoder::run_rounds(bool estimating, bool refit)
 {
     while (true) {
         equalise(d_noise + (estimating ? d_estimator.error_power() : 0));
@@ -134,6 +141,8 @@ void frame_decoder::run_rounds(bool estimating)
         ++d_rounds;
         if (!d_blocks.header() || !(d_blocks.complete() || is_worth_a_round()))
             return;
+        if (!refit && d_rounds == 1 && d_blocks.complete())
+            return d_blocks.format().add_pilot(d_blocks.feedback().data(), d_known_grid.data());
         take_feedback();
         d_channel.subtract(d_received, d_known, d_residual);
         if (d_blocks.complete())
@@ -153,11 +162,13 @@ bool frame_decoder::sound(span<const cfloat> received)
     return d_estimator.peak_snr() > pilot_threshold;
 }
 
-bool frame_decoder::decode(span<const cfloat> received)
+bool frame_decoder::decode(span<const cfloat> received, bool refit)
 {
     if (!sound(received))
         return false;
-    run_rounds(true);
+    run_rounds(true, refit);
+    if (!refit && d_rounds == 1 && d_blocks.complete())
+        return true;
     if (d_blocks.complete())
         fit_known();
     d_estimator.learn();

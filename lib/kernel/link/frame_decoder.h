@@ -28,7 +28,8 @@ public:
     //! Estimates the channel from the pilot alone, and returns whether the pilot is there.
     bool sound(span<const cfloat> received);
     //! Decodes the frame, if it returns that the pilot is there.
-    bool decode(span<const cfloat> received);
+    //! \param refit whether a frame that the first round decodes improves the estimates too
+    bool decode(span<const cfloat> received, bool refit = true);
     //! Decodes with a channel that is given, knot by tap, and not estimated.
     bool decode(span<const cfloat> received, span<const cfloat> taps, double noise_power);
 
@@ -46,6 +47,8 @@ public:
     float symbol_noise_power() const { return d_symbol_noise; }
     //! The grid that was sent, if blocks().complete().
     const samples& known_grid() const { return d_known_grid; }
+    //! The same as samples.
+    samples known_signal();
     int rounds() const { return d_rounds; }
 
 private:
@@ -55,7 +58,7 @@ private:
     void fit_unknown_too();
     void equalise(float noise_power);
     bool is_worth_a_round() const;
-    void run_rounds(bool estimating);
+    void run_rounds(bool estimating, bool refit = true);
     float residual_power();
     float unknown_power() const;
 

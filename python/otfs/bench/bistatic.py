@@ -21,7 +21,7 @@ from ..sync.streams import SampleQueue
 # Range in m, Doppler in Hz and gain in dB: the direct path, three walls and two targets.
 _PATHS = (0, 0, 0), (41, 0, -6), (112, 0, -10), (263, 0, -14), (310, 1800, -35), (1500, -8100, -35)
 _SNR_DB, _CARRIER_OFFSET_HZ = 25, 20e3
-_LOOP_FRAMES = 257  # The numbers then start again, which costs one frame and a new lock.
+_LOOP_FRAMES = 769  # The numbers then start again, which costs one frame and a new lock.
 
 
 def _loop(frame: Frame, frames: int) -> Samples:

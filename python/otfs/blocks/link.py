@@ -230,7 +230,9 @@ class _sensing_decoder(_decoder):
 
     def start(self) -> bool:
         self._begin()
-        return super().start()
+        started = super().start()
+        self._receiver._is_sensing = True
+        return started
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._wait and self._ready else self._frame_samples] * ninputs

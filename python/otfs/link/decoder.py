@@ -45,6 +45,7 @@ class LinkFrame:
     carrier_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
     _grid: Samples | None = field(default=None, repr=False)
+    _sent: Samples = field(default_factory=_no_samples, repr=False)  # That grid as samples.
 
 
 class LinkDecoder:
@@ -110,8 +111,8 @@ class LinkDecoder:
         self._blocks.decode(symbols, noise_power)
         return self._unpack(self._blocks, symbols, noise_power)
 
-    def _estimate_and_decode(self, samples: Samples) -> LinkFrame | None:
-        return self._result(samples) if self._kernel.decode(samples) else None
+    def _estimate_and_decode(self, samples: Samples, *, refit: bool = True) -> LinkFrame | None:
+        return self._result(samples) if self._kernel.decode(samples, refit) else None
 
     def _result(self, samples: Samples) -> LinkFrame:
         kernel = self._kernel

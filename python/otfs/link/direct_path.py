@@ -19,8 +19,6 @@ _CLOSEST_SAMPLES = 0.25
 _MOST_PATHS = 12
 
 _LEAST_TAP = 3e-3  # In power, against the noise.
-_BLOCK_LEN = 16  # Samples for each measurement of the phase.
-_SWING_BLOCKS = 4  # Blocks for each of the amplitude.
 _LEAST_MISFIT = 1e-3  # A clipped peak changes a block's amplitude by about this much.
 
 
@@ -117,7 +115,7 @@ class StaticPaths:
         first_lag, last_lag = centre + int(_LAGS[0]), centre + int(_LAGS[-1])
         # The frame's ends also hold its neighbours.
         count = len(sent) - len(_LAGS)
-        count -= count % (_SWING_BLOCKS * _BLOCK_LEN)
+        count -= count % _native.path_match_len
         self._inner = slice(last_lag, last_lag + count)
         template, heard = sent[self._inner], received[self._inner]
         energy = float(np.vdot(template, template).real)
@@ -141,44 +139,18 @@ class StaticPaths:
 
     def match(self, sent: Samples, received: Samples) -> Match:
         """Compare a frame that was read at about the right time and carrier."""
-        echo, template = self._echo(sent), sent[self._inner]
-        sums = _block_sums(echo, received[self._inner])
-        energies, sizes = _block_sums(echo, echo).real, np.abs(sums)
-        energy = float(energies.sum()) / len(energies) + 1e-30
-        correction = self._spread(sums.conj() / (sizes + 1e-30), len(received))
-        left = received[self._inner] * correction[self._inner]
-        left -= echo
-        change = complex(np.vdot(template, left) / np.vdot(template, template))
-        # For a raised cosine this is close to the derivative with respect to delay.
-        slope = echo[:-2] - echo[2:]
-        # A direct path that fades beside a reflection would look like a change of delay.
-        late = np.vdot(slope, left[1:-1]) - change * np.vdot(slope, template[1:-1])
-        powers = np.partition(_block_sums(left, left).real, len(sums) // 2)
-        found, expected = np.reshape([sizes, energies], (2, -1, _SWING_BLOCKS)).sum(axis=2)
-        return Match(
-            correction,
-            late_samples=float(late.real) / (float(np.vdot(slope, slope).real) + 1e-30),
-            direct_gain=1 + change.real / self._direct_tap,
-            swing=float(np.abs(found / (expected + 1e-30) - 1).max()),
-            misfit=float(powers[len(sums) // 2]) / energy,
+        inner, correction = self._inner, np.empty(len(received), np.complex64)
+        late_samples, change, swing, misfit = _native.match_paths(
+            sent[inner], self._echo(sent), received[inner], correction[inner]
         )
+        correction[: inner.start] = correction[inner.start]
+        correction[inner.stop :] = correction[inner.stop - 1]
+        return Match(correction, late_samples, 1 + change.real / self._direct_tap, swing, misfit)
 
     def _echo(self, sent: Samples) -> Samples:
         echo = np.empty(self._inner.stop - self._inner.start, np.complex64)
         self._filter.run(sent[self._skipped :], echo)
         return echo
-
-    def _spread(self, phasors: Samples, count: int) -> Samples:
-        """Each block's phasor for all its samples, and the nearest one beyond the ends."""
-        spread = np.empty(count, np.complex64)
-        spread[: self._inner.start], spread[self._inner.stop :] = phasors[0], phasors[-1]
-        spread[self._inner].reshape(-1, _BLOCK_LEN)[:] = phasors[:, None]
-        return spread
-
-
-def _block_sums(reference: Samples, received: Samples) -> Samples:
-    sums: Samples = _native.correlate_segments(reference, received, _BLOCK_LEN, 1)[:, 0]
-    return sums
 
 
 class ArrivalLine:

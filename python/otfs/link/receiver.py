@@ -38,6 +38,7 @@ class LinkReceiver:
         self._decoder = LinkDecoder(frame)
         self._search = _native.PilotSearch(frame, MAX_CARRIER_OFFSET_HZ)
         self._pilot: Samples = _native.modulate(frame, self._decoder.pilot)
+        self._is_sensing = False  # For a radar, which needs the frames sent, and half of the CPU.
         self._start_stream()
 
     def _start_stream(self) -> None:
@@ -48,6 +49,7 @@ class LinkReceiver:
         self._undecoded = -float(MARGIN_SAMPLES)  # No frame that starts before this is still due.
         self._search_at = float(MARGIN_SAMPLES)
         self._searches = self._missed = self._failed = 0
+        self._was_easy = False
 
     @property
     def locked(self) -> bool:
@@ -150,7 +152,11 @@ class LinkReceiver:
     def _decode(self, clocks: LinkClocks) -> LinkFrame | None:
         timing = clocks.timing
         start = timing.at + timing.offset
-        received = self._decoder._estimate_and_decode(self._read_frame(timing))
+        # With much SNR to spare, the clocks and the channel need not be refitted at every frame.
+        count = round(timing.at / self._frame_len)
+        may_coast = count > _SETTLED_FRAMES and count % _EASY_INTERVAL_FRAMES > 0
+        refit = not (self._is_sensing and self._was_easy and may_coast)
+        received = self._decoder._estimate_and_decode(self._read_frame(timing), refit=refit)
         if received is None:
             clocks.coast()
             self._missed += 1
@@ -162,11 +168,11 @@ class LinkReceiver:
         self._missed = 0
         self._undecoded = start + self._frame_len / 2  # A gap may bring the next frame forward.
         kernel = self._decoder._kernel
-        # With this much to spare, the clocks need not be corrected at every frame.
         is_whole = 0 < received.good_blocks == received.blocks
-        is_easy = is_whole and received.rounds == 1 and received.snr_db > _EASY_SNR_DB
-        count = round(timing.at / self._frame_len)
-        if is_easy and count > _SETTLED_FRAMES and count % _EASY_INTERVAL_FRAMES:
+        if is_whole and self._is_sensing:
+            received._sent = kernel.known_signal()
+        self._was_easy = is_whole and received.rounds == 1 and received.snr_db > _EASY_SNR_DB
+        if self._was_easy and may_coast:
             clocks.coast()
         elif handover := clocks.advance(kernel.cells(), received.channel):
             kernel.advance(handover)
