@@ -4,6 +4,8 @@ import os
 
 # Before NumPy loads: idle BLAS threads spin, and take a core from the other tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Hundreds of commands are started, and each would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import hypothesis
 import pytest

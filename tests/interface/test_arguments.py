@@ -29,6 +29,7 @@ RIGHT = {
     "targets": [TARGET],
     **dict.fromkeys(("tx_gain_db", "rx_gain_db"), None),
     "pfa": 1e-3,
+    "map_view": "restored",
     "cells": MAP,
     "power": abs(MAP) ** 2,
     "detections": [(5, 5, 1.0)],

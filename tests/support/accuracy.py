@@ -257,22 +257,14 @@ def beyond_the_grid(scale):
         yield from on_bound(f"{snr_db:+} dB", score)
 
 
-def other_frames(scale):
-    cases = {
-        "slot prefix": (Link(prefix="slot", prefix_len=32), "qpsk"),
-        "no prefix": (Link(prefix_len=0), "qpsk"),
-        "60 × 35": (Link(60, 35, "frame", 20), "qpsk"),
-        "BPSK": (PAPER, "bpsk"),
-        "16-QAM": (PAPER, "qam16"),
-        "64-QAM": (PAPER, "qam64"),
-        "one pilot": (PAPER, "pilot"),
-    }
-    for number, (name, (link, constellation)) in enumerate(cases.items(), start=15):
+def _other_frame(title, name, number, link, constellation="qpsk"):
+    def case(scale):
         options = {"link": link, "constellation": constellation}
-        scores = sweep(
-            lambda rng, link=link: link.scatter(rng, 4), [10], 60 * scale, number, **options
-        )
+        scores = sweep(lambda rng: link.scatter(rng, 4), [10], 60 * scale, number, **options)
         yield from on_bound(f"{name}, +10 dB", scores[10])
+
+    case.__name__ = title
+    return case
 
 
 CASES = (
@@ -288,5 +280,11 @@ CASES = (
     single_target,
     same_range_or_velocity,
     beyond_the_grid,
-    other_frames,
+    _other_frame("slot_prefix", "slot prefix", 15, Link(prefix="slot", prefix_len=32)),
+    _other_frame("no_prefix", "no prefix", 16, Link(prefix_len=0)),
+    _other_frame("odd_grid", "60 × 35", 17, Link(60, 35, "frame", 20)),
+    _other_frame("bpsk", "BPSK", 18, PAPER, "bpsk"),
+    _other_frame("qam16", "16-QAM", 19, PAPER, "qam16"),
+    _other_frame("qam64", "64-QAM", 20, PAPER, "qam64"),
+    _other_frame("pilot", "one pilot", 21, PAPER, "pilot"),
 )
