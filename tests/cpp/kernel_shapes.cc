@@ -85,7 +85,9 @@ void stays_finite_in_any_window()
                         circular ? "circular" : "exact",
                         between(1, circular ? m : 2 * m) * frame.range_bin_m(),
                         between(1, circular ? n / 2 : n) * frame.velocity_bin_mps());
-    kernel::receiver_options options{ 0.05, pick({ "ca", "os" }) };
+    kernel::receiver_options options;
+    options.pfa = 0.05;
+    options.cfar = pick({ "ca", "os" });
     options.estimator = pick({ "refined", "refined", "difference", "integer" });
     options.max_targets = 5;
     const auto tx = modulated(frame, random_grid(frame, pick({ "bpsk", "qam16", "pilot" })));

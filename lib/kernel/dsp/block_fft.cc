@@ -180,7 +180,8 @@ planar stage_twiddles(int len, int interleaved)
     planar twiddles(3 * size_t(quarter));
     for (int i = 0; i < 3 * quarter; ++i) {
         const int place = i % quarter / interleaved * interleaved;
-        const auto twiddle = cfloat(turn(-double(place) * (1 + i / quarter) / len));
+        const int order = 1 + i / quarter;
+        const auto twiddle = cfloat(turn(-double(place) * order / len));
         twiddles.re[i] = twiddle.real();
         twiddles.im[i] = twiddle.imag();
     }

@@ -23,7 +23,7 @@ scales scales_of(const echo& echo)
 std::pair<int, int> core_of(const std::vector<cfloat>& response, int cells, double place)
 {
     const double whole = energy(response.data(), cells);
-    const auto peak = int(std::clamp(place, 0.0, double(cells)) + 0.5);
+    const auto peak = int(std::lround(std::clamp(place, 0.0, double(cells))));
     for (int len = 16; len < cells; len += len / 16 * 8) {
         const int first = std::clamp(peak - len / 2, 0, cells - len);
         if (energy(&response[first], len) > 0.96 * whole)
