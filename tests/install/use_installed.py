@@ -20,6 +20,12 @@ reports = [json.loads(line) for line in lines.splitlines()]
 assert [report["frame"] for report in reports] == [0, 1, 2], reports
 assert all(report["targets"] for report in reports), reports
 
+# A file gets through the link.
+Path("sent.bin").write_bytes(bytes(range(256)) * 8)
+subprocess.run(["otfs", "send", "sent.bin", "--samples", "tx.cf32"], check=True, timeout=120)
+subprocess.run(["otfs", "receive", "tx.cf32", "--out", "copy.bin"], check=True, timeout=120)
+assert Path("copy.bin").read_bytes() == Path("sent.bin").read_bytes()
+
 # The dashboard starts as a child process, and serves both pages and all that they name.
 with subprocess.Popen(
     ["otfs", "simulate", "--dashboard", "--json"],

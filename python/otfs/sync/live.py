@@ -31,7 +31,9 @@ from .search import DirectPath
 from .streams import FrameReader
 
 MAX_OFFSET = 1 << 24
-_BACKLOG_S = 0.25  # Of samples, beyond what a search reads. Older frames are skipped.
+# Of samples, beyond what a search reads. Older frames are skipped. It outlasts the slow first
+# frames, in which the receiver takes its memory.
+_BACKLOG_S = 0.5
 _TRANSMIT_LEAD_S = 0.5  # The buffers on the way to the antenna hold less than this.
 _SETTLE_S = 0.02  # After a retune.
 _RETRY_S = 0.25  # Between searches that find nothing.
