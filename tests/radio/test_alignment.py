@@ -274,7 +274,7 @@ def test_a_retune_starts_a_new_search():
 
 
 def test_frames_that_nobody_takes_are_skipped_and_counted():
-    grids, tx = sent(200 + round(0.25 / FRAME.duration_s))
+    grids, tx = sent(350)  # 0.58 s, a little more than is kept.
     rx, alignment = echo_of(tx, 40), LiveAlignment(FRAME, offset_samples=40)
     results = play(alignment, grids, [lambda: alignment.push_samples(rx)])
     assert (alignment.health.skipped, alignment.health.lost) == (min(results), 0)
