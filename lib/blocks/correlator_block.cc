@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/parallel.h"
 #include "blocks/stream_block.h"
+#include "blocks/workers.h"
 #include "kernel/detect/correlator.h"
 #include "kernel/waveform/modem.h"
 #include <gnuradio/otfs/correlator.h>
@@ -33,7 +33,8 @@ public:
     explicit correlator_impl(const window& window)
         : gr::block("otfs_correlator", complex_ports(2), complex_ports(1)),
           frame_block({ window.frame().grid_len(), window.frame().grid_len() }, window.map_len()),
-          d_kernels([window] { return std::make_unique<grid_correlator>(window); })
+          d_kernels([window] { return std::make_unique<grid_correlator>(window); }),
+          d_workers(window.frame().grid_len())
     {
         const auto grids = streams::grids(window.frame());
         declare_streams({ grids, grids | streams::scale(window.frame()) },
@@ -43,12 +44,25 @@ public:
 private:
     void process(const batch& frames) override
     {
-        d_kernels.share(frames.count, int(frames.in[0].stride), [&](auto& kernel, int i) {
-            kernel.correlate(frames.in[0][i], frames.in[1][i], frames.out[i]);
-        });
+        std::vector<std::future<void>> maps(frames.count);
+        for (int i = 0; i < frames.count; ++i)
+            maps[i] = d_workers.add([this, frames, i](int thread) {
+                d_kernels[thread].correlate(frames.in[0][i], frames.in[1][i], frames.out[i]);
+            });
+        while (d_workers.help()) {
+        }
+        for (auto& map : maps)
+            map.get();
     }
 
-    parallel_kernels<grid_correlator> d_kernels;
+    bool stop() override
+    {
+        d_workers.stop();
+        return true;
+    }
+
+    per_thread<grid_correlator> d_kernels;
+    workers d_workers;
 };
 
 } // namespace

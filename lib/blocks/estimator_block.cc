@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/parallel.h"
 #include "blocks/report_block.h"
 #include "blocks/stage_blocks.h"
 #include "kernel/check.h"
@@ -20,7 +19,7 @@ public:
     grid_estimator(const window& window, const kernel::receiver_options& options)
         : d_window(window),
           d_kernel(window, options),
-          d_sent(window.frame()),
+          d_modem(window.frame()),
           d_rx(needs_grids() ? window.frame().frame_len() : 0),
           d_centring(kernel::centring_table(window)),
           d_map(window.map_len())
@@ -32,14 +31,12 @@ public:
     void run(report_job& job, const std::string& map_view)
     {
         d_kernel.set_map_view(map_view);
-        if (needs_grids()) {
-            d_sent.load(job, job.in[sent_port]);
-            d_sent.modem().modulate(job.in[received_port], d_rx.data());
-        }
+        if (needs_grids())
+            d_modem.modulate(job.in[received_port], d_rx.data());
         volk_32fc_x2_multiply_32fc(d_map.data(), job.in[map_port], d_centring.data(), d_map.size());
         const gr_complex* rx = d_rx.data();
         const auto report =
-            d_kernel.estimate(d_sent.with_echoes({ &rx, 1 }, job.info), d_map, job.found);
+            d_kernel.estimate(job.with_echoes({ &rx, 1 }, d_modem), d_map, job.found);
         job.finish(d_window,
                    report,
                    report && job.wants_map ? d_kernel.shown_map(d_map, *report) : nullptr);
@@ -48,7 +45,7 @@ public:
 private:
     window d_window;
     kernel::estimator d_kernel;
-    sent_frames d_sent;
+    kernel::modem d_modem;
     kernel::samples d_rx, d_centring, d_map;
 };
 
@@ -57,17 +54,14 @@ class estimator_impl : public estimator, public report_block
 public:
     estimator_impl(const window& window,
                    kernel::receiver_options options,
-                   parallel_kernels<grid_estimator> kernels)
-        : gr::block(
-              "otfs_estimator",
-              gr::io_signature::make(kernels.front().needs_grids() ? 3 : 1, 3, sizeof(gr_complex)),
-              gr::io_signature::make(0, 1, 1)),
+                   per_thread<grid_estimator> kernels)
+        : gr::block("otfs_estimator",
+                    gr::io_signature::make(kernels[0].needs_grids() ? 3 : 1, 3, sizeof(gr_complex)),
+                    gr::io_signature::make(0, 1, 1)),
           report_block(window,
                        { window.map_len(), window.frame().grid_len(), window.frame().grid_len() },
                        map_port,
-                       kernels.front().needs_grids() ? std::optional<int>(sent_port)
-                                                     : std::nullopt),
-          d_symbols(kernels.front().needs_grids() ? window.frame().grid_len() : 0),
+                       kernels[0].needs_grids() ? std::optional<int>(sent_port) : std::nullopt),
           d_options(std::move(options)),
           d_kernels(std::move(kernels))
     {
@@ -80,29 +74,28 @@ public:
     uint64_t frames_skipped() const override { return skipped(); }
 
 private:
-    // Handlers run between calls of work(), so the options need no lock.
     void obey(const pmt::pmt_t& message)
     {
         read_command(*d_logger, message, [this](const std::string& key, const pmt::pmt_t& value) {
             kernel::one_of<int>("a command's key", key, { "map_view" });
+            const std::lock_guard lock(d_options_lock);
             kernel::receiver_options changed = d_options;
             changed.map_view = pmt::write_string(value);
             d_options = changed.checked();
         });
     }
 
-    int process(std::vector<report_job>& jobs,
-                std::chrono::steady_clock::time_point deadline) override
+    void process(report_job& job, int thread) override
     {
-        const auto run = [&](grid_estimator& kernel, int i) {
-            kernel.run(jobs[i], d_options.map_view);
-        };
-        return d_kernels.share(int(jobs.size()), d_symbols, run, deadline);
+        std::unique_lock lock(d_options_lock);
+        const std::string map_view = d_options.map_view;
+        lock.unlock();
+        d_kernels[thread].run(job, map_view);
     }
 
-    int d_symbols; // that the work on one frame goes through
+    std::mutex d_options_lock;
     kernel::receiver_options d_options;
-    parallel_kernels<grid_estimator> d_kernels;
+    per_thread<grid_estimator> d_kernels;
 };
 
 } // namespace
@@ -111,7 +104,7 @@ estimator::sptr make_estimator(const window& window, const kernel::receiver_opti
 {
     const auto make_kernel = [=] { return std::make_unique<grid_estimator>(window, options); };
     return gnuradio::make_block_sptr<estimator_impl>(
-        window, options, parallel_kernels<grid_estimator>(make_kernel));
+        window, options, per_thread<grid_estimator>(make_kernel));
 }
 
 estimator::sptr estimator::make(const window& window,

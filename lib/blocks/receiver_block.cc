@@ -37,8 +37,9 @@ receiver_block::receiver_block(const window& window,
                    by_port(window.frame().grid_len(), window.frame().frame_len(), positions_m),
                    samples_port,
                    grids_port,
-                   checked_frames(window, chosen)),
-      d_workers([=] { return std::make_unique<worker>(window, chosen, positions_m); }),
+                   checked_frames(window, chosen),
+                   std::max(int(positions_m.size()), 1)),
+      d_stages([=] { return std::make_unique<stages>(window, chosen, positions_m); }),
       d_options(chosen)
 {
     const frame& frame = window.frame();
@@ -70,34 +71,21 @@ void receiver_block::set_map_view(const std::string& name)
     d_options = changed.checked();
 }
 
-int receiver_block::process(std::vector<report_job>& jobs,
-                            std::chrono::steady_clock::time_point deadline)
+void receiver_block::process(report_job& job, int thread)
 {
-    const window& window = d_workers.front().receiver.window();
-    const bool wants_slow_time =
-        d_tags_slow_time || !pmt::is_null(message_subscribers(d_slow_time_port));
-    const kernel::receiver_options options = [this] {
+    auto& [receiver, modem] = d_stages[thread];
+    {
         const std::lock_guard lock(d_options_lock);
-        return d_options;
-    }();
-    const auto run = [&](worker& own, int i) {
-        report_job& job = jobs[i];
-        own.sent.load(job, job.in[grids_port]);
-        own.receiver.set_pfa(options.pfa);
-        own.receiver.set_map_view(options.map_view);
-        const auto report = own.receiver.process(
-            own.sent.with_echoes({ &job.in[samples_port], own.receiver.antennas() }, job.info));
-        job.finish(window, report, report && job.wants_map ? own.receiver.map(*report) : nullptr);
-        if (report && wants_slow_time)
-            job.slow_time = messages::slow_time_to_pmt(
-                window.frame(),
-                report->info,
-                sample_slow_time(window, own.receiver.cleaned(), *report));
-    };
-    return d_workers.share(int(jobs.size()),
-                           d_workers.front().receiver.antennas() * window.frame().grid_len(),
-                           run,
-                           deadline);
+        receiver.set_pfa(d_options.pfa);
+        receiver.set_map_view(d_options.map_view);
+    }
+    const window& window = receiver.window();
+    const auto report =
+        receiver.process(job.with_echoes({ &job.in[samples_port], receiver.antennas() }, modem));
+    job.finish(window, report, report && job.wants_map ? receiver.map(*report) : nullptr);
+    if (report && (d_tags_slow_time || !pmt::is_null(message_subscribers(d_slow_time_port))))
+        job.slow_time = messages::slow_time_to_pmt(
+            window.frame(), report->info, sample_slow_time(window, receiver.cleaned(), *report));
 }
 
 } // namespace gr::otfs

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "blocks/parallel.h"
 #include "blocks/report_block.h"
 #include "kernel/receiver.h"
 
@@ -26,22 +25,21 @@ public:
     void tag_slow_time(bool wanted) { d_tags_slow_time = wanted; }
 
 private:
-    struct worker {
-        worker(const window& window,
+    struct stages {
+        stages(const window& window,
                const kernel::receiver_options& chosen,
                const std::vector<double>& positions_m)
-            : receiver(window, chosen, positions_m), sent(window.frame(), chosen.integrate_frames)
+            : receiver(window, chosen, positions_m), modem(window.frame())
         {
         }
 
         kernel::receiver receiver;
-        sent_frames sent;
+        kernel::modem modem;
     };
 
-    int process(std::vector<report_job>& jobs,
-                std::chrono::steady_clock::time_point deadline) override;
+    void process(report_job& job, int thread) override;
 
-    parallel_kernels<worker> d_workers;
+    per_thread<stages> d_stages;
     std::mutex d_options_lock;
     kernel::receiver_options d_options;
     std::atomic<bool> d_tags_slow_time = false;

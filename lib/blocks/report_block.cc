@@ -3,6 +3,7 @@
 #include "io/messages.h"
 
 #include <algorithm>
+#include <chrono>
 #include <utility>
 
 namespace gr::otfs {
@@ -11,6 +12,8 @@ namespace {
 constexpr double maps_per_s = 20;
 // Finished reports, commands and a stop wait no longer than this and one frame's work.
 constexpr std::chrono::milliseconds batch_time(50);
+// With no job left to begin, the block looks for new frames this often.
+constexpr std::chrono::milliseconds poll_time(5);
 // Frames whose latencies differ by more are not joined.
 constexpr double same_offset_bins = 0.01;
 
@@ -30,40 +33,17 @@ void report_job::finish(const window& window,
         map = messages::map_to_pmt(window, *result, cells);
 }
 
-sent_frames::sent_frames(const frame& frame, int frames)
-    : d_modem(frame),
-      d_frames(frames),
-      d_grid_len(frame.grid_len()),
-      d_frame_len(frame.frame_len()),
-      d_tx(size_t(frames) * d_frame_len)
-{
-}
-
-void sent_frames::load(const report_job& job, const gr_complex* grid)
-{
-    const uint64_t last_serial = std::exchange(d_serial, job.serial);
-    const bool follows = last_serial > 0 && last_serial + d_frames == job.serial;
-    d_has_previous = job.previous_grid != nullptr;
-    if (d_has_previous) {
-        if (!follows)
-            d_modem.modulate(job.previous_grid, &d_tx[d_tx.size() - d_frame_len]);
-        d_previous_tx.resize(d_tx.size());
-        d_tx.swap(d_previous_tx);
-    }
-    for (std::ptrdiff_t i = 0; i < d_frames; ++i)
-        d_modem.modulate(grid + i * d_grid_len, &d_tx[i * d_frame_len]);
-}
-
-kernel::radar_frame sent_frames::with_echoes(kernel::span<const gr_complex* const> rx,
-                                             const kernel::frame_info& info) const
+kernel::radar_frame report_job::with_echoes(kernel::span<const gr_complex* const> rx,
+                                            kernel::modem& modem) const
 {
     kernel::radar_frame frame;
-    frame.tx = d_tx;
     frame.info = info;
-    if (d_has_previous)
-        frame.previous_tx = { &d_previous_tx[d_tx.size() - d_frame_len], d_frame_len };
+    if (sent)
+        frame.tx = sent->all(modem);
+    if (sent_before)
+        frame.previous_tx = sent_before->last(modem);
     for (const gr_complex* channel : rx)
-        frame.rx.emplace_back(channel, d_tx.size());
+        frame.rx.emplace_back(channel, frame.tx.size());
     return frame;
 }
 
@@ -71,7 +51,8 @@ report_block::report_block(const window& window,
                            std::vector<int> input_lens,
                            int tag_port,
                            std::optional<int> grid_port,
-                           int frames)
+                           int frames,
+                           int antennas)
     : stream_block(frames * input_lens[tag_port], 1, buffer_len(frames * longest(input_lens))),
       d_window(window),
       d_input_lens(std::move(input_lens)),
@@ -82,11 +63,23 @@ report_block::report_block(const window& window,
       d_max_batch(std::min(int(buffer_len(frames * longest(d_input_lens))) /
                                (frames * d_input_lens[tag_port]) / 2,
                            256)),
-      d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s()))))
+      d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s())))),
+      d_workers(grid_port ? int64_t(frames) * window.frame().grid_len() * antennas : 0)
 {
     message_port_register_out(d_reports_port);
     message_port_register_out(d_maps_port);
     set_max_output_buffer(0, 4096);
+}
+
+bool report_block::stop()
+{
+    d_workers.stop();
+    if (!d_jobs.empty())
+        d_next_index = d_jobs.front().info.index;
+    d_jobs.clear();
+    d_last_sent.reset();
+    d_read = d_consumed;
+    return true;
 }
 
 void report_block::items_needed(gr_vector_int& required)
@@ -100,80 +93,101 @@ int report_block::work(int noutput_items,
                        gr_vector_const_void_star& inputs,
                        gr_vector_void_star& outputs)
 {
-    int count = std::min(noutput_items, d_max_batch) * d_frames;
+    int count = 2 * d_max_batch * d_frames;
     for (size_t port = 0; port < inputs.size(); ++port)
         count = std::min(count, available[port] / d_input_lens[port]);
-    report_job rest;
-    std::vector<report_job> jobs = read_jobs(inputs, count, rest);
-    if (jobs.empty()) { // A gap cut the first frames off.
-        count = int(rest.serial - 1 - d_serial);
-        d_next_index = rest.info.index;
-        d_last_grid.clear();
-    } else {
-        jobs.resize(process(jobs, std::chrono::steady_clock::now() + batch_time));
-        const report_job& last = jobs.back();
-        count = int(last.serial - 1 - d_serial) + d_frames;
-        d_next_index = last.info.index + d_frames;
-        if (d_grid_port) {
-            const std::ptrdiff_t len = d_input_lens[*d_grid_port];
-            const gr_complex* end = last.in[*d_grid_port] + d_frames * len;
-            d_last_grid.assign(end - len, end);
-        }
-    }
+    add_jobs(inputs, count);
 
     auto* out = outputs.empty() ? nullptr : static_cast<uint8_t*>(outputs[0]);
     int made = 0;
-    for (const report_job& job : jobs)
+    for (int finished = finish_jobs(std::min(noutput_items, d_max_batch)); finished > 0;
+         --finished) {
+        report_job& job = d_jobs.front();
+        job.done.get();
         if (job.report)
             send(job, out, made++);
+        else if (job.wants_map)
+            d_last_map_index.reset();
+        d_jobs.pop_front();
+    }
+    count = int((d_jobs.empty() ? d_read : d_jobs.front().serial) - d_consumed);
+    d_consumed += count;
     d_skipped += count - made * d_frames;
-    d_serial += count;
     for (size_t port = 0; port < inputs.size(); ++port)
         consume(static_cast<int>(port), count * d_input_lens[port]);
     return made;
 }
 
-std::vector<report_job>
-report_block::read_jobs(const gr_vector_const_void_star& inputs, int count, report_job& rest)
+void report_block::add_jobs(const gr_vector_const_void_star& inputs, int count)
 {
-    if (nitems_read(0) == 0) {
+    if (nitems_read(0) == 0 && d_jobs.empty()) {
         d_next_index = 0;
         d_last_map_index.reset();
-        d_last_grid.clear();
     }
-    std::vector<report_job> jobs;
-    const gr_complex* previous_grid = d_last_grid.empty() ? nullptr : d_last_grid.data();
+    report_job first;
     uint64_t next_index = d_next_index;
-    std::optional<uint64_t> last_map_index = d_last_map_index;
-    for (int i = 0, joined = 0; i < count; ++i) {
+    for (int i = int(d_read - d_consumed), joined = 0; i < count; ++i) {
         report_job job;
         for (size_t port = 0; port < inputs.size(); ++port)
             job.in[port] = static_cast<const gr_complex*>(inputs[port]) + i * d_input_lens[port];
-        job.serial = d_serial + 1 + i;
+        job.serial = d_consumed + i;
         job.info.index = next_index;
         read_tags(i, job);
         if (d_frames > 1) // What a block upstream did to one frame does not describe them all.
             job.info = { job.info.index, job.info.offset_bins };
-        const bool follows = job.info.index == next_index;
-        job.previous_grid = follows ? previous_grid : nullptr;
-        if (d_grid_port)
-            previous_grid = job.in[*d_grid_port];
-        next_index = job.info.index + 1;
-
-        if (!follows || std::abs(job.info.offset_bins - rest.info.offset_bins) > same_offset_bins)
+        const bool has_moved = joined > 0 && std::abs(job.info.offset_bins -
+                                                      first.info.offset_bins) > same_offset_bins;
+        if (job.info.index != next_index || has_moved) {
             joined = 0;
+            d_read = job.serial;
+            d_next_index = job.info.index;
+            d_last_sent.reset();
+        }
+        next_index = job.info.index + 1;
         if (joined == 0)
-            rest = std::move(job);
-        if (++joined < d_frames)
-            continue;
-        joined = 0;
-        // If frame numbers restart, the unsigned difference wraps round, and a map is sent at once.
-        rest.wants_map = !last_map_index || rest.info.index - *last_map_index >= d_map_interval;
-        if (rest.wants_map)
-            last_map_index = rest.info.index;
-        jobs.push_back(std::exchange(rest, {}));
+            first = std::move(job);
+        if (++joined == d_frames) {
+            add_job(std::exchange(first, {}));
+            joined = 0;
+        }
     }
-    return jobs;
+}
+
+void report_block::add_job(report_job job)
+{
+    d_read = job.serial + d_frames;
+    d_next_index = job.info.index + d_frames;
+    // If frame numbers restart, the unsigned difference wraps round, and a map is sent at once.
+    job.wants_map = !d_last_map_index || job.info.index - *d_last_map_index >= d_map_interval;
+    if (job.wants_map)
+        d_last_map_index = job.info.index;
+    if (d_grid_port) {
+        job.sent =
+            std::make_shared<sent_frames>(d_window.frame(), job.in[*d_grid_port], d_frames, d_pool);
+        job.sent_before = std::exchange(d_last_sent, job.sent);
+    }
+    report_job& queued = d_jobs.emplace_back(std::move(job));
+    queued.done = d_workers.add([this, &queued](int thread) {
+        process(queued, thread);
+        queued.sent = queued.sent_before = nullptr;
+    });
+}
+
+int report_block::finish_jobs(int most)
+{
+    const auto deadline = std::chrono::steady_clock::now() + batch_time;
+    most = std::min(most, int(d_jobs.size()));
+    int finished = 0;
+    const auto count_finished = [&](std::chrono::milliseconds patience) {
+        while (finished < most && d_jobs[finished].done.wait_for(std::exchange(patience, {})) ==
+                                      std::future_status::ready)
+            ++finished;
+        return finished;
+    };
+    while (count_finished({}) < most && std::chrono::steady_clock::now() < deadline)
+        if (!d_workers.help())
+            return finished > 0 ? finished : count_finished(poll_time);
+    return finished;
 }
 
 void report_block::read_tags(uint64_t frame, report_job& job)
@@ -199,10 +213,8 @@ void report_block::send(const report_job& job, uint8_t* out, int place)
     if (job.slow_time)
         publish(d_slow_time_port, d_slow_time_port, job.slow_time);
     publish(d_reports_port, d_report_key, job.report);
-    if (job.map) {
-        d_last_map_index = job.info.index;
+    if (job.map)
         publish(d_maps_port, d_map_key, job.map);
-    }
     if (out)
         out[place] = std::min<size_t>(job.target_count, UINT8_MAX);
 }

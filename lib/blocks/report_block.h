@@ -1,22 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/sent_frames.h"
 #include "blocks/stream_block.h"
+#include "blocks/workers.h"
 #include "kernel/detect/cfar.h"
 #include "kernel/radar_frame.h"
-#include "kernel/waveform/modem.h"
 
 #include <array>
 #include <atomic>
-#include <chrono>
 
 namespace gr::otfs {
 
 //! The inputs and results of one report in a report_block: one frame, or several in a row.
 struct report_job {
     std::array<const gr_complex*, 1 + kernel::max_antennas> in{};
-    const gr_complex* previous_grid = nullptr; //!< if that is known
-    uint64_t serial = 0; //!< of its first frame; counts on where frame numbers jump or restart
+    std::shared_ptr<sent_frames> sent, sent_before; //!< null if not known
+    uint64_t serial = 0; //!< the frames read before it, whatever their numbers
     kernel::frame_info info;
     kernel::detections found;
     bool wants_map = false;
@@ -24,33 +24,22 @@ struct report_job {
     pmt::pmt_t report, map; //!< null for a frame that is skipped
     pmt::pmt_t slow_time;   //!< null unless it is wanted
     size_t target_count = 0;
+    std::future<void> done;
 
+    //! The frames that were sent with their echoes: as many samples at each of `rx`.
+    kernel::radar_frame with_echoes(kernel::span<const gr_complex* const> rx,
+                                    kernel::modem& modem) const;
     void finish(const window& window,
                 const std::optional<kernel::report>& result,
                 const gr_complex* cells);
 };
 
-//! A job's frames and the one before them, as the samples that were sent.
-class sent_frames
-{
-public:
-    explicit sent_frames(const frame& frame, int frames = 1);
-
-    void load(const report_job& job, const gr_complex* grid);
-    //! The loaded frames with their echoes: as many samples at each of `rx`.
-    kernel::radar_frame with_echoes(kernel::span<const gr_complex* const> rx,
-                                    const kernel::frame_info& info) const;
-    kernel::modem& modem() { return d_modem; }
-
-private:
-    kernel::modem d_modem;
-    int d_frames, d_grid_len, d_frame_len;
-    kernel::samples d_tx, d_previous_tx;
-    bool d_has_previous = false;
-    uint64_t d_serial = 0; // of the first frame in d_tx
-};
-
-//! A block that takes one frame from each input and gives a report; see gr::otfs::estimator.
+/*!
+ * A block that takes one frame from each input and gives a report; see gr::otfs::estimator.
+ *
+ * A job's frames stay in the input buffers until its report is sent. So other threads can go on
+ * with the later jobs while the scheduler and the blocks upstream have their turn.
+ */
 class report_block : public stream_block
 {
 public:
@@ -60,30 +49,33 @@ public:
 
 protected:
     //! \param tag_port the input whose tags describe each frame
-    //! \param grid_port the input of transmitted grids, if each job needs the grid before its own
+    //! \param grid_port the input of transmitted grids, if the jobs need what was sent
     //! \param frames how many in a row make a job
     report_block(const window& window,
                  std::vector<int> input_lens,
                  int tag_port,
                  std::optional<int> grid_port,
-                 int frames = 1);
+                 int frames = 1,
+                 int antennas = 1);
 
     const pmt::pmt_t d_slow_time_port = pmt::mp("slow_time"); //!< and the key of its tags
 
-    //! Finishes the first jobs, all of them if the deadline allows, and returns how many.
-    virtual int process(std::vector<report_job>& jobs,
-                        std::chrono::steady_clock::time_point deadline) = 0;
+    //! Finishes a job. Several threads call this at once, each with its own number.
+    virtual void process(report_job& job, int thread) = 0;
 
 private:
+    bool stop() final;
     void items_needed(gr_vector_int& required) final;
     int work(int noutput_items,
              gr_vector_int& available,
              gr_vector_const_void_star& inputs,
              gr_vector_void_star& outputs) final;
 
-    //! The whole jobs in the first `count` frames. `rest` begins the one that is not whole.
-    std::vector<report_job>
-    read_jobs(const gr_vector_const_void_star& inputs, int count, report_job& rest);
+    //! Adds the whole jobs in the first `count` frames that are not yet in d_jobs.
+    void add_jobs(const gr_vector_const_void_star& inputs, int count);
+    void add_job(report_job job);
+    //! Works until it is the scheduler's turn, and returns how many of the first jobs are done.
+    int finish_jobs(int most);
     void read_tags(uint64_t frame, report_job& job);
     void send(const report_job& job, uint8_t* out, int place);
 
@@ -98,12 +90,16 @@ private:
     int d_frames;
     int d_max_batch; // jobs
     uint64_t d_map_interval;
-    kernel::samples d_last_grid;
     std::vector<gr::tag_t> d_tags;
-    uint64_t d_serial = 0;
+    sample_pool d_pool;
+    std::deque<report_job> d_jobs;
+    uint64_t d_consumed = 0; // frames
+    uint64_t d_read = 0;     // frames that are in jobs, or that a gap has cut off
     uint64_t d_next_index = 0;
+    std::shared_ptr<sent_frames> d_last_sent;
     std::optional<uint64_t> d_last_map_index;
     std::atomic<uint64_t> d_skipped = 0;
+    workers d_workers;
 };
 
 } // namespace gr::otfs
