@@ -79,7 +79,7 @@ basis_fit::basis_fit(sample_range fitted, int first_lag, int last_lag, bool with
       d_lowest(2 * first_lag - last_lag),
       d_highest(last_lag),
       d_with_dc(with_dc),
-      d_fft(std::max(1024, 4 * (d_highest - d_lowest))),
+      d_fft(convolution_len(std::max(1024, 4 * (d_highest - d_lowest)))),
       d_len(d_fft.len()),
       d_hop(d_len - (d_highest - d_lowest)),
       d_blocks((fitted.count + d_hop - 1) / d_hop),

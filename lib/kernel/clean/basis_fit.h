@@ -3,7 +3,7 @@
 
 #include "kernel/clean/channels.h"
 #include "kernel/clean/cleaning.h"
-#include "kernel/dsp/block_fft.h"
+#include "kernel/dsp/planar_fft.h"
 
 #include <Eigen/Core>
 
@@ -84,7 +84,7 @@ private:
     sample_range d_fitted;
     int d_lowest, d_highest; // the lags that a correlation gives
     bool d_with_dc;
-    block_fft d_fft;
+    planar_fft d_fft;
     int d_len, d_hop, d_blocks;
     std::vector<member> d_members;
     std::vector<column_group> d_groups;

@@ -2,6 +2,7 @@
 #include "kernel/clean/outside_echoes.h"
 #include "kernel/clean/levels.h"
 #include "kernel/clean/taper.h"
+#include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/prefetch.h"
 #include "kernel/dsp/vectorize.h"
 
@@ -247,7 +248,7 @@ bool outside_echoes::surely_off_map(const radar_frame& frame,
         return false;
     add_up(frame, echoes, step);
     if (!d_chunk_fft)
-        d_chunk_fft.emplace(d_chunk_len + cols);
+        d_chunk_fft.emplace(convolution_len(d_chunk_len + cols));
     const int len = d_chunk_fft->len();
     planar echo(len), sent(len);
     samples lags(cols);

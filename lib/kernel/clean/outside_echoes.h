@@ -63,7 +63,7 @@ private:
     std::vector<float> d_taper;
     double d_incoherent_power = 0; // of the last chunks: what a sum of them holds by chance
     std::unique_ptr<correlator> d_correlator; // made when first needed
-    std::optional<block_fft> d_chunk_fft;     // likewise
+    std::optional<planar_fft> d_chunk_fft;    // likewise
     samples d_sum, d_map;
 };
 

@@ -55,8 +55,8 @@ void copy_sent(const radar_frame& frame, int first, span<cfloat> out)
 wide_search::wide_search(int frame_len, int last_delay)
     : d_last_delay(last_delay),
       d_segment_len(std::clamp(power_of_two_from(frame_len / 256), 256, 2048)),
-      d_fft(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
-                     d_segment_len + 3 * last_delay / 2)),
+      d_fft(convolution_len(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
+                                     d_segment_len + 3 * last_delay / 2))),
       d_longest_delay(d_fft.len() - d_segment_len + earliest_delay),
       d_most_shifts(d_segment_len > 256 ? 6 : 4),
       d_most_peels(frame_len >= 64 * d_segment_len ? 8 : 0),

@@ -49,7 +49,7 @@ private:
     std::vector<int> peel(const radar_frame& frame, int start, rough_echo echo);
 
     int d_last_delay, d_segment_len;
-    block_fft d_fft;
+    planar_fft d_fft;
     int d_longest_delay, d_most_shifts, d_most_peels;
     planar d_lowest_shift, d_shift_step; // phasors
     std::optional<int> d_start;          // of the segment that the next two are for

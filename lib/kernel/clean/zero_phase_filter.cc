@@ -8,7 +8,7 @@ namespace gr::otfs::kernel {
 
 zero_phase_filter::zero_phase_filter(int bins)
     : d_design(bins, direction::inverse),
-      d_fft(4 * bins),
+      d_fft(convolution_len(4 * bins)),
       d_response(d_fft.len()),
       d_block(d_fft.len()),
       d_before(reach())

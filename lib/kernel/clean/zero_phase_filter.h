@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/block_fft.h"
 #include "kernel/dsp/fft.h"
+#include "kernel/dsp/planar_fft.h"
 
 namespace gr::otfs::kernel {
 
@@ -23,7 +23,7 @@ public:
 
 private:
     fft d_design;
-    block_fft d_fft;
+    planar_fft d_fft;
     planar d_response, d_block, d_before;
 };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/detect/correlator.h"
 #include "kernel/detect/phases.h"
+#include "kernel/dsp/vectorize.h"
 #include "kernel/waveform/modem.h"
 
 #include <volk/volk.h>
@@ -10,7 +11,65 @@
 namespace gr::otfs::kernel {
 namespace {
 
-int whole_cache_lines(int count) { return (count + 7) / 8 * 8; }
+constexpr int wrap_stride = 2 * tile_width;
+static_assert(doppler_basis::max_overflow <= tile_width);
+
+//! tile = a * conj(b)
+OTFS_WIDE_CLONES void
+multiply_tile(planar_ptr tile, const planar_rows& a, const planar_rows& b, int rows)
+{
+    planar_ptr left = a.first, right = b.first;
+    for (int row = 0; row < rows;
+         ++row, tile = tile + tile_width, left = left + a.stride, right = right + b.stride)
+#pragma omp simd
+        for (int i = 0; i < tile_width; ++i) {
+            const float x = left.re[i], y = left.im[i], re = right.re[i], im = right.im[i];
+            tile.re[i] = x * re + y * im;
+            tile.im[i] = y * re - x * im;
+        }
+}
+
+//! One row of a tile: the sum of `count` others, each times its weight.
+[[gnu::always_inline]] inline void
+combine(planar_ptr out, planar_rows terms, const cfloat* weights, int count)
+{
+    std::array<float, tile_width> re{}, im{};
+    for (int term = 0; term < count; ++term) {
+        const planar_ptr in = terms[term];
+        const float x = weights[term].real(), y = weights[term].imag();
+#pragma omp simd
+        for (int i = 0; i < tile_width; ++i) {
+            re[i] = re[i] + x * in.re[i] - y * in.im[i];
+            im[i] = im[i] + x * in.im[i] + y * in.re[i];
+        }
+    }
+#pragma omp simd
+    for (int i = 0; i < tile_width; ++i) {
+        out.re[i] = re[i];
+        out.im[i] = im[i];
+    }
+}
+
+//! out[row] = the sum over the tones of weights[row][tone] * that tone's tile[source_rows[row]]
+OTFS_WIDE_CLONES void weigh_tones(planar_rows out,
+                                  planar_rows tiles,
+                                  const std::vector<int>& source_rows,
+                                  const samples& weights)
+{
+    const auto rows = std::ptrdiff_t(source_rows.size());
+    const auto tones = int(weights.size() / rows);
+    for (std::ptrdiff_t row = 0; row < rows; ++row)
+        combine(out[row],
+                tiles + std::ptrdiff_t(source_rows[row]) * tile_width,
+                &weights[row * tones],
+                tones);
+}
+
+//! out[i] = the sum over k of taps[k] * in[i - k], for a tile's width
+OTFS_WIDE_CLONES void convolve_row(planar_ptr out, planar_ptr in, const cfloat* taps, int count)
+{
+    combine(out, { in, -1 }, taps, count);
+}
 
 // Where slots touch, the exact map does not depend on how the samples are cut into slots, and for
 // few lags short slots are cheaper: less Doppler turns inside each.
@@ -41,20 +100,20 @@ correlator::correlator(const window& window, double tolerance_db)
       d_basis(fit_doppler_basis(d_window, tolerance_db)),
       d_lead(d_window.circular() ? 0 : d_window.cols() - 1),
       d_overflow(std::max(d_window.frame().delay_bins() + d_lead - d_basis.fft_len, 0)),
-      d_overhang(whole_cache_lines(d_basis.shifts.back())),
+      d_overhang(whole_tiles(d_basis.shifts.back())),
       d_few_lags(!d_window.circular() && d_basis.shifts.size() == 1 && d_overflow == 0 &&
                  2 * d_window.cols() < d_basis.fft_len),
-      // An odd number of lines spreads a column over all the cache's sets.
-      d_stride(whole_cache_lines(d_basis.fft_len + 2 * d_overhang) | 8),
-      d_forward(d_basis.fft_len, direction::forward),
-      d_slot_fft(column_fft(d_window.frame().doppler_bins(), direction::forward)),
-      d_delay_fft(d_basis.fft_len, direction::inverse),
-      d_tx_spectra(d_stride * d_window.frame().doppler_bins()),
-      d_rx_spectra(d_few_lags ? d_stride : d_tx_spectra.size()),
-      d_map_spectra(d_few_lags ? 0 : d_stride * d_window.rows()),
-      d_slot_lags(d_few_lags ? size_t(d_window.cols()) * d_window.frame().doppler_bins() : 0),
-      d_segment(d_basis.fft_len + d_overflow),
-      d_wrap_errors(size_t(d_overflow) * d_window.frame().doppler_bins()),
+      d_stride(odd_tiles(d_basis.fft_len + 2 * d_overhang)),
+      d_along(d_basis.fft_len),
+      d_across(d_window.frame().doppler_bins()),
+      d_tx_spectra(d_stride * d_across.len()),
+      d_spectra((d_few_lags ? odd_tiles(d_window.cols()) : d_stride) *
+                std::max(d_across.len(), d_window.rows())),
+      d_tiles(d_basis.shifts.size() * d_across.len() * tile_width),
+      d_slot(d_basis.fft_len),
+      d_segment(d_basis.fft_len + tile_width),
+      d_wrap_errors(d_overflow > 0 ? size_t(wrap_stride) * d_across.len() : 0),
+      d_weights(d_basis.shifts.size() * d_window.rows()),
       d_wrap_weights(d_window.rows()),
       d_centring(centring_table(d_window))
 {
@@ -67,14 +126,14 @@ correlator::correlator(const window& window, double tolerance_db)
                                         (middle_sample(frame) - frame.prefix_len() - slot_middle);
     for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
         const cdouble phase = turn(d_basis.shifts[tone] * (d_lead + slot_middle) / d_basis.fft_len);
-        auto& weights = d_weights.emplace_back();
         // Most of the wrapped terms lie at the slot's very end.
         const cdouble at_end =
             turn(-d_basis.shifts[tone] * (d_overflow * 2 / 3.0 - 0.5) / d_basis.fft_len);
         for (int row = 0; row < d_window.rows(); ++row) {
-            weights.emplace_back(d_basis.weights[tone][row] * phase *
-                                 turn(row_cycles * (d_window.first_doppler_bin() + row)));
-            d_wrap_weights[row] += weights.back() * cfloat(at_end * double(d_basis.fft_len));
+            cfloat& weight = d_weights[row * d_basis.shifts.size() + tone];
+            weight = cfloat(d_basis.weights[tone][row] * phase *
+                            turn(row_cycles * (d_window.first_doppler_bin() + row)));
+            d_wrap_weights[row] += weight * cfloat(at_end * double(d_basis.fft_len));
         }
     }
     for (int row = 0; row < d_window.rows(); ++row)
@@ -86,21 +145,24 @@ void correlator::set_reference(const cfloat* tx)
     const frame& frame = d_window.frame();
     const int segment_len = frame.delay_bins() + d_lead;
     const int last_delay = d_window.circular() ? 0 : d_window.first_delay_bin() + d_lead;
-    cfloat* segment = d_segment.data();
-    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
-        const int start = frame.body_start(slot) - last_delay;
-        const int first = std::max(start, 0),
-                  last = std::min(start + segment_len, frame.frame_len());
-        if (last - first < segment_len)
-            std::fill_n(segment, segment_len, 0);
-        std::copy(tx + first, tx + last, segment + (first - start));
-        d_forward.run(segment, &d_tx_spectra[slot * d_stride]);
-        for (int i = 0; i < d_overflow; ++i)
-            d_wrap_errors[slot * d_overflow + i] =
-                std::conj(segment[d_basis.fft_len + i] - segment[i]);
-    }
+    const int len = d_basis.fft_len;
     const double energy = body_energy(frame, tx);
-    d_scale = energy == 0 ? 0 : static_cast<float>(1 / (energy * d_basis.fft_len));
+    const float scale = energy == 0 ? 0 : static_cast<float>(1 / (energy * len));
+    const planar_ptr segment = d_segment.at();
+    zero(segment + segment_len, std::max(len - segment_len, 0));
+    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
+        split_or_zero(segment,
+                      { tx, frame.frame_len() },
+                      frame.body_start(slot) - last_delay,
+                      segment_len,
+                      scale);
+        d_along.forward(tx_spectra()[slot], segment);
+        // Conjugated and reversed, for sum_wrapped_terms().
+        for (int i = 0, at = slot * wrap_stride + d_overflow - 1; i < d_overflow; ++i, --at) {
+            d_wrap_errors.re[at] = segment.re[len + i] - segment.re[i];
+            d_wrap_errors.im[at] = segment.im[i] - segment.im[len + i];
+        }
+    }
 }
 
 void correlator::correlate(const cfloat* rx, cfloat* map)
@@ -124,108 +186,90 @@ void correlator::transform(const cfloat* rx, cfloat* map)
         return correlate_few_lags(rx, map);
     transform_received(rx);
     transform_across_slots();
-    transform_to_delays(mend_wrapped_terms(rx), map);
+    sum_wrapped_terms(rx);
+    transform_to_delays(map);
 }
 
-void correlator::transform_slot(const cfloat* body, cfloat* spectrum)
+void correlator::transform_slot(const cfloat* body, planar_ptr spectrum)
 {
     const int fitting = d_window.frame().delay_bins() - d_overflow;
-    copy_scaled({ d_forward.in() + d_lead, 0 }, { body, 0 }, d_scale, 1, fitting);
-    for (int i = 0; i < d_overflow; ++i)
-        d_forward.in()[i] = d_scale * body[fitting + i];
-    d_forward.run(d_forward.in(), spectrum);
+    split(d_slot.at(d_lead), body, fitting);
+    split(d_slot.at(), body + fitting, d_overflow);
+    d_along.forward(spectrum, d_slot.at());
 }
 
 void correlator::correlate_few_lags(const cfloat* rx, cfloat* map)
 {
-    const int slots = d_slot_fft.len(), width = d_slot_fft.width(), cols = d_window.cols();
-    for (int slot = 0; slot < slots; ++slot) {
-        transform_slot(rx + d_window.frame().body_start(slot), d_rx_spectra.data());
-        multiply_conjugate({ d_delay_fft.in(), 0 },
-                           { d_rx_spectra.data(), 0 },
-                           { &d_tx_spectra[slot * d_stride], 0 },
-                           1,
-                           d_basis.fft_len);
-        std::copy_n(d_delay_fft.run(), cols, &d_slot_lags[size_t(slot) * cols]);
+    const int cols = d_window.cols();
+    const planar_ptr lags = d_segment.at();
+    for (int slot = 0; slot < d_across.len(); ++slot) {
+        transform_slot(rx + d_window.frame().body_start(slot), lags);
+        multiply_conjugate(lags, lags, tx_spectra()[slot], d_along.len());
+        d_along.inverse(lags);
+        copy(spectra()[slot], lags, whole_tiles(cols));
     }
-    for (int col = 0; col < cols; col += width) {
-        const int count = std::min(width, cols - col);
-        copy_scaled({ d_slot_fft.in(), width }, { &d_slot_lags[col], cols }, 1, slots, count);
-        weigh_rows({ map + col, cols },
-                   { d_slot_fft.run(), width },
-                   d_row_slots.data(),
-                   d_weights[0].data(),
-                   false,
-                   d_window.rows(),
-                   count);
+    for (int col = 0; col < cols; col += tile_width) {
+        d_across.forward(tile(), spectra() + col);
+        weigh_tones(spectra() + col, tile(), d_row_slots, d_weights);
     }
+    for (std::ptrdiff_t row = 0; row < d_window.rows(); ++row)
+        join(map + row * cols, spectra()[row], cols);
 }
 
 void correlator::transform_received(const cfloat* rx)
 {
-    const frame& frame = d_window.frame();
     const int len = d_basis.fft_len, shift = d_basis.shifts.back();
-    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
-        cfloat* spectrum = &d_rx_spectra[slot * d_stride + d_overhang];
-        transform_slot(rx + frame.body_start(slot), spectrum);
-        std::copy_n(spectrum, shift, spectrum + len);
-        std::copy_n(spectrum + len - shift, shift, spectrum - shift);
+    for (int slot = 0; slot < d_across.len(); ++slot) {
+        const planar_ptr spectrum = spectra()[slot] + d_overhang;
+        transform_slot(rx + d_window.frame().body_start(slot), spectrum);
+        copy(spectrum + len, spectrum, shift);
+        copy(spectrum + -shift, spectrum + (len - shift), shift);
     }
 }
 
+// Each tile's result replaces the columns that the later tiles do not read.
 void correlator::transform_across_slots()
 {
-    const int width = d_slot_fft.width();
-    for (int bin = 0; bin < d_basis.fft_len; bin += width) {
-        const int bins = std::min(width, d_basis.fft_len - bin);
-        for (size_t tone = 0; tone < d_weights.size(); ++tone) {
-            multiply_conjugate({ d_slot_fft.in(), width },
-                               { &d_rx_spectra[d_overhang + d_basis.shifts[tone] + bin], d_stride },
-                               { &d_tx_spectra[bin], d_stride },
-                               d_slot_fft.len(),
-                               bins);
-            weigh_rows({ &d_map_spectra[bin], d_stride },
-                       { d_slot_fft.run(), width },
-                       d_row_slots.data(),
-                       d_weights[tone].data(),
-                       tone > 0,
-                       d_window.rows(),
-                       bins);
+    const planar_rows tiles{ d_tiles.at(), std::ptrdiff_t(d_across.len()) * tile_width };
+    for (int bin = 0; bin < d_basis.fft_len; bin += tile_width) {
+        for (size_t tone = 0; tone < d_basis.shifts.size(); ++tone) {
+            multiply_tile(tile(tone).first,
+                          spectra() + (d_overhang + d_basis.shifts[tone] + bin),
+                          tx_spectra() + bin,
+                          d_across.len());
+            d_across.forward(tile(tone), tile(tone));
         }
+        weigh_tones(spectra() + bin, tiles, d_row_slots, d_weights);
     }
 }
 
-// In the first columns, a slot's last samples met the segment's start in place of its end.
-rows_in correlator::mend_wrapped_terms(const cfloat* rx)
+// In the first columns, a slot's last samples met the segment's start in place of its end. This
+// leaves what they lack in the first tile.
+void correlator::sum_wrapped_terms(const cfloat* rx)
 {
     const frame& frame = d_window.frame();
-    const int width = d_slot_fft.width();
     if (d_overflow == 0)
-        return {};
-    for (int slot = 0; slot < frame.doppler_bins(); ++slot) {
-        const cfloat* last = rx + frame.body_start(slot) + frame.delay_bins() - d_overflow;
-        for (int col = 0; col < d_overflow; ++col) {
-            cfloat sum = 0;
-            for (int i = col; i < d_overflow; ++i)
-                sum += last[i] * d_wrap_errors[slot * d_overflow + i - col];
-            d_slot_fft.in()[slot * width + col] = d_scale * sum;
-        }
-    }
-    return { d_slot_fft.run(), width };
+        return;
+    for (int slot = 0; slot < d_across.len(); ++slot)
+        convolve_row(tile()[slot],
+                     d_wrap_errors.at(slot * wrap_stride + d_overflow - 1),
+                     rx + frame.body_start(slot) + frame.delay_bins() - d_overflow,
+                     d_overflow);
+    d_across.forward(tile(), tile());
 }
 
-void correlator::transform_to_delays(rows_in mends, cfloat* map)
+void correlator::transform_to_delays(cfloat* map)
 {
     const int cols = d_window.cols(), len = d_basis.fft_len;
     const int first_lag = d_window.circular() ? wrap(d_window.first_delay_bin(), len) : 0;
-    cfloat* lags = d_delay_fft.in();
+    const planar_ptr lags = d_segment.at();
     for (std::ptrdiff_t row = 0; row < d_window.rows(); ++row, map += cols) {
-        d_delay_fft.run(&d_map_spectra[row * d_stride], lags);
-        for (int col = 0; col < d_overflow; ++col)
-            lags[col] += d_wrap_weights[row] * mends[d_row_slots[row]][col];
+        d_along.inverse(lags, spectra()[row]);
+        if (d_overflow > 0)
+            add_scaled(lags, tile()[d_row_slots[row]], d_wrap_weights[row], tile_width);
         for (int col = 0, lag = first_lag; col < cols; lag = 0) {
             const int count = std::min(cols - col, len - lag);
-            std::copy_n(lags + lag, count, map + col);
+            join(map + col, lags + lag, count);
             col += count;
         }
     }

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "kernel/detect/doppler_basis.h"
-#include "kernel/dsp/fft.h"
-#include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/planar_fft.h"
 
 namespace gr::otfs::kernel {
 
@@ -32,12 +31,22 @@ public:
 
 private:
     void transform(const cfloat* rx, cfloat* map);
-    void transform_slot(const cfloat* body, cfloat* spectrum);
+    void transform_slot(const cfloat* body, planar_ptr spectrum);
     void correlate_few_lags(const cfloat* rx, cfloat* map);
     void transform_received(const cfloat* rx);
     void transform_across_slots();
-    rows_in mend_wrapped_terms(const cfloat* rx);
-    void transform_to_delays(rows_in mends, cfloat* map);
+    void sum_wrapped_terms(const cfloat* rx);
+    void transform_to_delays(cfloat* map);
+
+    planar_rows tx_spectra() { return { d_tx_spectra.at(), d_stride }; }
+    planar_rows spectra()
+    {
+        return { d_spectra.at(), d_few_lags ? odd_tiles(d_window.cols()) : d_stride };
+    }
+    planar_rows tile(size_t tone = 0)
+    {
+        return { d_tiles.at(tone * d_across.len() * tile_width), tile_width };
+    }
 
     window d_window;
     doppler_basis d_basis;
@@ -46,12 +55,14 @@ private:
     int d_overhang; // bins repeated on each side of a received spectrum, for the shifts
     bool d_few_lags;
     std::ptrdiff_t d_stride;
-    fft d_forward, d_slot_fft, d_delay_fft;
-    samples d_tx_spectra, d_rx_spectra, d_map_spectra, d_slot_lags;
+    planar_fft d_along;
+    column_fft d_across;
+    planar d_tx_spectra;
+    planar d_spectra; // the slots' spectra or few lags, and in their place then the rows'
+    planar d_tiles, d_slot, d_segment, d_wrap_errors;
     std::vector<int> d_row_slots;
-    std::vector<samples> d_weights;
-    samples d_segment, d_wrap_errors, d_wrap_weights, d_centring;
-    float d_scale = 0;
+    samples d_weights; // for each row, one for each tone
+    samples d_wrap_weights, d_centring;
 };
 
 } // namespace gr::otfs::kernel

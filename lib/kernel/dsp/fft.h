@@ -40,21 +40,4 @@ private:
     std::shared_ptr<fftwf_plan_s> d_plan;
 };
 
-//! Transforms down the columns of whole arrays with the strides given, and scales the result.
-class array_fft
-{
-public:
-    array_fft(int rows, int cols, int in_stride, int out_stride, direction way);
-
-    void run(const cfloat* in, cfloat* out, float scale);
-
-private:
-    int d_cols, d_in_stride, d_out_stride;
-    fft d_tile;
-    std::shared_ptr<fftwf_plan_s> d_direct; // null where going tile by tile is quicker
-};
-
-//! A transform down as many columns at a time as stay in the cache.
-fft column_fft(int len, direction way);
-
 } // namespace gr::otfs::kernel

@@ -30,7 +30,7 @@ double sinc_slope(double x)
 
 int overlap_save_len(int reach, int count)
 {
-    return std::min(count + 2 * reach, std::max(8 * reach, 2048));
+    return convolution_len(std::min(count + 2 * reach, std::max(8 * reach, 2048)));
 }
 
 // The share of a tap that the FFT takes; the rest is left to the far taps.

@@ -4,9 +4,8 @@
 // A full-band signal needs thousands of taps for a fractional delay. So one long filter finds the
 // values half-way between the samples, once; from those, any delay takes twelve taps.
 
-#include "kernel/dsp/block_fft.h"
-#include "kernel/dsp/fft.h"
 #include "kernel/dsp/planar.h"
+#include "kernel/dsp/planar_fft.h"
 #include "kernel/dsp/span.h"
 
 #include <array>
@@ -40,7 +39,7 @@ private:
 
     int d_reach;
     int d_near_reach;
-    block_fft d_fft;
+    planar_fft d_fft;
     planar d_block, d_response;
     samples d_far_taps; // one for each group of samples
     samples d_far_sums;

@@ -17,20 +17,6 @@ float* floats(cfloat* x) { return reinterpret_cast<float*>(x); }
 
 constexpr int complex_lanes = lane_count / 2;
 
-template <bool accumulate>
-[[gnu::always_inline]] inline void weigh(cfloat* out, const cfloat* in, cfloat weight, int count)
-{
-    const float re = weight.real(), im = weight.imag();
-    float* to = floats(out);
-    const float* from = floats(in);
-#pragma omp simd
-    for (int i = 0; i < 2 * count; i += 2) {
-        const float x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
-        to[i] = accumulate ? to[i] + x : x;
-        to[i + 1] = accumulate ? to[i + 1] + y : y;
-    }
-}
-
 [[gnu::always_inline]] inline void
 add_terms(lanes& direct, lanes& crossed, const cfloat* a, const cfloat* b)
 {
@@ -65,25 +51,17 @@ OTFS_WIDE_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int
     }
 }
 
-OTFS_WIDE_CLONES void weigh_rows(rows_out out,
-                                 rows_in in,
-                                 const int* source_rows,
-                                 const cfloat* weights,
-                                 bool accumulate,
-                                 int rows,
-                                 int cols)
-{
-    for (int row = 0; row < rows; ++row) {
-        if (accumulate)
-            weigh<true>(out[row], in[source_rows[row]], weights[row], cols);
-        else
-            weigh<false>(out[row], in[source_rows[row]], weights[row], cols);
-    }
-}
-
 OTFS_WIDE_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
-    weigh<true>(out, in, weight, count);
+    const float re = weight.real(), im = weight.imag();
+    float* to = floats(out);
+    const float* from = floats(in);
+#pragma omp simd
+    for (int i = 0; i < 2 * count; i += 2) {
+        const float x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
+        to[i] += x;
+        to[i + 1] += y;
+    }
 }
 
 OTFS_CLONES cdouble inner(const cfloat* a, const cfloat* b, int count)

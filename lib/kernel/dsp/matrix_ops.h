@@ -24,14 +24,6 @@ using rows_out = strided<cfloat>;
 void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols);
 //! out = a * conj(b)
 void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols);
-//! out = weights[row] * in[source_rows[row]], added to `out` if `accumulate`
-void weigh_rows(rows_out out,
-                rows_in in,
-                const int* source_rows,
-                const cfloat* weights,
-                bool accumulate,
-                int rows,
-                int cols);
 //! out += weight * in
 void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count);
 //! The sum of a * conj(b), accurate however long the arrays are.

@@ -20,15 +20,10 @@ void fill_powers(cfloat* out, cdouble start, cdouble step, int count)
     cdouble stride = 1;
     for (int i = 0; i < std::min(first_count, count); ++i, stride *= step)
         out[i] = cfloat(start * stride);
-    for (int filled = first_count, row = 0; filled < count; filled *= 2, stride *= stride) {
-        const cfloat weight(stride);
-        weigh_rows({ out + filled, 0 },
-                   { out, 0 },
-                   &row,
-                   &weight,
-                   false,
-                   1,
-                   std::min(filled, count - filled));
+    for (int filled = first_count; filled < count; filled *= 2, stride *= stride) {
+        const int more = std::min(filled, count - filled);
+        std::fill_n(out + filled, more, 0);
+        add_scaled(out + filled, out, cfloat(stride), more);
     }
 }
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/fft.h"
 #include "kernel/dsp/matrix_ops.h"
+#include "kernel/dsp/planar_fft.h"
 #include <gnuradio/otfs/frame.h>
 
 namespace gr::otfs::kernel {
@@ -19,10 +19,12 @@ public:
     void demodulate(const cfloat* signal, cfloat* grid);
 
 private:
+    void transform(rows_out out, rows_in in, direction way);
+
     frame d_frame;
-    float d_scale;
-    array_fft d_to_slots;
-    array_fft d_to_doppler;
+    column_fft d_fft;
+    int d_block_cols; // transformed at a time
+    planar d_block;
 };
 
 //! The energy of a frame without its prefixes.
