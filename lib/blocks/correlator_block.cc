@@ -8,6 +8,9 @@
 namespace gr::otfs {
 namespace {
 
+// Less work than this is done before another thread has woken.
+constexpr int symbols_worth_threads = 30000;
+
 struct grid_correlator {
     explicit grid_correlator(const window& window)
         : modem(window.frame()), correlator(window), signal(window.frame().frame_len())
@@ -34,7 +37,7 @@ public:
         : gr::block("otfs_correlator", complex_ports(2), complex_ports(1)),
           frame_block({ window.frame().grid_len(), window.frame().grid_len() }, window.map_len()),
           d_kernels([window] { return std::make_unique<grid_correlator>(window); }),
-          d_workers(window.frame().grid_len())
+          d_workers(1 + symbols_worth_threads / window.frame().grid_len())
     {
         const auto grids = streams::grids(window.frame());
         declare_streams({ grids, grids | streams::scale(window.frame()) },

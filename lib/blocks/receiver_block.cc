@@ -37,8 +37,7 @@ receiver_block::receiver_block(const window& window,
                    by_port(window.frame().grid_len(), window.frame().frame_len(), positions_m),
                    samples_port,
                    grids_port,
-                   checked_frames(window, chosen),
-                   std::max(int(positions_m.size()), 1)),
+                   checked_frames(window, chosen)),
       d_stages([=] { return std::make_unique<stages>(window, chosen, positions_m); }),
       d_options(chosen)
 {

@@ -51,8 +51,7 @@ report_block::report_block(const window& window,
                            std::vector<int> input_lens,
                            int tag_port,
                            std::optional<int> grid_port,
-                           int frames,
-                           int antennas)
+                           int frames)
     : stream_block(frames * input_lens[tag_port], 1, buffer_len(frames * longest(input_lens))),
       d_window(window),
       d_input_lens(std::move(input_lens)),
@@ -64,7 +63,8 @@ report_block::report_block(const window& window,
                                (frames * d_input_lens[tag_port]) / 2,
                            256)),
       d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s())))),
-      d_workers(grid_port ? int64_t(frames) * window.frame().grid_len() * antennas : 0)
+      // A mere burst gets no more threads: they would take the cores from the block that sends it.
+      d_workers(grid_port ? d_max_batch : 0)
 {
     message_port_register_out(d_reports_port);
     message_port_register_out(d_maps_port);

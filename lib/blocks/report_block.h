@@ -55,8 +55,7 @@ protected:
                  std::vector<int> input_lens,
                  int tag_port,
                  std::optional<int> grid_port,
-                 int frames = 1,
-                 int antennas = 1);
+                 int frames = 1);
 
     const pmt::pmt_t d_slow_time_port = pmt::mp("slow_time"); //!< and the key of its tags
 

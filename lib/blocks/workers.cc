@@ -7,13 +7,11 @@ namespace gr::otfs {
 
 std::future<void> workers::add(std::function<void(int thread)> task)
 {
-    // Less work than this is done before another thread has woken.
-    constexpr int64_t symbols_worth_threads = 1 << 15;
     static const size_t most = std::clamp(int(std::thread::hardware_concurrency()), 1, max_threads);
 
     const std::lock_guard lock(d_lock);
     std::future<void> done = d_tasks.emplace_back(std::move(task)).get_future();
-    if (d_tasks.size() > 1 && int64_t(d_tasks.size()) * d_symbols >= symbols_worth_threads) {
+    if (d_backlog > 0 && d_tasks.size() >= std::max<size_t>(d_backlog, 2)) {
         if (d_threads.size() + 1 < std::min(d_tasks.size(), most))
             d_threads.emplace_back(&workers::serve, this, int(d_threads.size()) + 1);
         d_wake.notify_one();

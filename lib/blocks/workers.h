@@ -21,8 +21,8 @@ class workers
 public:
     static constexpr int max_threads = 4;
 
-    //! \param symbols how many each task goes through; 0 keeps to one thread
-    explicit workers(int64_t symbols) : d_symbols(symbols) {}
+    //! \param backlog how many waiting tasks call for another thread; 0 keeps to one
+    explicit workers(int backlog) : d_backlog(backlog) {}
     ~workers() { stop(); }
 
     std::future<void> add(std::function<void(int thread)> task);
@@ -35,7 +35,7 @@ private:
     bool run_next(std::unique_lock<std::mutex>& lock, int thread);
     void serve(int thread);
 
-    int64_t d_symbols;
+    size_t d_backlog;
     std::mutex d_lock;
     std::condition_variable d_wake;
     std::deque<std::packaged_task<void(int)>> d_tasks;

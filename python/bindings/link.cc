@@ -138,7 +138,6 @@ void bind_frame_decoder(py::module_& module)
              })
         .def("cells", [](const decoder& self) { return taps_of(self.cells(), 1); })
         .def("symbols", [](const decoder& self) { return copy_of(self.symbols()); })
-        .def("known_signal", [](decoder& self) { return copy_of(self.known_signal()); })
         .def("known_grid", [](const decoder& self) { return copy_of(self.known_grid()); });
 }
 

@@ -24,6 +24,20 @@ OTFS_WIDE_CLONES void add_joined(cfloat* out, const cfloat* a, planar_ptr b, int
     }
 }
 
+OTFS_WIDE_CLONES void add_scaled(cdouble* out, const std::vector<cdouble>& in, cdouble weight)
+{
+    auto* to = reinterpret_cast<double*>(out);
+    const auto* from = reinterpret_cast<const double*>(in.data());
+    const double re = weight.real(), im = weight.imag();
+    const auto count = std::ptrdiff_t(2 * in.size());
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; i += 2) {
+        const double x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
+        to[i] += x;
+        to[i + 1] += y;
+    }
+}
+
 cdouble at(span<const cfloat> signal, int index)
 {
     return index >= 0 && index < signal.size() ? signal[index] : 0;
@@ -197,23 +211,32 @@ Eigen::MatrixXcd basis_fit::correlate(const channels_in& residual)
     return matches;
 }
 
-// `lags` holds the inner products of b's first column with a at every lag. One lag later in both,
-// the columns gain a sample in front and lose one behind.
-void basis_fit::fill_gram(const member& a, const member& b, Eigen::VectorXcd lags)
+// `first_sums` are the inner products of b's first column with a at every lag. One lag later in
+// both, the columns gain a sample in front and lose one behind.
+void basis_fit::fill_gram(const member& a, const member& b, const Eigen::VectorXcd& first_sums)
 {
     const int before = d_fitted.first - 1, last = before + d_fitted.count;
     const span<const cfloat> x = a.basis.signal, y = b.basis.signal;
+    const int count = d_highest - d_lowest;
+    std::vector<cdouble> gained(count), lost(count);
+    for (int i = 0; i < count; ++i) {
+        gained[i] = std::conj(at(x, before - d_lowest - i));
+        lost[i] = std::conj(at(x, last - d_lowest - i));
+    }
+    // Each step moves every sum to the next lag, and so the array's start back.
+    std::vector<cdouble> sums(b.basis.lags.back() - b.basis.lags.front());
+    sums.insert(sums.end(), first_sums.data(), first_sums.data() + first_sums.size());
+    cdouble* lags = &sums[sums.size() - first_sums.size()];
     int column = b.first_column, j = b.basis.lags.front();
     for (const int wanted : b.basis.lags) {
-        for (; j < wanted; ++j)
-            for (int i = d_highest - 1; i >= d_lowest; --i)
-                lags(i + 1 - d_lowest) = lags(i - d_lowest) +
-                                         std::conj(at(x, before - i)) * at(y, before - j) -
-                                         std::conj(at(x, last - i)) * at(y, last - j);
+        for (; j < wanted; ++j, --lags) {
+            add_scaled(lags, gained, at(y, before - j));
+            add_scaled(lags, lost, -at(y, last - j));
+        }
         int row = a.first_column;
         for (const int lag : a.basis.lags) {
-            d_gram(row, column) = lags(lag - d_lowest);
-            d_gram(column, row++) = std::conj(lags(lag - d_lowest));
+            d_gram(row, column) = lags[lag - d_lowest];
+            d_gram(column, row++) = std::conj(lags[lag - d_lowest]);
         }
         ++column;
     }

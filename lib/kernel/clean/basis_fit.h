@@ -76,7 +76,7 @@ private:
     void load_fitted(span<const cfloat> signal, int lag, int block);
     Eigen::VectorXcd to_lags(planar_ptr cross_spectrum);
     Eigen::MatrixXcd correlate(const channels_in& residual);
-    void fill_gram(const member& a, const member& b, Eigen::VectorXcd lags);
+    void fill_gram(const member& a, const member& b, const Eigen::VectorXcd& first_sums);
     void fill_dc(const member& b, cdouble sum);
     double price(const column_group& group) const;
     bool drop_failed_trial(const Eigen::MatrixXd& explained, const Eigen::ArrayXd& noise_powers);

@@ -1,17 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/dsp/butterflies.h"
+#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
-#include <array>
-#include <cstring>
 #include <utility>
 
-// A butterfly must stay in registers, so every loop in it is unrolled and every call inlined. No
-// call then passes a vector, and its ABI cannot matter.
+// A butterfly must stay in registers, so every loop in it is unrolled and every call inlined.
 #define OTFS_INLINE [[gnu::always_inline]] inline
 #define OTFS_UNROLL _Pragma("GCC unroll 16")
-#pragma GCC diagnostic ignored "-Wpsabi"
 
 namespace gr::otfs::kernel {
 namespace {
@@ -19,22 +16,16 @@ namespace {
 //! Complex numbers side by side, in two of the processor's vectors.
 template <int width>
 struct pack {
-    // NOLINTNEXTLINE(modernize-use-using): GCC takes this size only in a typedef.
-    typedef float vector __attribute__((vector_size(width * sizeof(float))));
-    vector re, im;
+    lanes_of<width> re, im;
 
     OTFS_INLINE static pack load(planar_ptr from)
     {
-        vector re, im;
-        std::memcpy(&re, from.re, sizeof re);
-        std::memcpy(&im, from.im, sizeof im);
-        return { re, im };
+        return { kernel::load<width>(from.re), kernel::load<width>(from.im) };
     }
     OTFS_INLINE void store(planar_ptr to) const
     {
-        const vector real = re, imag = im;
-        std::memcpy(to.re, &real, sizeof real);
-        std::memcpy(to.im, &imag, sizeof imag);
+        kernel::store(to.re, re);
+        kernel::store(to.im, im);
     }
     OTFS_INLINE pack operator+(const pack& b) const { return { re + b.re, im + b.im }; }
     OTFS_INLINE pack operator-(const pack& b) const { return { re - b.re, im - b.im }; }
@@ -198,24 +189,22 @@ OTFS_INLINE Vector zip(const Vector& a, const Vector& b, std::index_sequence<lan
 template <int width, class Vector>
 OTFS_INLINE void store_transposed(float* to, Vector (&square)[width])
 {
-    constexpr auto lanes = std::make_index_sequence<width>();
+    constexpr auto every_lane = std::make_index_sequence<width>();
     OTFS_UNROLL
     for (int done = 1; done < width; done *= 2) {
         Vector next[width];
         OTFS_UNROLL
         for (int i = 0; i < width / 2; ++i) {
-            next[2 * i] = zip<0>(square[i], square[i + width / 2], lanes);
-            next[2 * i + 1] = zip<width / 2>(square[i], square[i + width / 2], lanes);
+            next[2 * i] = zip<0>(square[i], square[i + width / 2], every_lane);
+            next[2 * i + 1] = zip<width / 2>(square[i], square[i + width / 2], every_lane);
         }
         OTFS_UNROLL
         for (int i = 0; i < width; ++i)
             square[i] = next[i];
     }
     OTFS_UNROLL
-    for (std::ptrdiff_t i = 0; i < width; ++i) {
-        const Vector row = square[i];
-        std::memcpy(to + i * tile_width, &row, sizeof row);
-    }
+    for (std::ptrdiff_t i = 0; i < width; ++i)
+        store(to + i * tile_width, square[i]);
 }
 
 struct fold {
@@ -233,7 +222,7 @@ struct fold {
             cursor turns{ twiddles, row, rows };
             OTFS_UNROLL
             for (int col = 0; col < tile_width; col += width) {
-                typename pack<width>::vector re[width], im[width];
+                lanes_of<width> re[width], im[width];
                 OTFS_UNROLL
                 for (int i = 0; i < width; ++i) {
                     const auto twiddle = pack<width>::load(turns.next());

@@ -4,31 +4,27 @@
 
 #include <array>
 #include <cmath>
-#include <cstring>
 
 namespace gr::otfs::kernel {
 namespace {
 
-using doubles = double __attribute__((vector_size(32)));
-constexpr int tile_len = 4 * sizeof(doubles) / sizeof(double);
+constexpr int tile_len = 32; // sums that stay in registers
 
 // Each column in turn loses its share of those before.
-OTFS_CLONES void factorise_columns(double* values, int size, std::ptrdiff_t stride)
+OTFS_WIDE_CLONES void factorise_columns(double* values, int size, std::ptrdiff_t stride)
 {
     for (int col = 0; col < size; ++col) {
         double* column = values + col * stride;
         const double whole = column[col];
         for (int row = col / tile_len * tile_len; row < stride; row += tile_len) {
-            std::array<doubles, 4> sums;
-            std::memcpy(&sums, column + row, sizeof sums);
+            std::array<double, tile_len> sums{};
             for (const double* earlier = values; earlier < column; earlier += stride)
-#pragma GCC unroll 4
-                for (int part = 0; part < 4; ++part) {
-                    doubles x;
-                    std::memcpy(&x, earlier + row + 4 * part, sizeof x);
-                    sums[part] -= x * earlier[col];
-                }
-            std::memcpy(column + row, &sums, sizeof sums);
+#pragma omp simd
+                for (int i = 0; i < tile_len; ++i)
+                    sums[i] += earlier[row + i] * earlier[col];
+#pragma omp simd
+            for (int i = 0; i < tile_len; ++i)
+                column[row + i] -= sums[i];
         }
         const double scale = column[col] > 1e-9 * whole ? 1 / std::sqrt(column[col]) : 0;
         for (int row = col / tile_len * tile_len; row < stride; ++row)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Eight floats at a time, for the few loops that the compiler does not vectorise well by itself.
+// Several floats at a time, for the few loops that the compiler does not vectorise well by itself.
 // This is GCC's and Clang's portable vector type: it needs no particular instruction set.
 
 #include <cstring>
@@ -11,24 +11,45 @@
 
 namespace gr::otfs::kernel {
 
-constexpr int lane_count = 8;
-using lanes = float __attribute__((vector_size(lane_count * sizeof(float))));
+template <int count>
+struct float_vector {
+    // NOLINTNEXTLINE(modernize-use-using): GCC takes this size only in a typedef.
+    typedef float type __attribute__((vector_size(count * sizeof(float))));
+};
+//! For run_widest(). Other code uses `lanes`.
+template <int count>
+using lanes_of = typename float_vector<count>::type;
 
-[[gnu::always_inline]] inline lanes load(const void* from)
+constexpr int lane_count = 8;
+using lanes = lanes_of<lane_count>;
+
+template <int count = lane_count>
+[[gnu::always_inline]] inline lanes_of<count> load(const void* from)
 {
-    lanes value;
+    lanes_of<count> value;
     std::memcpy(&value, from, sizeof value);
     return value;
 }
 
-[[gnu::always_inline]] inline void store(void* to, const lanes& value)
+template <class Lanes>
+[[gnu::always_inline]] inline void store(void* to, const Lanes& value)
 {
-    std::memcpy(to, &value, sizeof value);
+    const Lanes copy =
+        value; // Only this one's address is taken, so `value` can stay in a register.
+    std::memcpy(to, &copy, sizeof copy);
 }
 
-[[gnu::always_inline]] inline float total(const lanes& x)
+template <class Lanes>
+[[gnu::always_inline]] inline float total(const Lanes& x)
 {
-    return ((x[0] + x[4]) + (x[1] + x[5])) + ((x[2] + x[6]) + (x[3] + x[7]));
+    constexpr int half = sizeof x / sizeof(float) / 2;
+    if constexpr (half == 2) {
+        return (x[0] + x[2]) + (x[1] + x[3]);
+    } else {
+        lanes_of<half> halves[2];
+        store(halves, x);
+        return total(halves[0] + halves[1]);
+    }
 }
 
 // On four interleaved complex numbers:

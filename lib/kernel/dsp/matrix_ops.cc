@@ -24,6 +24,29 @@ add_terms(lanes& direct, lanes& crossed, const cfloat* a, const cfloat* b)
     crossed += swap_parts(load(a)) * load(b);
 }
 
+struct sum_of_squares {
+    template <int len>
+    [[gnu::always_inline]] static double run(const float* x, int count)
+    {
+        constexpr int step = 4 * len;
+        double sum = 0;
+        int i = 0;
+        while (i + step <= count) {
+            std::array<lanes_of<len>, 4> parts{};
+            for (const int end = std::min(i + sum_len, count); i + step <= end; i += step)
+#pragma GCC unroll 4
+                for (int k = 0; k < 4; ++k)
+                    parts[k] += load<len>(x + i + k * len) * load<len>(x + i + k * len);
+            sum += total((parts[0] + parts[1]) + (parts[2] + parts[3]));
+        }
+        for (; i + 4 <= count; i += 4)
+            sum += total(load<4>(x + i) * load<4>(x + i));
+        for (; i < count; ++i)
+            sum += x[i] * x[i];
+        return sum;
+    }
+};
+
 } // namespace
 
 OTFS_CLONES void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols)
@@ -87,23 +110,7 @@ OTFS_CLONES cdouble inner(const cfloat* a, const cfloat* b, int count)
     return sum;
 }
 
-OTFS_CLONES double energy(const float* x, int count)
-{
-    constexpr int step = 4 * lane_count;
-    double sum = 0;
-    int i = 0;
-    while (i + step <= count) {
-        std::array<lanes, 4> parts{};
-        for (const int end = std::min(i + sum_len, count); i + step <= end; i += step)
-#pragma GCC unroll 4
-            for (int k = 0; k < 4; ++k)
-                parts[k] += load(x + i + k * lane_count) * load(x + i + k * lane_count);
-        sum += total((parts[0] + parts[1]) + (parts[2] + parts[3]));
-    }
-    for (; i < count; ++i)
-        sum += x[i] * x[i];
-    return sum;
-}
+double energy(const float* x, int count) { return run_widest<sum_of_squares>(x, count); }
 
 double energy(const cfloat* x, int count) { return energy(floats(x), 2 * count); }
 

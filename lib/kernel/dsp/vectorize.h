@@ -19,21 +19,21 @@ namespace gr::otfs::kernel {
 
 #ifdef OTFS_HAS_CLONES
 template <class Task, class... Args>
-[[gnu::target("arch=x86-64-v4")]] void run_with_avx512(const Args&... args)
+[[gnu::target("arch=x86-64-v4")]] auto run_with_avx512(const Args&... args)
 {
-    Task::template run<16>(args...);
+    return Task::template run<16>(args...);
 }
 
 template <class Task, class... Args>
-[[gnu::target("arch=x86-64-v3")]] void run_with_avx2(const Args&... args)
+[[gnu::target("arch=x86-64-v3")]] auto run_with_avx2(const Args&... args)
 {
-    Task::template run<8>(args...);
+    return Task::template run<8>(args...);
 }
 #endif
 
 //! The same for code that must know the floats in a vector: calls an inlined `Task::run<floats>`.
 template <class Task, class... Args>
-void run_widest(const Args&... args)
+auto run_widest(const Args&... args)
 {
 #ifdef OTFS_HAS_CLONES
     if (__builtin_cpu_supports("x86-64-v4"))
@@ -41,7 +41,7 @@ void run_widest(const Args&... args)
     if (__builtin_cpu_supports("x86-64-v3"))
         return run_with_avx2<Task>(args...);
 #endif
-    Task::template run<4>(args...);
+    return Task::template run<4>(args...);
 }
 
 } // namespace gr::otfs::kernel

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/link/channel_estimator.h"
-#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -20,20 +19,22 @@ float cosine(int index, double share_of_frame)
 }
 
 //! out = base + scale * sum_i weights[i] rows[i]
-OTFS_CLONES void combine(tap_row& out,
-                         const tap_row& base,
-                         float scale,
-                         const float* weights,
-                         const tap_row* rows,
-                         int count)
+OTFS_WIDE_CLONES void combine(tap_row& out,
+                              const tap_row& base,
+                              float scale,
+                              const float* weights,
+                              const tap_row* rows,
+                              int count)
 {
-    constexpr size_t width = 2 * tap_row::count / lane_count;
-    lanes sums[width]{};
+    constexpr int len = 2 * tap_row::count;
+    float sums[len] = {};
     for (int row = 0; row < count; ++row)
-        for (size_t i = 0; i < width; ++i)
-            sums[i] += weights[row] * load(&rows[row].parts[i * lane_count]);
-    for (size_t i = 0; i < width; ++i)
-        store(&out.parts[i * lane_count], load(&base.parts[i * lane_count]) + scale * sums[i]);
+#pragma omp simd
+        for (int i = 0; i < len; ++i)
+            sums[i] += weights[row] * rows[row].parts[i];
+#pragma omp simd
+    for (int i = 0; i < len; ++i)
+        out.parts[i] = base.parts[i] + scale * sums[i];
 }
 
 } // namespace

@@ -11,62 +11,70 @@ namespace {
 
 constexpr int hop = delay_line::hop, taps = tap_row::count;
 
-OTFS_CLONES void subtract_hop(const tap_row& from,
-                              const tap_row& to,
-                              const std::vector<int>& active,
-                              planar_ptr sent,
-                              planar_ptr residual)
-{
-    constexpr int width = 2;
-    constexpr lanes ramp = { 0, 1, 2, 3, 4, 5, 6, 7 };
-    for (int start = 0; start < hop; start += width * lane_count) {
-        lanes from_re[width]{}, from_im[width]{}, to_re[width]{}, to_im[width]{};
-        for (const int tap : active) {
-            const cfloat a = from.get(tap), b = to.get(tap);
+struct subtract_hop {
+    template <int len>
+    [[gnu::always_inline]] static void run(const tap_row& from,
+                                           const tap_row& to,
+                                           const std::vector<int>& active,
+                                           planar_ptr sent,
+                                           planar_ptr residual)
+    {
+        constexpr int width = 2;
+        lanes_of<len> ramp{};
+        for (int i = 0; i < len; ++i)
+            ramp[i] = float(i);
+        for (int start = 0; start < hop; start += width * len) {
+            lanes_of<len> from_re[width]{}, from_im[width]{}, to_re[width]{}, to_im[width]{};
+            for (const int tap : active) {
+                const cfloat a = from.get(tap), b = to.get(tap);
+                for (int i = 0; i < width; ++i) {
+                    const planar_ptr x = sent + (start + i * len - tap - tap_row::first_delay);
+                    const auto re = load<len>(x.re), im = load<len>(x.im);
+                    from_re[i] = from_re[i] + a.real() * re - a.imag() * im;
+                    from_im[i] = from_im[i] + a.real() * im + a.imag() * re;
+                    to_re[i] = to_re[i] + b.real() * re - b.imag() * im;
+                    to_im[i] = to_im[i] + b.real() * im + b.imag() * re;
+                }
+            }
             for (int i = 0; i < width; ++i) {
-                const planar_ptr x = sent + (start + i * lane_count - tap - tap_row::first_delay);
-                const lanes re = load(x.re), im = load(x.im);
-                from_re[i] += a.real() * re - a.imag() * im;
-                from_im[i] += a.real() * im + a.imag() * re;
-                to_re[i] += b.real() * re - b.imag() * im;
-                to_im[i] += b.real() * im + b.imag() * re;
+                const int first = start + i * len;
+                const auto share = (ramp + float(first)) * (1.0F / hop);
+                const planar_ptr out = residual + first;
+                store(out.re, load<len>(out.re) - from_re[i] - share * (to_re[i] - from_re[i]));
+                store(out.im, load<len>(out.im) - from_im[i] - share * (to_im[i] - from_im[i]));
             }
         }
-        for (int i = 0; i < width; ++i) {
-            const int first = start + i * lane_count;
-            const lanes share = (ramp + float(first)) * (1.0F / hop);
-            const planar_ptr out = residual + first;
-            store(out.re, load(out.re) - from_re[i] - share * (to_re[i] - from_re[i]));
-            store(out.im, load(out.im) - from_im[i] - share * (to_im[i] - from_im[i]));
-        }
     }
-}
+};
 
-OTFS_CLONES void correlate_hop(planar_ptr received, planar_ptr sent, tap_row& sums)
-{
-    // A vector holds eight delays, the longest first, so that it reads `sent` forwards.
-    constexpr int width = 3;
-    static_assert(taps % (width * lane_count) == 0);
-    for (int last = taps - 1; last > 0; last -= width * lane_count) {
-        lanes re_re[width]{}, im_im[width]{}, im_re[width]{}, re_im[width]{};
-        for (int t = 0; t < hop; ++t)
+struct correlate_hop {
+    template <int len>
+    [[gnu::always_inline]] static void run(planar_ptr received, planar_ptr sent, tap_row* sums)
+    {
+        // A vector holds several delays, the longest first, so that it reads `sent` forwards.
+        constexpr int width = 3;
+        static_assert(taps % (width * len) == 0);
+        for (int last = taps - 1; last > 0; last -= width * len) {
+            lanes_of<len> re_re[width]{}, im_im[width]{}, im_re[width]{}, re_im[width]{};
+            for (int t = 0; t < hop; ++t)
+                for (int i = 0; i < width; ++i) {
+                    const planar_ptr x = sent + (t + i * len - last - tap_row::first_delay);
+                    const auto re = load<len>(x.re), im = load<len>(x.im);
+                    re_re[i] += received.re[t] * re;
+                    im_im[i] += received.im[t] * im;
+                    im_re[i] += received.im[t] * re;
+                    re_im[i] += received.re[t] * im;
+                }
+            std::array<float, size_t(width) * len> re, im;
             for (int i = 0; i < width; ++i) {
-                const planar_ptr x = sent + (t + i * lane_count - last - tap_row::first_delay);
-                const lanes re = load(x.re), im = load(x.im);
-                re_re[i] += received.re[t] * re;
-                im_im[i] += received.im[t] * im;
-                im_re[i] += received.im[t] * re;
-                re_im[i] += received.re[t] * im;
+                store(&re[size_t(i) * len], re_re[i] + im_im[i]);
+                store(&im[size_t(i) * len], im_re[i] - re_im[i]);
             }
-        std::array<float, size_t(width) * lane_count> re, im;
-        for (int i = 0; i < width; ++i) {
-            store(&re[size_t(i) * lane_count], re_re[i] + im_im[i]);
-            store(&im[size_t(i) * lane_count], im_re[i] - re_im[i]);
+            for (int i = 0; i < width * len; ++i)
+                sums->set(last - i, { re[i], im[i] });
         }
-        for (int i = 0; i < width * lane_count; ++i)
-            sums.set(last - i, { re[i], im[i] });
     }
-}
+};
 
 } // namespace
 
@@ -91,14 +99,14 @@ void delay_line::subtract(padded_signal& received,
     // The hop on each side holds the frame's precursors and its last echoes.
     for (int i = -1; i <= hops(); ++i) {
         const tap_row &from = knots[std::max(i, 0)], &to = knots[std::min(i + 1, hops())];
-        subtract_hop(from, to, active, sent.at(i * hop), residual.at(i * hop));
+        run_widest<subtract_hop>(from, to, active, sent.at(i * hop), residual.at(i * hop));
     }
 }
 
 void correlate_hops(padded_signal& received, padded_signal& sent, std::vector<tap_row>& sums)
 {
     for (int i = 0; i < int(sums.size()); ++i)
-        correlate_hop(received.at(i * hop), sent.at(i * hop), sums[i]);
+        run_widest<correlate_hop>(received.at(i * hop), sent.at(i * hop), &sums[i]);
 }
 
 } // namespace gr::otfs::kernel

@@ -19,7 +19,7 @@ struct padded_signal {
 };
 
 //! A channel's complex gains at whole delays: all real parts, then all imaginary parts.
-struct alignas(32) tap_row {
+struct alignas(64) tap_row {
     static constexpr int count = 48;
     static constexpr int first_delay = -16;
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/link/equaliser.h"
-#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -11,54 +10,58 @@ namespace {
 constexpr int hop = delay_line::hop, fft_len = 2 * padded_signal::margin;
 
 //! Filters a spectrum, and returns the mean gain of channel and filter together.
-OTFS_CLONES float
-weigh_bins(const cfloat* response, const cfloat* spectrum, float noise_ratio, cfloat* out)
+OTFS_WIDE_CLONES float
+weigh_bins(planar_ptr response, planar_ptr spectrum, float noise_ratio, planar_ptr out)
 {
-    lanes gains{};
-    for (int bin = 0; bin < fft_len; bin += lane_count / 2) {
-        const lanes h = load(response + bin), y = load(spectrum + bin);
-        const lanes power = h * h + swap_parts(h * h), inverse = 1 / (power + noise_ratio);
-        const lanes matched = real_parts(h) * y + conjugating * imaginary_parts(h) * swap_parts(y);
-        store(out + bin, matched * inverse);
+    float gains = 0;
+#pragma omp simd reduction(+ : gains)
+    for (int bin = 0; bin < fft_len; ++bin) {
+        const float re = response.re[bin], im = response.im[bin];
+        const float power = re * re + im * im, inverse = 1 / (power + noise_ratio);
+        out.re[bin] = (re * spectrum.re[bin] + im * spectrum.im[bin]) * inverse;
+        out.im[bin] = (re * spectrum.im[bin] - im * spectrum.re[bin]) * inverse;
         gains += power * inverse;
     }
-    return total(gains) / (2 * fft_len);
+    return gains / fft_len;
 }
 
 //! Divides a spectrum by |H|² + noise_ratio. Returns that weight's mean, alone and times the gain.
-OTFS_CLONES std::pair<float, float>
-whiten_bins(const cfloat* response, const cfloat* spectrum, float noise_ratio, cfloat* out)
+OTFS_WIDE_CLONES std::pair<float, float>
+whiten_bins(planar_ptr response, planar_ptr spectrum, float noise_ratio, planar_ptr out)
 {
-    lanes weights{}, weighted_gains{};
-    for (int bin = 0; bin < fft_len; bin += lane_count / 2) {
-        const lanes h = load(response + bin);
-        const lanes power = h * h + swap_parts(h * h), inverse = 1 / (power + noise_ratio);
-        store(out + bin, load(spectrum + bin) * inverse);
+    float weights = 0, weighted_gains = 0;
+#pragma omp simd reduction(+ : weights, weighted_gains)
+    for (int bin = 0; bin < fft_len; ++bin) {
+        const float re = response.re[bin], im = response.im[bin];
+        const float power = re * re + im * im, inverse = 1 / (power + noise_ratio);
+        out.re[bin] = spectrum.re[bin] * inverse;
+        out.im[bin] = spectrum.im[bin] * inverse;
         weights += inverse;
         weighted_gains += power * inverse * inverse;
     }
-    return { total(weights) / (2 * fft_len), total(weighted_gains) / (2 * fft_len) };
+    return { weights / fft_len, weighted_gains / fft_len };
 }
 
 int place_of(int tap) { return wrap(tap + tap_row::first_delay, fft_len); }
 
 //! out += (weight + slope * t) * in, over one hop
-OTFS_CLONES void fade(cfloat* out, const cfloat* in, float weight, float slope)
+OTFS_WIDE_CLONES void fade(planar_ptr out, planar_ptr in, float weight, float slope)
 {
-    constexpr lanes ramp = { 0, 0, 1, 1, 2, 2, 3, 3 };
-    for (int t = 0; t < hop; t += lane_count / 2)
-        store(out + t, load(out + t) + (weight + slope * (ramp + float(t))) * load(in + t));
+#pragma omp simd
+    for (int t = 0; t < hop; ++t) {
+        out.re[t] += (weight + slope * float(t)) * in.re[t];
+        out.im[t] += (weight + slope * float(t)) * in.im[t];
+    }
 }
 
 } // namespace
 
 equaliser::equaliser(int len)
-    : d_response(fft_len, direction::forward),
-      d_spectrum(fft_len, direction::forward),
-      d_inverse(fft_len, direction::inverse),
-      d_response_bins(fft_len),
-      d_spectrum_bins(fft_len),
-      d_signal(2 * size_t(len)),
+    : d_fft(fft_len),
+      d_taps(fft_len),
+      d_response(fft_len),
+      d_spectrum(fft_len),
+      d_filtered(fft_len),
       d_whitened(len),
       d_expected(len),
       d_filters(len / hop + 1)
@@ -67,22 +70,26 @@ equaliser::equaliser(int len)
 
 void equaliser::transform(const delay_line& channel, padded_signal& received, int knot)
 {
-    for (int tap = 0; tap < tap_row::count; ++tap)
-        d_response.in()[place_of(tap)] = channel.knots[knot].get(tap);
-    join(d_spectrum.in(), received.at(knot * hop - fft_len / 2), fft_len);
-    d_response.run(d_response.in(), d_response_bins.data());
-    d_spectrum.run(d_spectrum.in(), d_spectrum_bins.data());
+    constexpr int early = -tap_row::first_delay;
+    const float *re = channel.knots[knot].parts.data(), *im = re + tap_row::count;
+    for (const auto& [from, to] : { std::pair(re, d_taps.re.data()), { im, d_taps.im.data() } }) {
+        std::copy_n(from, early, to + fft_len - early);
+        std::copy_n(from + early, tap_row::count - early, to);
+    }
+    d_fft.forward(d_spectrum.at(), received.at(knot * hop - fft_len / 2));
+    d_fft.forward(d_response.at(), d_taps.at());
 }
 
-void equaliser::fade_in_and_out(const delay_line& channel, int knot, cfloat* out)
+void equaliser::fade_in_and_out(const delay_line& channel, int knot, planar_ptr out)
 {
     constexpr float scale = 1.0F / fft_len;
-    const cfloat* centre = d_inverse.run() + fft_len / 2;
-    out += std::ptrdiff_t(knot) * hop;
+    d_fft.inverse(d_filtered.at());
+    const planar_ptr centre = d_filtered.at(fft_len / 2);
+    out = out + std::ptrdiff_t(knot) * hop;
     if (knot > 0)
-        fade(out - hop, centre - hop, 0, scale / hop);
+        fade(out + -hop, centre + -hop, 0, scale / hop);
     if (knot < channel.hops()) {
-        std::fill_n(out, hop, 0);
+        zero(out, hop);
         fade(out, centre, scale, -scale / hop);
     }
 }
@@ -95,10 +102,10 @@ float equaliser::run(const delay_line& channel,
     float gain = 0;
     for (int knot = 0; knot <= channel.hops(); ++knot) {
         transform(channel, received, knot);
-        gain +=
-            weigh_bins(d_response_bins.data(), d_spectrum_bins.data(), noise_ratio, d_inverse.in());
-        fade_in_and_out(channel, knot, out);
+        gain += weigh_bins(d_response.at(), d_spectrum.at(), noise_ratio, d_filtered.at());
+        fade_in_and_out(channel, knot, d_expected.at(0));
     }
+    join(out, d_expected.at(0), channel.len());
     return gain / float(channel.knots.size());
 }
 
@@ -111,27 +118,24 @@ void equaliser::score(const delay_line& channel,
 {
     const int len = channel.len();
     const auto known_power = float(energy(known.at(0), len) / len);
-    const cfloat *response = d_response_bins.data(), *spectrum = d_spectrum_bins.data();
-    cfloat *unknown = d_signal.data(), *whitened = unknown + len;
+    const planar_ptr response = d_response.at(), spectrum = d_spectrum.at(),
+                     filtered = d_filtered.at();
     float curvature = 0;
     for (int knot = 0; knot <= channel.hops(); ++knot) {
         transform(channel, residual, knot);
-        weigh_bins(response, spectrum, noise_ratio, d_inverse.in());
-        fade_in_and_out(channel, knot, unknown);
-        whiten_bins(response, spectrum, noise_ratio, d_inverse.in());
-        fade_in_and_out(channel, knot, whitened);
-        const auto [weight, weighted_gain] =
-            whiten_bins(response, response, noise_ratio, d_inverse.in());
+        weigh_bins(response, spectrum, noise_ratio, filtered);
+        fade_in_and_out(channel, knot, d_expected.at(0));
+        whiten_bins(response, spectrum, noise_ratio, filtered);
+        fade_in_and_out(channel, knot, d_whitened.at(0));
+        const auto [weight, weighted_gain] = whiten_bins(response, response, noise_ratio, filtered);
         curvature += known_power * weight + unknown_power * weighted_gain;
-        const cfloat* filter = d_inverse.run();
+        d_fft.inverse(filtered);
         for (int tap = 0; tap < tap_row::count; ++tap)
-            d_filters[knot].set(tap, filter[place_of(tap)]);
+            d_filters[knot].set(tap, { filtered.re[place_of(tap)], filtered.im[place_of(tap)] });
     }
 
     // The gradient is the whitened residual's correlation with the signal's conditional mean, less
     // the value that this has on average when the channel is right.
-    split(d_whitened.at(0), whitened, len);
-    split(d_expected.at(0), unknown, len);
     add_scaled(d_expected.at(0), known.at(0), 1, len);
     correlate_hops(d_whitened, d_expected, score.gradients);
     const float scale = unknown_power * hop / (2 * fft_len);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/dsp/fft.h"
+#include "kernel/dsp/planar_fft.h"
 #include "kernel/link/delay_line.h"
 
 namespace gr::otfs::kernel {
@@ -38,10 +38,10 @@ public:
 
 private:
     void transform(const delay_line& channel, padded_signal& received, int knot);
-    void fade_in_and_out(const delay_line& channel, int knot, cfloat* out);
+    void fade_in_and_out(const delay_line& channel, int knot, planar_ptr out);
 
-    fft d_response, d_spectrum, d_inverse;
-    samples d_response_bins, d_spectrum_bins, d_signal;
+    planar_fft d_fft;
+    planar d_taps, d_response, d_spectrum, d_filtered;
     padded_signal d_whitened, d_expected;
     std::vector<tap_row> d_filters; // at each knot, the equaliser's taps, reversed and conjugated
 };

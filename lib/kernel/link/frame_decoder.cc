@@ -30,9 +30,12 @@ frame_decoder::frame_decoder(const frame& frame)
       d_known(d_channel.len()),
       d_residual(d_channel.len()),
       d_known_grid(frame.grid_len()),
-      d_signal(d_channel.len() + 2 * margin),
+      d_signal(d_channel.len()),
       d_symbols(frame.grid_len())
 {
+    take_feedback(); // With none yet, that is the pilot alone.
+    d_pilot = d_known.parts;
+    d_pilot_energy = d_known_energy;
 }
 
 void frame_decoder::forget()
@@ -51,10 +54,9 @@ bool frame_decoder::load(span<const cfloat> received)
     d_received_power = energy(received.data(), len) / len;
     if (!std::isnormal(float(d_received_power)))
         return false;
-    const auto scale = float(1 / std::sqrt(d_received_power));
-    copy_scaled({ d_signal.data(), 0 }, { received.data(), 0 }, scale, 1, len);
-    split(d_received.at(-margin), d_signal.data(), len);
-    take_feedback();
+    split(d_received.at(-margin), received.data(), len, float(1 / std::sqrt(d_received_power)));
+    d_known.parts = d_pilot;
+    d_known_energy = d_pilot_energy;
     return true;
 }
 
@@ -64,13 +66,6 @@ void frame_decoder::take_feedback()
     d_modem.modulate(d_known_grid.data(), d_signal.data());
     split(d_known.at(0), d_signal.data(), d_frame.frame_len());
     d_known_energy = float(energy(d_signal.data(), d_frame.frame_len()));
-}
-
-samples frame_decoder::known_signal()
-{
-    samples signal(d_frame.frame_len());
-    d_modem.modulate(d_known_grid.data(), signal.data());
-    return signal;
 }
 
 float frame_decoder::unknown_power() const { return data_power * d_blocks.feedback_error(); }

@@ -47,8 +47,6 @@ public:
     float symbol_noise_power() const { return d_symbol_noise; }
     //! The grid that was sent, if blocks().complete().
     const samples& known_grid() const { return d_known_grid; }
-    //! The same as samples.
-    samples known_signal();
     int rounds() const { return d_rounds; }
 
 private:
@@ -70,10 +68,12 @@ private:
     equaliser d_equaliser;
     channel_score d_score;
     padded_signal d_received, d_known, d_residual;
+    planar d_pilot; // as d_known
     samples d_known_grid, d_signal, d_symbols;
     double d_received_power = 0, d_noise_power = 0, d_decoded_noise_power = 0;
     // From here on, powers are those of the frame scaled to unit power.
-    float d_known_energy = 0, d_noise = 0, d_measured_noise = 0, d_symbol_noise = 0;
+    float d_pilot_energy = 0, d_known_energy = 0, d_noise = 0, d_measured_noise = 0,
+          d_symbol_noise = 0;
     int d_rounds = 0;
 };
 

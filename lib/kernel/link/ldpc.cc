@@ -69,19 +69,21 @@ OTFS_CLONES int update_checks(words* beliefs, words* messages, int degree, int l
     return count;
 }
 
-OTFS_CLONES void add_quantised(int16_t* beliefs, const float* llrs, int count)
+OTFS_WIDE_CLONES void add_quantised(int16_t* beliefs, const float* llrs, int count)
 {
     constexpr float limit = max_message;
 #pragma omp simd
     for (int i = 0; i < count; ++i) {
-        float sum = float(beliefs[i]) + steps_per_llr * llrs[i];
-        sum = sum > -limit ? sum : -limit; // which also catches a NaN
-        sum = sum < limit ? sum : limit;
-        beliefs[i] = static_cast<int16_t>(int(sum + (limit + 0.5F)) - max_message);
+        // Limited after the offset is added, or the compiler branches. The first limit catches a
+        // NaN.
+        float level = float(beliefs[i]) + steps_per_llr * llrs[i] + (limit + 0.5F);
+        level = level > 0.5F ? level : 0.5F;
+        level = level < 2 * limit + 0.5F ? level : 2 * limit + 0.5F;
+        beliefs[i] = static_cast<int16_t>(int(level) - max_message);
     }
 }
 
-OTFS_CLONES void exclusive_or(uint8_t* sum, const uint8_t* bits, int count)
+OTFS_WIDE_CLONES void exclusive_or(uint8_t* sum, const uint8_t* bits, int count)
 {
 #pragma omp simd
     for (int i = 0; i < count; ++i)

@@ -9,7 +9,7 @@
 namespace gr::otfs::kernel {
 namespace {
 
-OTFS_CLONES level measure_run(const float* values, int count)
+OTFS_WIDE_CLONES level measure_run(const float* values, int count)
 {
     float energy = 0, peak = 0;
 #pragma omp simd reduction(+ : energy) reduction(max : peak)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/sync/retimer.h"
 #include "kernel/check.h"
-#include "kernel/dsp/lanes.h"
+#include "kernel/dsp/planar.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -23,43 +23,34 @@ double bessel_i0(double x)
 }
 
 //! out[i] = in[i] * tone[i] * phasor
-OTFS_CLONES void mix(const cfloat* in, const cfloat* tone, cfloat phasor, int count, cfloat* out)
+OTFS_WIDE_CLONES void mix(const cfloat* in, planar_ptr tone, cfloat phasor, int count, cfloat* out)
 {
-    for (int i = 0; i < count; ++i)
-        out[i] = in[i] * (tone[i] * phasor);
+    const auto* from = reinterpret_cast<const float*>(in);
+    auto* to = reinterpret_cast<float*>(out);
+    const float x = phasor.real(), y = phasor.imag();
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        const float re = tone.re[i] * x - tone.im[i] * y, im = tone.re[i] * y + tone.im[i] * x;
+        to[2 * i] = from[2 * i] * re - from[2 * i + 1] * im;
+        to[2 * i + 1] = from[2 * i] * im + from[2 * i + 1] * re;
+    }
 }
 
 //! One block of out[i] = sum_k tap[k] in[i + k], with taps `weight` of the way to the next row.
-OTFS_CLONES void
+OTFS_WIDE_CLONES void
 filter_block(const cfloat* in, const float* row, float weight, int len, cfloat* out)
 {
-    constexpr int width = lane_count / 2, count = block_len / width;
     float taps[2 * max_reach];
 #pragma omp simd
     for (int k = 0; k < len; ++k)
         taps[k] = row[k] + weight * (row[len + k] - row[k]);
-    lanes sums[count] = {};
-    for (int k = 0; k < len; ++k) {
-#pragma GCC unroll 8
-        for (int i = 0; i < count; ++i)
-            sums[i] += taps[k] * load(in + k + i * width);
-    }
-#pragma GCC unroll 8
-    for (int i = 0; i < count; ++i)
-        store(out + i * width, sums[i]);
-}
-
-//! exp(-j2π cycles n) from n = 0.
-samples make_tone(double cycles, int count)
-{
-    samples tone(count);
-    const cdouble step = turn(-cycles);
-    cdouble phasor = 1;
-    for (cfloat& value : tone) {
-        value = cfloat(phasor);
-        phasor *= step;
-    }
-    return tone;
+    const auto* window = reinterpret_cast<const float*>(in);
+    float sums[2 * block_len] = {};
+    for (int k = 0; k < len; ++k, window += 2)
+#pragma omp simd
+        for (int i = 0; i < 2 * block_len; ++i)
+            sums[i] += taps[k] * window[i];
+    std::copy_n(sums, 2 * block_len, reinterpret_cast<float*>(out));
 }
 
 } // namespace
@@ -87,7 +78,8 @@ void retimer::run(span<const cfloat> in, ramp position, ramp cycles, span<cfloat
 
     const int len = 2 * d_reach;
     const int window_len = run_len + len + 4; // The drift over a run is about a sample at most.
-    const samples tone = make_tone(cycles.step, window_len);
+    planar tone(window_len);
+    fill_rotation(tone.at(), -cycles.step, window_len);
     samples window(window_len), result(run_len);
     // Where a block would begin if it had no drift, and its middle were in the right place.
     const auto block_start = [&](std::ptrdiff_t index) {
@@ -104,7 +96,7 @@ void retimer::run(span<const cfloat> in, ramp position, ramp cycles, span<cfloat
         std::fill(window.begin() + high, window.end(), 0);
         if (low < high) {
             const auto phasor = cfloat(turn(-cycles.at(double(first))));
-            mix(&in[first + low], &tone[low], phasor, high - low, &window[low]);
+            mix(&in[first + low], tone.at(low), phasor, high - low, &window[low]);
         }
         for (int at = 0; at < count; at += block_len) {
             const double place = (block_start(done + at) - double(first)) * fractions;

@@ -15,7 +15,7 @@ from .._native import Frame, streams
 from ..link.decoder import LinkFrame
 from ..link.modes import CodeRate, Constellation
 from ..link.monitor import LinkMonitor
-from ..link.receiver import LinkReceiver
+from ..link.receiver import LinkReceiver, SensingReceiver
 from ..link.sensing import PATIENCE_FRAMES, SETTLING_FRAMES, Sensing, SensingFrame
 from ..link.transmitter import LinkTransmitter
 from ..radio.pulse import Samples
@@ -23,6 +23,7 @@ from .stream_block import Description, StreamBlock
 
 _PDUS, _LINK, _SYMBOLS, _STATUS = map(pmt.intern, ("pdus", "link", "symbols", "status"))
 _FRAME = pmt.intern("otfs_frame")
+_TURN_FRAMES = 12  # Decoded in one call at most. Each call wakes the blocks on both sides.
 _CUSHION_S = 0.2  # A radio's samples wait this long while the receiver is busy.
 
 
@@ -152,6 +153,8 @@ class frame_sink(gr.hier_block2):
 
 
 class _decoder(StreamBlock):
+    _receiver_class = LinkReceiver
+
     def __init__(
         self,
         frame: Frame,
@@ -171,10 +174,10 @@ class _decoder(StreamBlock):
         self._declare_streams([streams.device_samples(frame)] * inputs, outputs)
         self._frame, self._on_frame, self._on_progress = frame, on_frame, on_progress
         self._frame_samples: int = frame.frame_len * frame.oversampling
-        self._receiver = LinkReceiver(frame)
+        self._receiver = self._receiver_class(frame)
 
     def start(self) -> bool:
-        self._receiver = LinkReceiver(self._frame)
+        self._receiver = self._receiver_class(self._frame)
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -186,7 +189,7 @@ class _decoder(StreamBlock):
 
     def _decode(self, available: Samples) -> tuple[int, list[LinkFrame]]:
         """How many of the samples it took, and the frames that they ended."""
-        samples = available[: 4 * self._frame_samples]
+        samples = available[: _TURN_FRAMES * self._frame_samples]
         # Where the padding fills most of a frame, noise may pass for a pilot.
         frames = [
             each for each in self._receiver.process(samples) if each.blocks or each.samples[-1]
@@ -199,6 +202,8 @@ class _decoder(StreamBlock):
 
 class _sensing_decoder(_decoder):
     """Also gives what the radar block takes."""
+
+    _receiver_class = SensingReceiver
 
     def __init__(
         self,
@@ -230,9 +235,7 @@ class _sensing_decoder(_decoder):
 
     def start(self) -> bool:
         self._begin()
-        started = super().start()
-        self._receiver._is_sensing = True
-        return started
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._wait and self._ready else self._frame_samples] * ninputs

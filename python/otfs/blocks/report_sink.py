@@ -20,7 +20,7 @@ _MAX_REPORTS = 64
 _MAX_DELIVERIES = 8
 # A call into Python costs several times what a report does, so let a few of them gather. The
 # scheduler can batch only by count, which would hold back a slow radar's reports and the last ones.
-_GATHER_S = 0.004
+_GATHER_S = 0.01
 
 
 class Delivery(NamedTuple):

@@ -45,7 +45,6 @@ class LinkFrame:
     carrier_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
     _grid: Samples | None = field(default=None, repr=False)
-    _sent: Samples = field(default_factory=_no_samples, repr=False)  # That grid as samples.
 
 
 class LinkDecoder:

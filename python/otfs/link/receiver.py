@@ -32,13 +32,14 @@ class LinkReceiver:
     It needs only the frame's geometry. It joins at any sample, and locks again after a gap.
     """
 
+    _refits_easy_frames = True
+
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
         self._frame_len: int = frame.frame_len
         self._decoder = LinkDecoder(frame)
         self._search = _native.PilotSearch(frame, MAX_CARRIER_OFFSET_HZ)
         self._pilot: Samples = _native.modulate(frame, self._decoder.pilot)
-        self._is_sensing = False  # For a radar, which needs the frames sent, and half of the CPU.
         self._start_stream()
 
     def _start_stream(self) -> None:
@@ -155,7 +156,7 @@ class LinkReceiver:
         # With much SNR to spare, the clocks and the channel need not be refitted at every frame.
         count = round(timing.at / self._frame_len)
         may_coast = count > _SETTLED_FRAMES and count % _EASY_INTERVAL_FRAMES > 0
-        refit = not (self._is_sensing and self._was_easy and may_coast)
+        refit = self._refits_easy_frames or not (self._was_easy and may_coast)
         received = self._decoder._estimate_and_decode(self._read_frame(timing), refit=refit)
         if received is None:
             clocks.coast()
@@ -169,8 +170,6 @@ class LinkReceiver:
         self._undecoded = start + self._frame_len / 2  # A gap may bring the next frame forward.
         kernel = self._decoder._kernel
         is_whole = 0 < received.good_blocks == received.blocks
-        if is_whole and self._is_sensing:
-            received._sent = kernel.known_signal()
         self._was_easy = is_whole and received.rounds == 1 and received.snr_db > _EASY_SNR_DB
         if self._was_easy and may_coast:
             clocks.coast()
@@ -186,3 +185,9 @@ class LinkReceiver:
             if abs(self._best_lag(received.samples)) > _NEAR_SAMPLES:
                 self._clocks, self._search_at = None, start + self._frame_len
         return received
+
+
+class SensingReceiver(LinkReceiver):
+    """Leaves CPU time to a radar: an easy frame's channel may be from its pilot alone."""
+
+    _refits_easy_frames = False

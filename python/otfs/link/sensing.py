@@ -156,8 +156,7 @@ class Sensing:
         if received.number is None or (grid := received._grid) is None:
             self.health.skipped += 1
             return
-        sent = received._sent if len(received._sent) else _native.modulate(self._frame, grid)
-        decoded = _Decoded(received.number, grid, sent, received)
+        decoded = _Decoded(received.number, grid, _native.modulate(self._frame, grid), received)
         if self._fault() == NO_LINK:
             self._settled_at = self._start_of(decoded)
         self._last, self._decoded_at = decoded, self._start_of(decoded)
