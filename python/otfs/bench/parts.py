@@ -12,7 +12,7 @@ from .. import Frame
 from ..config import Config, load
 from . import bistatic, chains, commands, latency, link, peer, scenes
 from .chains import CHAINS, PAPER
-from .timing import Builder, Rate, median_rates
+from .timing import Builder, Rate, median_rates, time_once
 
 Table = dict[str, dict[str, float]]
 
@@ -67,19 +67,23 @@ def _stages(effort: Effort) -> Table:
 
 def _lab(effort: Effort) -> Table:
     config = load(preset="lab")
-    frame, build = config.frame, functools.partial(chains.from_device, config=config)
-    rates = median_rates({"lab": build}, run_s=3 * effort.run_s, rounds=effort.rounds)
-    return {
-        "flat out": {
-            **_speeds(rates, frame)["lab"],
-            "x_real_time": rates["lab"].frames_per_s * frame.duration_s,
-        },
-        "at real time": _at_real_time(effort, config),
-    }
+    return {"flat out": _flat_out(effort, config), "at real time": _at_real_time(effort, config)}
+
+
+def _device_frames(effort: Effort, config: Config) -> int:
+    """Enough that the start, in which the buffers take their memory, is a small part."""
+    return max(round(effort.run_s * effort.rounds * 2 / config.frame.duration_s), 4)
+
+
+def _flat_out(effort: Effort, config: Config) -> dict[str, float]:
+    build = functools.partial(chains.from_device, config=config)
+    rate = time_once(build, _device_frames(effort, config))
+    speeds = _speeds({"": rate}, config.frame)[""]
+    return speeds | {"x_real_time": rate.frames_per_s * config.frame.duration_s}
 
 
 def _at_real_time(effort: Effort, config: Config) -> dict[str, float]:
-    frames = max(round(effort.run_s * effort.rounds * 2 / config.frame.duration_s), 4)
+    frames = _device_frames(effort, config)
     rig = chains.from_device(frames, config=config, paced=True)
     wall_s, cpu_s = time.perf_counter(), time.process_time()
     rig.top.run()
@@ -112,12 +116,9 @@ def _antennas(effort: Effort) -> Table:
         for name, rate in rates.items()
     }
     for name, config in (("paper, 4, device", paper), ("lab, 2, device", lab)):
-        rate = effort.rates({name: functools.partial(chains.from_device, config=config)})[name]
-        table[name] = {
-            "cpu_us": rate.cpu_us,
-            "x_real_time": rate.frames_per_s * config.frame.duration_s,
-            **_at_real_time(effort, config),
-        }
+        flat_out = _flat_out(effort, config)
+        table[name] = {key: flat_out[key] for key in ("cpu_us", "x_real_time")}
+        table[name] |= _at_real_time(effort, config)
     return table
 
 

@@ -16,6 +16,7 @@ from ..radio.pulse import taps
 
 _LOOP_SAMPLES = 1 << 18
 _LEAD_SAMPLES = 1 << 13
+_PIECE_SAMPLES = 1 << 15  # Each piece costs a call into Python.
 _SCENE_FRAMES = 4
 
 
@@ -94,6 +95,7 @@ class player(gr.sync_block):
         self._end = count or sys.maxsize
         self._position = 0
         self.set_min_output_buffer(0, _LOOP_SAMPLES // 2 // vlen)
+        self.set_output_multiple(_PIECE_SAMPLES // vlen)
 
     def work(self, input_items: list[Any], output_items: list[Any]) -> int:
         start = self._position % len(self._data)
