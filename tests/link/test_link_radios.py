@@ -78,10 +78,27 @@ def test_the_receiver_is_a_radar_too(file):
         assert target["velocity_mps"] == pytest.approx(9, abs=0.1)
 
 
+def test_two_antennas_with_random_phases_place_a_target(file):
+    file.write_bytes(5 * file.read_bytes())
+    # The direct path comes from broadside, where the transmitter is said to be.
+    scene = {"leakage_db": -16, "leakage_phase_deg": "0/0", "echo": "3000/9/-45/25"}
+    keys = sets(f"receiver.pfa={QUIET_PFA}", "receiver.transmitter_m=[0, 1000]")
+    flags = "--radar", "--json", "--antennas", 2, *keys
+    text = both_ends(file, receive_flags=flags, channels=2, noise_dbfs=-70, seed=seed(0), **scene)
+    reports = [json.loads(line) for line in text.splitlines() if line.startswith("{")]
+    assert reports
+    for report in reports:
+        [target] = report["targets"]
+        assert target["azimuth_deg"] == pytest.approx(25, abs=2)
+        place_m = complex(target["x_m"], target["y_m"])
+        assert abs(place_m) + abs(place_m - 1000j) - 1000 == pytest.approx(6000, abs=60)
+
+
 def test_flags_that_do_not_go_together_open_no_radio(file):
     assert "--samples OUT.cf32, or --frequency" in refusal("send", file)
     assert "say where" in refusal("send", file, "--args", "type=softradio")
     assert "not both" in refusal("send", file, "--samples", file.with_name("x"), "--radar")
     assert "need --radar" in refusal("send", file, "--samples", file.with_name("x"), "--json")
+    assert "needs --radar" in refusal("send", file, "--args", "type=softradio", "--antennas", 2)
     assert "SAMPLES, or --frequency" in refusal("receive")
     assert "not both" in refusal("receive", file, "--args", "type=softradio")

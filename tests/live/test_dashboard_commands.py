@@ -259,7 +259,7 @@ def test_several_antennas_are_seen_from_above_and_recorded(page, tmp_path):
 
 
 def test_a_replay_that_nobody_watches_ends(recording, tmp_path):
-    script = "from gnuradio.otfs.cli import main, playback; playback.UNWATCHED_S = 0.5; main.main()"
+    script = "from gnuradio.otfs.cli import main, audience; audience.UNWATCHED_S = 0.5; main.main()"
     program = [sys.executable, "-c", script]
     with launched(tmp_path, "process", recording, "--no-realtime", program=program) as (process, _):
         assert process.wait(live.TIMEOUT_S) == 0

@@ -294,6 +294,18 @@ def test_the_view_from_above_places_targets_and_ellipses(page, radar):
     assert read_out_from_above(page, rightmost) == approx((20, 20 - 0.9 * 8), abs=0.5)
 
 
+def test_a_bistatic_alias_lies_on_its_range_ellipse(page, radar):
+    # With the transmitter at (0, 60), this is the range of a target at (30, 40).
+    range_m = (50 + np.hypot(30, 20) - 60) / 2
+    angles = {"azimuth_deg": 0, "azimuth_std_deg": 0.1, "azimuth_aliases_deg": [36.87]}
+    target = live.target(range_m, x_m=0, y_m=60 + range_m, **angles)
+    places = {"bistatic": True, "transmitter_x_m": 0, "transmitter_y_m": 60}
+    show(page, radar, live.report(1, [target]) | places)
+    white = np.array(pixels(page, "above", "r > 230 && g > 230 && b > 230"))
+    ring = white[white[:, 0] > white[:, 0].max() - 12]
+    assert read_out_from_above(page, ring.mean(axis=0)) == approx((30, 40), abs=2)  # It is dashed.
+
+
 def test_says_what_is_wrong_with_an_azimuth_and_exports_it(page, radar, tmp_path):
     angles = {"azimuth_deg": 12.34, "azimuth_std_deg": 1.5, "azimuth_aliases_deg": [-52, 70]}
     show(page, radar, live.report(1, [live.target(**angles)]) | {"dead_antennas": [1, 3]})

@@ -1,5 +1,7 @@
 """The link's page, fed by `otfs receive`, in headless Chromium."""
 
+import json
+import signal
 import subprocess
 
 import numpy as np
@@ -24,20 +26,21 @@ def test_the_page_shows_what_receive_heard(tmp_path):
     sent, packets = link.busy(rng, 40)
     samples = link.air(rng, sent, snr_db=15, carrier_hz=-70e3, ppm=10)
     samples.astype(np.complex64).tofile(tmp_path / "rx.cf32")
-    address = f"ipc://{tmp_path}/zmq"
     (tmp_path / "profile").mkdir()
-    command = [*live.OTFS, "receive", tmp_path / "rx.cf32", "--zmq", address]
-    has_all = f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}"
-
-    def receive():
-        subprocess.run(command, check=True, capture_output=True, timeout=live.TIMEOUT_S)
-
-    with live.dashboard(address) as (_, url), chromium(tmp_path / "profile") as page:
-        page.open(url)
-        # On a busy host so short a run may end before the dashboard has joined it.
-        live.until(lambda: page.evaluate(has_all), receive)
+    command = [*live.OTFS, "receive", tmp_path / "rx.cf32", "--dashboard", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with (
+        live.running([*command, "--dashboard-port", "0"], **pipes) as process,
+        chromium(tmp_path / "profile") as page,
+    ):
+        url = next(line for line in process.stderr if "http" in line).split()[1]
+        assert any("held until Ctrl-C" in line for line in process.stderr)
+        page.open(url.removesuffix("link.html"))  # Only now, when the file has ended.
+        page.wait_for(f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}")
         figures = page.evaluate(FIGURES)
         assert page.errors == []
+        process.send_signal(signal.SIGINT)
+        assert json.loads(process.stdout.read())["packets"] == len(packets)
     assert float(figures["SNR"].removesuffix(" dB")) == pytest.approx(15, abs=1)
     assert float(figures["Carrier offset"].removesuffix(" kHz")) == pytest.approx(-70, abs=0.1)
     assert figures["Blocks failed"] == "0"

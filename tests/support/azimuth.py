@@ -13,7 +13,7 @@ from support.accuracy import PAPER, Figure, counts, phasor
 from support.air import noise
 from support.antennas import FOUR, Arrival
 from support.chance import seeded
-from support.scoring import frame_of
+from support.scoring import Tally, frame_of
 
 AXES = ("range", "velocity", "azimuth")
 _KEYS = ("range_m", "velocity_mps", "azimuth_deg")
@@ -65,14 +65,14 @@ class ArrayShot:
         return np.transpose(otfs.crlb(self.frame, self.grid, **scene))
 
 
-class ArrayScore:
+class ArrayScore(Tally):
     """Pairs reports with targets, nearest first, within a bin and within `gate_deg`."""
 
+    axes = len(AXES)
+
     def __init__(self, window, *, gate_deg):
-        self.window = window
+        super().__init__(window)
         self.gates = np.array([window.frame.range_bin_m, window.frame.velocity_bin_mps, gate_deg])
-        self.hits, self.report_counts = [], []
-        self.errors, self.bounds, self.stated = [], [], []
 
     def add(self, targets, reported, bounds):
         offsets = {
@@ -90,26 +90,6 @@ class ArrayScore:
                 self.bounds.append(bounds[i])
         self.hits.append([i in pairs for i in range(len(targets))])
         self.report_counts.append(len(reported))
-
-    @property
-    def detection(self):
-        return np.mean(self.hits)
-
-    @property
-    def false_per_frame(self):
-        return (np.sum(self.report_counts) - np.sum(self.hits)) / len(self.hits)
-
-    @property
-    def over_bound(self):
-        return _rms(self.errors) / _rms(self.bounds)
-
-    @property
-    def stated_over_observed(self):
-        return _rms(self.stated) / _rms(self.errors)
-
-
-def _rms(rows):
-    return np.sqrt(np.mean(np.square(np.reshape(rows, (-1, len(AXES)))), axis=0))
 
 
 def sweep(draw, snrs_db, frames, number, *, gate_deg=180.0, crlb=True, places=FOUR, **options):

@@ -50,13 +50,47 @@ class Shot:
         return np.transpose(otfs.crlb(self.frame, self.grid, targets=targets, snr_db=0))
 
 
-class Score:
+class Tally:
+    """The figures of reports that a subclass's `add` has paired with the truth."""
+
+    axes = 2
+
+    def __init__(self, window):
+        self.window = window
+        self.hits, self.report_counts = [], []
+        self.errors, self.bounds, self.stated = [], [], []
+
+    @property
+    def detection(self):
+        return np.mean(self.hits)
+
+    @property
+    def false_per_frame(self):
+        return (np.sum(self.report_counts) - np.sum(self.hits)) / len(self.hits)
+
+    @property
+    def rmse(self):
+        """In m, m/s and any degrees."""
+        return self._rms(self.errors)
+
+    @property
+    def over_bound(self):
+        return self.rmse / self._rms(self.bounds)
+
+    @property
+    def stated_over_observed(self):
+        return self._rms(self.stated) / self.rmse
+
+    def _rms(self, rows):
+        return np.sqrt(np.mean(np.square(np.reshape(rows, (-1, self.axes))), axis=0))
+
+
+class Score(Tally):
     """Pairs reports with echoes, nearest first and within `gate` bins on each axis."""
 
     def __init__(self, *, gate=1.0, window=None):
-        self.gate, self.window = gate, window
-        self.hits, self.report_counts = [], []
-        self.errors, self.bounds, self.stated = [], [], []
+        super().__init__(window)
+        self.gate = gate
 
     def add(self, frame, echoes, reported, bounds=None):
         offsets = {
@@ -73,28 +107,3 @@ class Score:
                 self.bounds.append([np.nan] * 2 if bounds is None else bounds[i])
         self.hits.append([i in pairs for i in range(len(echoes))])
         self.report_counts.append(len(reported))
-
-    @property
-    def detection(self):
-        return np.mean(self.hits)
-
-    @property
-    def false_per_frame(self):
-        return (np.sum(self.report_counts) - np.sum(self.hits)) / len(self.hits)
-
-    @property
-    def rmse(self):
-        """In m and m/s."""
-        return _rms(self.errors)
-
-    @property
-    def over_bound(self):
-        return self.rmse / _rms(self.bounds)
-
-    @property
-    def stated_over_observed(self):
-        return _rms(self.stated) / self.rmse
-
-
-def _rms(rows):
-    return np.sqrt(np.mean(np.square(np.reshape(rows, (-1, 2))), axis=0))

@@ -12,6 +12,7 @@ from ..link.decoder import LinkFrame
 from ..link.monitor import LinkMonitor
 from ..link.sensing import FEWEST_SETTLING_FRAMES
 from ..link.transfer import IncomingFile
+from . import audience
 from .options import OutputOptions
 from .output import Output, note
 from .radio_options import with_canceller
@@ -102,6 +103,9 @@ def sense(
                 output.link(link.message)
             return top.status()
 
+        page = None if is_radio else output.controls
+        if page:
+            audience.await_dashboard(page, lambda: output.status({}))
         link.progress_s = time.monotonic()
         run(
             top,
@@ -110,6 +114,8 @@ def sense(
             status=status,
             until=lambda: is_radio and wants_file and link.is_over,
         )
+        if page:
+            audience.hold(page)
     if link.monitor.totals.good_blocks:
         for fault, seconds in top.sensing.outage_s.items():
             if seconds >= _NOTED_OUTAGE_S:

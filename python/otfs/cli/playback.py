@@ -16,9 +16,9 @@ from ..sync.alignment import Stretch
 from ..sync.batches import Batcher
 from ..system import stopping
 from ..system.wording import counted
+from . import audience
 from .output import Output, note
 
-UNWATCHED_S = 30.0  # Long enough to open the URL or reload the page; short enough for a script.
 _STATUS_INTERVAL_S = 0.25
 _LOOP_REST_S = 0.5
 # A frame that is sought comes after some of those before it, so that it has tracks.
@@ -118,9 +118,7 @@ class Playback:
         controls.add(
             "position", int, read=lambda: extent | {"frame": self._position()}, write=self._seek
         )
-        while not (controls.is_heard or controls.unwatched_s > UNWATCHED_S or stopping.requested()):
-            self._send_status(output)
-            time.sleep(_STATUS_INTERVAL_S / 4)
+        audience.await_dashboard(controls, lambda: self._send_status(output))
         lead = max(round(_LEAD_S / frame_s / self._group), _MIN_LEAD_FRAMES) * self._group
         has_told = False
         while not stopping.requested():
@@ -136,7 +134,7 @@ class Playback:
                         self._sought = None
             elif not self._is_held and self._next < self._frames:
                 self._play(output, range(self._next, self._frames), self._pace_s)
-            elif controls.unwatched_s > UNWATCHED_S:
+            elif audience.has_left(controls):
                 return
             elif self._is_playing():
                 self._rest(output, _LOOP_REST_S)
@@ -145,9 +143,7 @@ class Playback:
                     self._play(output, range(self._frames), self._pace_s)
             else:
                 if not has_told:
-                    note(
-                        f"The replay is held until Ctrl-C, or {UNWATCHED_S:g} s with no page open."
-                    )
+                    audience.announce_hold()
                 has_told = True
                 self._rest(output, _STATUS_INTERVAL_S)
 

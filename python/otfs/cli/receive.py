@@ -15,6 +15,7 @@ import numpy as np
 from .. import Frame
 from ..config import Config, load
 from ..config.tables import frame_keys
+from ..dashboard.controls import Controls
 from ..flowgraphs.bistatic import signal_source
 from ..flowgraphs.link import Piece, Pieces, RadioReceiver
 from ..link.monitor import LinkMonitor
@@ -26,6 +27,7 @@ from ..radio.opening import open_device
 from ..recording.opening import Signal, fit_to_frame, open_signals
 from ..system import stopping
 from ..system.wording import counted
+from . import audience
 from .bistatic import SILENCE_S, bistatic_config, sense
 from .main import FAILED
 from .options import OutputOptions, config_options, output_options, record_options
@@ -146,17 +148,26 @@ def _receive(
     else:
         pieces = _from_radio(origin, file, wants_file=wants_file)
     monitor, piece = LinkMonitor(origin.frame), Piece([], locked=False, samples=0)
+    page = Controls() if outputs.dashboard and isinstance(origin, _Files) else None
     with contextlib.ExitStack() as stack:
-        publisher = start_publishing(outputs, stack, note, page="link.html")
+        publisher = start_publishing(outputs, stack, note, page="link.html", controls=page)
+
+        def publish() -> None:
+            if publisher:
+                publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
+
+        if page:
+            audience.await_dashboard(page, publish)
         for piece in stack.enter_context(contextlib.closing(pieces)):
             for received in piece.frames:
                 monitor.add(received)
                 for packet in received.packets:
                     file.add(packet)
-            if publisher and monitor.is_due():
-                publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
-        if publisher:
-            publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
+            if monitor.is_due():
+                publish()
+        publish()
+        if page:
+            audience.hold(page)
     return monitor
 
 

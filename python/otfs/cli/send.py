@@ -71,6 +71,8 @@ def command(
         raise click.UsageError("Give --samples or a radio's flags, not both.")
     if outputs != OutputOptions() and not radar:
         raise click.UsageError("Reports, plots, --zmq and --dashboard need --radar.")
+    if not radar and any(each.startswith("array.") for each in radio_overrides):
+        raise click.UsageError("--antennas needs --radar: the link sends on one antenna.")
     config = load(config_path, [*overrides, *radio_overrides], preset="link")
     if not (samples or names_a_radio(config)):
         raise click.UsageError("Give --samples OUT.cf32, or --frequency HZ to use a radio.")

@@ -30,8 +30,16 @@ function ellipseOf(target) {
   return CIRCLE.map(([u, v]) => polar(range_m + SIGMAS * range_std_m * u, inFront(azimuth_deg + spread_deg * v)));
 }
 
-/** Where else a target at `place` may be. A bistatic one's distance would differ too, so only their directions hold. */
-const aliasesOf = ({ azimuth_aliases_deg = [] }, place) => azimuth_aliases_deg.map((angle) => polar(Math.hypot(...place), angle));
+/** Where the ray at an azimuth meets a range: a circle's, or with a transmitter elsewhere an ellipse's. */
+function placeAt(range_m, azimuth_deg, [x_m, y_m] = [0, 0]) {
+  const [dx, dy] = polar(1, azimuth_deg);
+  const [baseline_m, beyond_m] = [Math.hypot(x_m, y_m), Math.max(range_m, 1e-9)];
+  const aside_m = Math.max(baseline_m - x_m * dx - y_m * dy, 0);
+  return polar((beyond_m * (baseline_m + beyond_m)) / (beyond_m + aside_m / 2), azimuth_deg);
+}
+
+/** Where else a target may be. */
+const aliasesOf = ({ range_m, azimuth_aliases_deg = [] }, transmitter) => azimuth_aliases_deg.map((angle) => placeAt(range_m, angle, transmitter));
 
 export class AboveView {
   #pointing;
@@ -55,7 +63,7 @@ export class AboveView {
     plot.draw({ ...(this.#pointing.zoom ?? this.#extent(tracks, detections)), isSquare: true }, (context) => {
       this.#drawGrid();
       for (const target of detections) {
-        this.#drawAliases(target, placeOf(target));
+        this.#drawAliases(target);
         this.#trace(ellipseOf(target));
         outline(context, `${theme.detection}a0`, 1);
       }
@@ -82,7 +90,7 @@ export class AboveView {
     const shown = tracks.length ? tracks : detections;
     const places = [
       ...shown.flatMap((target) => [target, ...(trails.get(target.id) ?? [])].map(placeOf).filter(Boolean)),
-      ...shown.flatMap((target) => aliasesOf(target, placeOf(target))),
+      ...shown.flatMap((target) => aliasesOf(target, transmitter)),
       ...(transmitter ? [transmitter] : []),
     ];
     if (!places.length && map && !this.#reach_m[1]) places.push([0, extentOf(map).x[1] / 2]);
@@ -133,16 +141,17 @@ export class AboveView {
   }
 
   /** A dashed ring at each other angle that the spacing allows, on a dotted arc through the target. */
-  #drawAliases(target, place) {
+  #drawAliases(target) {
+    const { transmitter } = this.history;
     const { context } = this.plot;
     const { azimuth_deg, azimuth_aliases_deg } = target;
     if (azimuth_deg === undefined || !azimuth_aliases_deg?.length) return;
     const [first, last] = [Math.min, Math.max].map((pick) => pick(azimuth_deg, ...azimuth_aliases_deg));
     Object.assign(context, { strokeStyle: theme.muted, lineWidth: 1 }).setLineDash([1, 4]);
-    this.#trace(STEPS.map((step) => polar(Math.hypot(...place), first + step * (last - first))));
+    this.#trace(STEPS.map((step) => placeAt(target.range_m, first + step * (last - first), transmitter)));
     context.stroke();
     Object.assign(context, { strokeStyle: theme.detection }).setLineDash([3, 2]);
-    for (const alias of aliasesOf(target, place)) {
+    for (const alias of aliasesOf(target, transmitter)) {
       this.#circle(alias, ALIAS_PX);
       context.stroke();
     }
