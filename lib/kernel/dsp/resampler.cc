@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/dsp/resampler.h"
 #include "kernel/check.h"
+#include "kernel/dsp/lanes.h"
 #include "kernel/dsp/vectorize.h"
 
 #include <algorithm>
@@ -10,25 +11,50 @@ namespace gr::otfs::kernel {
 namespace {
 
 constexpr int run_len = 1024; // stays in the first-level cache
-constexpr int lane_len = 32;  // outputs that stay in registers
 
-//! out[i] += sum_k taps[k] in[i + k], for `count` rounded up to whole lanes.
-OTFS_WIDE_CLONES void
-add_filtered(cfloat* out, const cfloat* in, const std::vector<float>& taps, int count)
-{
-    for (int start = 0; start < count; start += lane_len) {
-        auto* result = reinterpret_cast<float*>(out + start);
-        const auto* window = reinterpret_cast<const float*>(in + start);
-        float sums[2 * lane_len] = {};
-        for (const float tap : taps) {
-#pragma omp simd
-            for (int i = 0; i < 2 * lane_len; ++i)
-                sums[i] += tap * window[i];
-            window += 2;
+struct filter_loop {
+    template <int len>
+    [[gnu::always_inline]] static void
+    run(cfloat* out, const cfloat* in, const std::vector<float>& taps, int count, bool adding)
+    {
+        constexpr int width = 8, step = len / 2;
+        // Taps a vector apart read the same vectors. Those can stay in registers if there are 32.
+        constexpr int kept = len == 16 ? width - 1 : 0;
+        const auto tap_count = int(taps.size());
+        for (int start = 0; start < count; start += width * step, in += width * step) {
+            lanes_of<len> sums[width]{}, window[width];
+            for (int first = 0; first < std::min(step, tap_count); ++first) {
+#pragma GCC unroll 8
+                for (int i = 0; i < kept; ++i)
+                    window[i + 1] = load<len>(in + first + i * step);
+                for (int tap = first; tap < tap_count; tap += step)
+#pragma GCC unroll 8
+                    for (int i = 0; i < width; ++i) {
+                        window[i] = i < kept ? window[i + 1] : load<len>(in + tap + i * step);
+                        sums[i] += taps[tap] * window[i];
+                    }
+            }
+#pragma GCC unroll 8
+            for (int i = 0; i < width; ++i, out += step)
+                store(out, adding ? load<len>(out) + sums[i] : sums[i]);
         }
+    }
+};
+
+//! out[i] = sum_k taps[k] in[i + k], or with `adding` +=, for `count` rounded up to 64.
+void filter(cfloat* out, const cfloat* in, const std::vector<float>& taps, int count, bool adding)
+{
+    run_widest<filter_loop>(out, in, taps, count, adding);
+}
+
+OTFS_WIDE_CLONES void add_times_j(cfloat* out, const cfloat* a, const cfloat* b, int count)
+{
+    auto* to = reinterpret_cast<float*>(out);
+    const auto *x = reinterpret_cast<const float*>(a), *y = reinterpret_cast<const float*>(b);
 #pragma omp simd
-        for (int i = 0; i < 2 * lane_len; ++i)
-            result[i] += sums[i];
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        to[2 * i] = x[2 * i] - y[2 * i + 1];
+        to[2 * i + 1] = x[2 * i + 1] + y[2 * i];
     }
 }
 
@@ -67,8 +93,7 @@ void interpolator::run(const cfloat* in, int count, cfloat* out) const
         const auto step = static_cast<int>(std::min<std::ptrdiff_t>(run_len, count - done));
         std::copy_n(in + done, step + history(), window.begin());
         for (int phase = 0; phase < stride; ++phase) {
-            std::fill(sums.begin(), sums.end(), 0);
-            add_filtered(sums.data(), window.data(), d_phases[phase], step);
+            filter(sums.data(), window.data(), d_phases[phase], step, false);
             for (int i = 0; i < step; ++i)
                 out[(done + i) * stride + phase] = sums[i];
         }
@@ -77,8 +102,7 @@ void interpolator::run(const cfloat* in, int count, cfloat* out) const
 
 void interpolator::run_phase(int phase, const cfloat* in, int count, cfloat* out) const
 {
-    std::fill_n(out, count, 0);
-    add_filtered(out, in, d_phases[phase], count);
+    filter(out, in, d_phases[phase], count, false);
 }
 
 decimator::decimator(const std::vector<cfloat>& taps, int factor)
@@ -101,18 +125,17 @@ void decimator::run(const cfloat* in, std::ptrdiff_t count, cfloat* out) const
     const int stride = factor();
     for (std::ptrdiff_t done = 0; done < count; done += run_len) {
         const auto step = static_cast<int>(std::min<std::ptrdiff_t>(run_len, count - done));
-        std::fill(sums.begin(), sums.end(), 0);
-        std::fill(turned.begin(), turned.end(), 0);
         for (int phase = 0; phase < std::min(stride, d_history + 1); ++phase) {
             const int len = step + static_cast<int>(d_real[phase].size()) - 1;
             copy_every(stride, in + done * stride + phase, window.data(), len);
-            add_filtered(sums.data(), window.data(), d_real[phase], step);
+            filter(sums.data(), window.data(), d_real[phase], step, phase > 0);
             if (!turned.empty())
-                add_filtered(turned.data(), window.data(), d_imag[phase], step);
+                filter(turned.data(), window.data(), d_imag[phase], step, phase > 0);
         }
-        for (size_t i = 0; i < turned.size(); ++i)
-            sums[i] += cfloat(-turned[i].imag(), turned[i].real());
-        std::copy_n(sums.begin(), step, out + done);
+        if (turned.empty())
+            std::copy_n(sums.begin(), step, out + done);
+        else
+            add_times_j(out + done, sums.data(), turned.data(), step);
     }
 }
 

@@ -20,7 +20,7 @@ public:
     int history() const { return static_cast<int>(d_phases[0].size()) - 1; }
     //! Reads count + history() samples and writes count * factor().
     void run(const cfloat* in, int count, cfloat* out) const;
-    //! Writes only the `count` outputs of one phase. The count is a multiple of 32.
+    //! Writes only the `count` outputs of one phase. The count is a multiple of 64.
     void run_phase(int phase, const cfloat* in, int count, cfloat* out) const;
 
 private:
