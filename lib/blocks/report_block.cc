@@ -59,9 +59,10 @@ report_block::report_block(const window& window,
       d_grid_port(grid_port),
       d_frames(frames),
       // A batch takes at most half a buffer, so that the other half can fill meanwhile.
-      d_max_batch(std::min(int(buffer_len(frames * longest(d_input_lens))) /
-                               (frames * d_input_lens[tag_port]) / 2,
-                           256)),
+      d_max_batch(
+          std::min(int(buffer_len(frames * longest(d_input_lens))) /
+                       (frames * (grid_port ? longest(d_input_lens) : d_input_lens[tag_port])) / 2,
+                   256)),
       d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s())))),
       // A mere burst gets no more threads: they would take the cores from the block that sends it.
       d_workers(grid_port ? d_max_batch : 0)

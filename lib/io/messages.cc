@@ -8,7 +8,6 @@
 #include <volk/volk.h>
 
 #include <algorithm>
-#include <array>
 #include <unordered_map>
 
 namespace gr::otfs::messages {

@@ -228,3 +228,13 @@ def test_the_restored_map_shows_a_weak_target_that_a_strong_one_hid(places):
 def test_only_refined_has_a_residual():
     with pytest.raises(ValueError, match="needs the refined estimator"):
         otfs.radar(otfs.Window(otfs.Frame()), estimator="difference").set_map_view("restored")
+
+
+def test_a_pulse_error_masks_the_ghosts_of_channels_that_differ_in_delay():
+    scene = Scene({20.0: Mover(14.3, 11.7)})
+    delays = 0.05 * np.array([[0], [1], [-1], [0.5]])
+    turns = np.exp(-2j * np.pi * delays * np.fft.fftfreq(scene.clean.shape[1]))
+    rx = np.fft.ifft(np.fft.fft(scene.clean) * turns) + scene.noise(10)
+    assert len(scene.report(rx)["targets"]) > 1
+    (target,) = scene.report(rx, pulse_error_db=-25)["targets"]
+    assert target["azimuth_deg"] == pytest.approx(20, abs=0.2)

@@ -34,13 +34,15 @@ def test_the_page_shows_what_receive_heard(tmp_path):
         chromium(tmp_path / "profile") as page,
     ):
         url = next(line for line in process.stderr if "http" in line).split()[1]
+        assert json.loads(process.stdout.readline())["packets"] == len(packets)
         assert any("held until Ctrl-C" in line for line in process.stderr)
         page.open(url.removesuffix("link.html"))  # Only now, when the file has ended.
         page.wait_for(f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}")
         figures = page.evaluate(FIGURES)
         assert page.errors == []
+        page.wait_for("document.body.innerText.includes('Held')")
         process.send_signal(signal.SIGINT)
-        assert json.loads(process.stdout.read())["packets"] == len(packets)
+        assert process.wait(live.TIMEOUT_S) == 0
     assert float(figures["SNR"].removesuffix(" dB")) == pytest.approx(15, abs=1)
     assert float(figures["Carrier offset"].removesuffix(" kHz")) == pytest.approx(-70, abs=0.1)
     assert figures["Blocks failed"] == "0"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/clean/basis_fit.h"
 #include "kernel/dsp/cholesky.h"
+#include "kernel/dsp/matrix_ops.h"
 #include "kernel/dsp/prefetch.h"
 #include "kernel/dsp/vectorize.h"
 
@@ -21,20 +22,6 @@ OTFS_WIDE_CLONES void add_joined(cfloat* out, const cfloat* a, planar_ptr b, int
     for (std::ptrdiff_t i = 0; i < count; ++i) {
         to[2 * i] = from[2 * i] + b.re[i];
         to[2 * i + 1] = from[2 * i + 1] + b.im[i];
-    }
-}
-
-OTFS_WIDE_CLONES void add_scaled(cdouble* out, const std::vector<cdouble>& in, cdouble weight)
-{
-    auto* to = reinterpret_cast<double*>(out);
-    const auto* from = reinterpret_cast<const double*>(in.data());
-    const double re = weight.real(), im = weight.imag();
-    const auto count = std::ptrdiff_t(2 * in.size());
-#pragma omp simd
-    for (std::ptrdiff_t i = 0; i < count; i += 2) {
-        const double x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
-        to[i] += x;
-        to[i + 1] += y;
     }
 }
 
@@ -230,8 +217,8 @@ void basis_fit::fill_gram(const member& a, const member& b, const Eigen::VectorX
     int column = b.first_column, j = b.basis.lags.front();
     for (const int wanted : b.basis.lags) {
         for (; j < wanted; ++j, --lags) {
-            add_scaled(lags, gained, at(y, before - j));
-            add_scaled(lags, lost, -at(y, last - j));
+            add_scaled(lags, gained.data(), at(y, before - j), count);
+            add_scaled(lags, lost.data(), -at(y, last - j), count);
         }
         int row = a.first_column;
         for (const int lag : a.basis.lags) {

@@ -33,7 +33,7 @@ ringing_remover::ringing_remover(int count) : d_count(count)
         project_out(d_head, curve.data());
         project_out(d_head, curve.data());
         const auto scale = static_cast<float>(1 / std::sqrt(energy(curve.data(), len)));
-        copy_scaled({ curve.data(), 0 }, { curve.data(), 0 }, scale, 1, len);
+        copy_scaled(curve.data(), curve.data(), scale, len);
         d_tail.emplace_back(curve.rbegin(), curve.rend());
         d_head.push_back(std::move(curve));
     }

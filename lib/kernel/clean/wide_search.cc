@@ -12,14 +12,6 @@ constexpr int earliest_delay = -32;
 constexpr double threshold = 18; // over the search's floor
 constexpr int peel_reach = 8, peel_terms = 3;
 
-int power_of_two_from(int least)
-{
-    int len = 1;
-    while (len < least)
-        len *= 2;
-    return len;
-}
-
 // Of a few places in the frame's second half, the one with the fewest blanked samples.
 int quiet_start(span<const cfloat> residual, int len)
 {
@@ -54,7 +46,7 @@ void copy_sent(const radar_frame& frame, int first, span<cfloat> out)
 // The search grows with the frame, so that it stays a small part of a frame's cost.
 wide_search::wide_search(int frame_len, int last_delay)
     : d_last_delay(last_delay),
-      d_segment_len(std::clamp(power_of_two_from(frame_len / 256), 256, 2048)),
+      d_segment_len(std::min(convolution_len(frame_len / 256), 2048)),
       d_fft(convolution_len(std::max(d_segment_len * (d_segment_len > 256 ? 4 : 2),
                                      d_segment_len + 3 * last_delay / 2))),
       d_longest_delay(d_fft.len() - d_segment_len + earliest_delay),

@@ -7,6 +7,7 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <array>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -169,7 +170,7 @@ void correlator::correlate(const cfloat* rx, cfloat* map)
 {
     transform(rx, map);
     if (!d_window.circular())
-        multiply_conjugate({ map, 0 }, { map, 0 }, { d_centring.data(), 0 }, 1, d_window.map_len());
+        multiply_conjugate(map, map, d_centring.data(), d_window.map_len());
 }
 
 void correlator::correlate_centred(const cfloat* rx, cfloat* map)

@@ -39,7 +39,7 @@ int fast_fft_len(int len)
 }
 
 fft::fft(int len, direction way, int width)
-    : d_len(len), d_width(width), d_in(size_t(len) * width), d_out(d_in.size())
+    : d_len(len), d_in(size_t(len) * width), d_out(d_in.size())
 {
     d_plan = plan({ len, width, width }, width, way, in(), d_out.data());
 }

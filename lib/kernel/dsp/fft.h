@@ -24,7 +24,6 @@ public:
     fft(int len, direction way, int width = 1);
 
     int len() const { return d_len; }
-    int width() const { return d_width; }
     cfloat* in() { return d_in.data(); }
 
     //! Transforms in(), which is left as it was, and returns the result.
@@ -34,7 +33,6 @@ public:
 
 private:
     int d_len;
-    int d_width;
     samples d_in;
     samples d_out;
     std::shared_ptr<fftwf_plan_s> d_plan;

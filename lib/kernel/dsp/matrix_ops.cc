@@ -24,6 +24,23 @@ add_terms(lanes& direct, lanes& crossed, const cfloat* a, const cfloat* b)
     crossed += swap_parts(load(a)) * load(b);
 }
 
+template <class Real>
+[[gnu::always_inline]] inline void add_weighted(std::complex<Real>* out,
+                                                const std::complex<Real>* in,
+                                                std::complex<Real> weight,
+                                                int count)
+{
+    const Real re = weight.real(), im = weight.imag();
+    auto* to = reinterpret_cast<Real*>(out);
+    const auto* from = reinterpret_cast<const Real*>(in);
+#pragma omp simd
+    for (int i = 0; i < 2 * count; i += 2) {
+        const Real x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
+        to[i] += x;
+        to[i + 1] += y;
+    }
+}
+
 struct sum_of_squares {
     template <int len>
     [[gnu::always_inline]] static double run(const float* x, int count)
@@ -49,42 +66,35 @@ struct sum_of_squares {
 
 } // namespace
 
-OTFS_CLONES void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols)
+OTFS_CLONES void copy_scaled(cfloat* out, const cfloat* in, float scale, int count)
 {
-    for (int row = 0; row < rows; ++row) {
-        float* to = floats(out[row]);
-        const float* from = floats(in[row]);
+    float* to = floats(out);
+    const float* from = floats(in);
 #pragma omp simd
-        for (int i = 0; i < 2 * cols; ++i)
-            to[i] = scale * from[i];
-    }
+    for (int i = 0; i < 2 * count; ++i)
+        to[i] = scale * from[i];
 }
 
-OTFS_WIDE_CLONES void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols)
+OTFS_WIDE_CLONES void multiply_conjugate(cfloat* out, const cfloat* a, const cfloat* b, int count)
 {
-    for (int row = 0; row < rows; ++row) {
-        float* to = floats(out[row]);
-        const float *left = floats(a[row]), *right = floats(b[row]);
+    float* to = floats(out);
+    const float *left = floats(a), *right = floats(b);
 #pragma omp simd
-        for (int i = 0; i < 2 * cols; i += 2) {
-            const float x = left[i], y = left[i + 1], re = right[i], im = right[i + 1];
-            to[i] = x * re + y * im;
-            to[i + 1] = y * re - x * im;
-        }
+    for (int i = 0; i < 2 * count; i += 2) {
+        const float x = left[i], y = left[i + 1], re = right[i], im = right[i + 1];
+        to[i] = x * re + y * im;
+        to[i + 1] = y * re - x * im;
     }
 }
 
 OTFS_WIDE_CLONES void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count)
 {
-    const float re = weight.real(), im = weight.imag();
-    float* to = floats(out);
-    const float* from = floats(in);
-#pragma omp simd
-    for (int i = 0; i < 2 * count; i += 2) {
-        const float x = from[i] * re - from[i + 1] * im, y = from[i + 1] * re + from[i] * im;
-        to[i] += x;
-        to[i + 1] += y;
-    }
+    add_weighted(out, in, weight, count);
+}
+
+OTFS_WIDE_CLONES void add_scaled(cdouble* out, const cdouble* in, cdouble weight, int count)
+{
+    add_weighted(out, in, weight, count);
 }
 
 OTFS_CLONES cdouble inner(const cfloat* a, const cfloat* b, int count)

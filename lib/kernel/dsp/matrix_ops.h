@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Loops over short rows of interleaved samples, where a VOLK call a row would cost more than
-// the row itself.
+// Loops over interleaved samples, often so few that a VOLK call would cost more than they do.
 
 #include "kernel/dsp/numbers.h"
 
@@ -21,11 +20,12 @@ using rows_in = strided<const cfloat>;
 using rows_out = strided<cfloat>;
 
 //! out = scale * in
-void copy_scaled(rows_out out, rows_in in, float scale, int rows, int cols);
+void copy_scaled(cfloat* out, const cfloat* in, float scale, int count);
 //! out = a * conj(b)
-void multiply_conjugate(rows_out out, rows_in a, rows_in b, int rows, int cols);
+void multiply_conjugate(cfloat* out, const cfloat* a, const cfloat* b, int count);
 //! out += weight * in
 void add_scaled(cfloat* out, const cfloat* in, cfloat weight, int count);
+void add_scaled(cdouble* out, const cdouble* in, cdouble weight, int count);
 //! The sum of a * conj(b), accurate however long the arrays are.
 cdouble inner(const cfloat* a, const cfloat* b, int count);
 //! The sum of |x|^2: not finite if any sample is not.

@@ -6,8 +6,6 @@
 #include "kernel/dsp/numbers.h"
 #include "kernel/dsp/span.h"
 
-#include <array>
-
 namespace gr::otfs::kernel {
 
 //! A position in a planar array.

@@ -40,7 +40,7 @@ samples autocorrelation::average(span<const cfloat> signal, int stride, int& cou
         d_forward.run(in, d_spectrum.data());
         std::fill_n(in, d_max_lag, 0);
         cfloat* product = d_forward.run();
-        multiply_conjugate({ product, 0 }, { product, 0 }, { d_spectrum.data(), 0 }, 1, len);
+        multiply_conjugate(product, product, d_spectrum.data(), len);
         add_scaled(d_inverse.in(), product, 1, len);
         count += taken - d_max_lag;
     }
@@ -48,7 +48,7 @@ samples autocorrelation::average(span<const cfloat> signal, int stride, int& cou
     if (!std::isnormal(sums[0].real()))
         return {};
     samples lags(d_max_lag + 1);
-    copy_scaled({ lags.data(), 0 }, { sums, 0 }, 1 / sums[0].real(), 1, d_max_lag + 1);
+    copy_scaled(lags.data(), sums, 1 / sums[0].real(), d_max_lag + 1);
     return lags;
 }
 

@@ -115,8 +115,7 @@ const cfloat* estimator::shown_map(span<const cfloat> maps, const report& found)
         if (d_centring.empty())
             d_centring = centring_table(d_window);
         cfloat* cells = d_shown.data();
-        multiply_conjugate(
-            { cells, 0 }, { cells, 0 }, { d_centring.data(), 0 }, 1, d_window.map_len());
+        multiply_conjugate(cells, cells, d_centring.data(), d_window.map_len());
     }
     if (d_options.map_view == "restored")
         restore_targets(d_window, found, d_shown);

@@ -49,8 +49,7 @@ public:
             }
             if (const double left = energy(down.data(), rows); left > 1e-3 * whole) {
                 added.on_rows.emplace_back(std::sqrt(left));
-                copy_scaled(
-                    { down.data(), 0 }, { down.data(), 0 }, float(1 / std::sqrt(left)), 1, rows);
+                copy_scaled(down.data(), down.data(), float(1 / std::sqrt(left)), rows);
                 d_rows.push_back(std::move(down));
             }
             for (int half = 0; half < 2; ++half) {

@@ -8,11 +8,6 @@
 namespace gr::otfs::kernel {
 namespace {
 
-void multiply(cfloat* out, const cfloat* a, const cfloat* conjugate_of_b, int count)
-{
-    multiply_conjugate({ out, 0 }, { a, 0 }, { conjugate_of_b, 0 }, 1, count);
-}
-
 // out[i] = start * step^i. Each pass doubles what is filled, so rounding grows only slowly.
 void fill_powers(cfloat* out, cdouble start, cdouble step, int count)
 {
@@ -112,7 +107,7 @@ void map_axis::respond_evenly(double position, span<cfloat* const> by_order) con
 
 void map_axis::place(double position, double chirp, const cfloat* shape)
 {
-    // This makes the phasor's conjugate, which multiply() takes.
+    // This makes the phasor's conjugate, which multiply_conjugate() takes.
     const double step = 1.0 / len(), first = -(points() - 1) / 2.0 * step;
     cdouble phasor = turn(-position * first - chirp * first * first / 2);
     cdouble advance = turn(-position * step - chirp * step * (first + step / 2));
@@ -124,8 +119,8 @@ void map_axis::place(double position, double chirp, const cfloat* shape)
             d_placed[i] = cfloat(phasor);
     }
     if (shape)
-        multiply(d_placed.data(), d_placed.data(), shape, points());
-    multiply(d_placed.data(), weights.data(), d_placed.data(), points());
+        multiply_conjugate(d_placed.data(), d_placed.data(), shape, points());
+    multiply_conjugate(d_placed.data(), weights.data(), d_placed.data(), points());
 }
 
 void map_axis::multiply_by_x() { multiply_by_ramp(d_placed.data(), d_x.data(), points()); }
@@ -146,7 +141,7 @@ void map_axis::transform(cfloat* out, int padding)
     const int count = d_cells + 2 * padding;
     for (int done = 0, bin = wrap(d_first_cell - padding, len()); done < count; bin = 0) {
         const int step = std::min(count - done, len() - bin);
-        multiply(out + done, bins + bin, centring + done, step);
+        multiply_conjugate(out + done, bins + bin, centring + done, step);
         done += step;
     }
 }

@@ -14,8 +14,7 @@ samples fold_slots(const frame& frame, const cfloat* received, const cfloat* ech
     const int len = frame.slot_len();
     samples folded(len), product(len);
     for (int first = 0; first < frame.frame_len(); first += len) {
-        multiply_conjugate(
-            { product.data(), 0 }, { received + first, 0 }, { echo + first, 0 }, 1, len);
+        multiply_conjugate(product.data(), received + first, echo + first, len);
         add_scaled(folded.data(), product.data(), 1, len);
     }
     return folded;

@@ -3,6 +3,7 @@
 
 #include "kernel/dsp/planar.h"
 
+#include <array>
 #include <vector>
 
 namespace gr::otfs::kernel {

@@ -128,20 +128,23 @@ bool frame_decoder::is_worth_a_round() const
     return d_rounds < max_rounds && std::log2(1 + sinr) > d_blocks.bits_per_symbol();
 }
 
-void frame_decoder::run_rounds(bool estimating, bool refit)
+// Returns whether it left the channel unrefitted, as `refit` allows when the first round passes.
+bool frame_decoder::run_rounds(bool estimating, bool refit)
 {
     while (true) {
         equalise(d_noise + (estimating ? d_estimator.error_power() : 0));
         d_blocks.decode(d_symbols.data(), d_symbol_noise);
         ++d_rounds;
         if (!d_blocks.header() || !(d_blocks.complete() || is_worth_a_round()))
-            return;
-        if (!refit && d_rounds == 1 && d_blocks.complete())
-            return d_blocks.format().add_pilot(d_blocks.feedback().data(), d_known_grid.data());
+            return false;
+        if (!refit && d_rounds == 1 && d_blocks.complete()) {
+            d_blocks.format().add_pilot(d_blocks.feedback().data(), d_known_grid.data());
+            return true;
+        }
         take_feedback();
         d_channel.subtract(d_received, d_known, d_residual);
         if (d_blocks.complete())
-            return;
+            return false;
         if (estimating)
             fit_unknown_too();
     }
@@ -161,8 +164,7 @@ bool frame_decoder::decode(span<const cfloat> received, bool refit)
 {
     if (!sound(received))
         return false;
-    run_rounds(true, refit);
-    if (!refit && d_rounds == 1 && d_blocks.complete())
+    if (run_rounds(true, refit))
         return true;
     if (d_blocks.complete())
         fit_known();

@@ -56,7 +56,7 @@ private:
     void fit_unknown_too();
     void equalise(float noise_power);
     bool is_worth_a_round() const;
-    void run_rounds(bool estimating, bool refit = true);
+    bool run_rounds(bool estimating, bool refit = true);
     float residual_power();
     float unknown_power() const;
 

@@ -53,14 +53,13 @@ pilot_search::peak pilot_search::run(span<const cfloat> window)
     // With this scale, a cell of noise has a mean power of 1.
     const double pilot_energy = energy(d_pilot_spectrum.data(), len);
     const auto scale = float(1 / std::sqrt(pilot_energy * window_energy));
-    copy_scaled({ d_forward.in(), 0 }, { window.data(), 0 }, scale, 1, window_len);
+    copy_scaled(d_forward.in(), window.data(), scale, window_len);
     const cfloat *spectrum = d_forward.run(), *pilot = d_pilot_spectrum.data();
 
     for (int step = -d_steps; step <= d_steps; ++step) {
         const int shift = wrap(step * d_step_bins, len), rest = len - shift;
-        multiply_conjugate({ d_inverse.in(), 0 }, { spectrum + shift, 0 }, { pilot, 0 }, 1, rest);
-        multiply_conjugate(
-            { d_inverse.in() + rest, 0 }, { spectrum, 0 }, { pilot + rest, 0 }, 1, shift);
+        multiply_conjugate(d_inverse.in(), spectrum + shift, pilot, rest);
+        multiply_conjugate(d_inverse.in() + rest, spectrum, pilot + rest, shift);
         const cfloat* cells = d_inverse.run();
         if (const float highest = highest_power(cells, len); highest > best.snr) {
             const cfloat* at = std::max_element(

@@ -192,7 +192,7 @@ class _decoder(StreamBlock):
         samples = available[: _TURN_FRAMES * self._frame_samples]
         # Where the padding fills most of a frame, noise may pass for a pilot.
         frames = [
-            each for each in self._receiver.process(samples) if each.blocks or each.samples[-1]
+            each for each in self._receiver.process(samples) if each.blocks or not each._is_cut
         ]
         for received in frames:
             self._on_frame(received)

@@ -30,6 +30,11 @@ def announce_hold() -> None:
 
 def hold(controls: Controls) -> None:
     """Keep the last picture on the page."""
+
+    def refuse(_: bool) -> None:
+        raise ValueError("the run has ended")
+
+    controls.add("hold", bool, read=lambda: True, write=refuse)
     if not has_left(controls):
         announce_hold()
     while not has_left(controls):

@@ -1,10 +1,12 @@
 """`otfs receive --radar`: the radar on the frames that the link decodes."""
 
+import contextlib
 import dataclasses
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..config import Config
+from ..dashboard.controls import Controls
 from ..flowgraphs.bistatic import BistaticRadar
 from ..flowgraphs.link import STALL_S, STALLED
 from ..flowgraphs.run import run
@@ -17,8 +19,15 @@ from .options import OutputOptions
 from .output import Output, note
 from .radio_options import with_canceller
 
-SILENCE_S = 3.0  # With --out, a radio stops when its sender has been silent for this long.
 _NOTED_OUTAGE_S = 0.02
+
+
+class Outcome(NamedTuple):
+    """How a run of `receive` ended."""
+
+    monitor: LinkMonitor
+    page: Controls | None  # Of a dashboard that shows a file.
+    no_report: str | None = None  # Why a radar gave none.
 
 
 class _Link:
@@ -31,12 +40,12 @@ class _Link:
         self.progress_s = time.monotonic()
         self._file, self._rate_hz = file, config.frame.device_rate_hz
         self._heard = self._samples = 0
+        self._locked = False
 
     @property
     def is_over(self) -> bool:
         """Whether the file is whole, or its sender has left."""
-        is_silent = self._samples > self._heard + SILENCE_S * self._rate_hz
-        return self._file.is_whole or (self._file.size is not None and is_silent)
+        return self._file.is_over(silence_s=(self._samples - self._heard) / self._rate_hz)
 
     def on_frame(self, received: LinkFrame) -> None:
         self.monitor.add(received)
@@ -48,9 +57,12 @@ class _Link:
             self.error = error
 
     def on_progress(self, locked: bool, samples: int) -> None:
-        self._samples, self.progress_s = samples, time.monotonic()
+        self._locked, self._samples, self.progress_s = locked, samples, time.monotonic()
         if self.monitor.is_due():
-            self.message = self.monitor.message(locked=locked, samples=samples)
+            self.message = self.new_message()
+
+    def new_message(self) -> dict[str, Any]:
+        return self.monitor.message(locked=self._locked, samples=self._samples)
 
 
 def bistatic_config(config: Config, *, antennas: int | None) -> Config:
@@ -72,15 +84,16 @@ def sense(
     source: Any,
     file: IncomingFile,
     outputs: OutputOptions,
+    serving: contextlib.ExitStack,
     *,
     is_radio: bool,
     wants_file: bool,
     record: str | None,
     overwrite: bool,
-) -> tuple[LinkMonitor, str | None]:
-    """Run to the end. Returns the link's counts, and why there was no report if there was none."""
+) -> Outcome:
+    """Run to the end. The socket and the dashboard stay open until `serving` closes."""
     link = _Link(config, file)
-    with Output(outputs, config, live=is_radio or outputs.publishes) as output:
+    with Output(outputs, config, live=is_radio or outputs.publishes, serving=serving) as output:
         top = BistaticRadar(
             config,
             source,
@@ -114,16 +127,16 @@ def sense(
             status=status,
             until=lambda: is_radio and wants_file and link.is_over,
         )
-        if page:
-            audience.hold(page)
+        output.link(link.new_message())
     if link.monitor.totals.good_blocks:
         for fault, seconds in top.sensing.outage_s.items():
             if seconds >= _NOTED_OUTAGE_S:
                 note(f"For {seconds:.2f} s of the run: {fault}.")
     if output.frames_processed:
-        return link.monitor, None
+        return Outcome(link.monitor, page)
     needed = max(config.receiver.integrate_frames, FEWEST_SETTLING_FRAMES)
-    return (
+    return Outcome(
         link.monitor,
+        page,
         f"No report: that takes {needed} frames in a row that decode, with a steady direct path.",
     )

@@ -95,11 +95,18 @@ class Output:
     """A context manager that opens what `options` ask for. Build the flowgraph inside it.
 
     `live` shows the present state a few times a second rather than every report. With `truth`,
-    the table and the plot compare the reports with the config's scene.
+    the table and the plot compare the reports with the config's scene. With `serving`, the socket
+    and the dashboard stay open until that closes.
     """
 
     def __init__(
-        self, options: OutputOptions, config: Config, *, live: bool = False, truth: bool = False
+        self,
+        options: OutputOptions,
+        config: Config,
+        *,
+        live: bool = False,
+        truth: bool = False,
+        serving: contextlib.ExitStack | None = None,
     ) -> None:
         pictures = [path for path in (options.plot, options.spectrogram) if path]
         if len({path.resolve() for path in pictures}) < len(pictures):
@@ -113,6 +120,7 @@ class Output:
         self._options = options
         self._config = config
         self._live = live
+        self._serving = serving
         self._truth = Truth(config) if truth else None
         self._publisher: Publisher | None = None
         self._tracker: Tracker | None = None
@@ -131,7 +139,9 @@ class Output:
             stack.enter_context(stopping.deferred())
             stdout = Stdout()
             tell = note if options.json else lambda line: stdout.write([line])
-            self._publisher = start_publishing(options, stack, tell, controls=self.controls)
+            self._publisher = start_publishing(
+                options, self._serving or stack, tell, controls=self.controls
+            )
             if options.publishes or options.tracks or options.spectrogram:
                 self._start_tracking()
             kind = JsonView if options.json else LiveView if self._live else TableView

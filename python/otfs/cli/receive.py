@@ -28,7 +28,7 @@ from ..recording.opening import Signal, fit_to_frame, open_signals
 from ..system import stopping
 from ..system.wording import counted
 from . import audience
-from .bistatic import SILENCE_S, bistatic_config, sense
+from .bistatic import Outcome, bistatic_config, sense
 from .main import FAILED
 from .options import OutputOptions, config_options, output_options, record_options
 from .output import note, start_publishing
@@ -87,31 +87,35 @@ def command(
     elif len(files.signals if files else config.positions_m()) > 1:
         raise click.UsageError("Several antennas need --radar: the link decodes one.")
 
-    with contextlib.closing(IncomingFile(out)) as file, stopping.deferred():
-        origin = files or _open_radio(config)
-        if radar:
-            monitor, no_report = sense(
-                with_frame(config, origin.frame),
-                signal_source(*origin, paced=outputs.publishes)
-                if isinstance(origin, _Files)
-                else origin.source,
-                file,
-                outputs,
-                is_radio=not files,
-                wants_file=out is not None,
-                record=record,
-                overwrite=overwrite,
-            )
-        else:
-            monitor, no_report = _receive(origin, file, outputs, wants_file=out is not None), None
-    totals = monitor.totals
-    if outputs.json and not radar:
-        click.echo(json.dumps(_summary(totals, file)))
-    elif totals.frames:
-        click.echo(_describe(totals, file), err=outputs.json)
-    problem = _problem(totals, file, wants_file=out is not None) or no_report
-    if problem:
-        note(problem)
+    with stopping.deferred(), contextlib.ExitStack() as serving:
+        with contextlib.closing(IncomingFile(out)) as file:
+            origin = files or _open_radio(config)
+            if radar:
+                outcome = sense(
+                    with_frame(config, origin.frame),
+                    signal_source(*origin, paced=outputs.publishes)
+                    if isinstance(origin, _Files)
+                    else origin.source,
+                    file,
+                    outputs,
+                    serving,
+                    is_radio=not files,
+                    wants_file=out is not None,
+                    record=record,
+                    overwrite=overwrite,
+                )
+            else:
+                outcome = _receive(origin, file, outputs, serving, wants_file=out is not None)
+        totals = outcome.monitor.totals
+        if outputs.json and not radar:
+            click.echo(json.dumps(_summary(totals, file)))
+        elif totals.frames:
+            click.echo(_describe(totals, file), err=outputs.json)
+        problem = _problem(totals, file, wants_file=out is not None) or outcome.no_report
+        if problem:
+            note(problem)
+        if outcome.page and totals.frames:
+            audience.hold(outcome.page)
     return FAILED if problem else 0
 
 
@@ -141,34 +145,37 @@ def _open_radio(config: Config) -> Device:
 
 
 def _receive(
-    origin: _Files | Device, file: IncomingFile, outputs: OutputOptions, *, wants_file: bool
-) -> LinkMonitor:
+    origin: _Files | Device,
+    file: IncomingFile,
+    outputs: OutputOptions,
+    serving: contextlib.ExitStack,
+    *,
+    wants_file: bool,
+) -> Outcome:
     if isinstance(origin, _Files):
         pieces = _from_file(origin.frame, origin.signals[0], paced=outputs.publishes)
     else:
         pieces = _from_radio(origin, file, wants_file=wants_file)
     monitor, piece = LinkMonitor(origin.frame), Piece([], locked=False, samples=0)
     page = Controls() if outputs.dashboard and isinstance(origin, _Files) else None
-    with contextlib.ExitStack() as stack:
-        publisher = start_publishing(outputs, stack, note, page="link.html", controls=page)
+    publisher = start_publishing(outputs, serving, note, page="link.html", controls=page)
 
-        def publish() -> None:
-            if publisher:
-                publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
+    def publish() -> None:
+        if publisher:
+            publisher.link(monitor.message(locked=piece.locked, samples=piece.samples))
 
-        if page:
-            audience.await_dashboard(page, publish)
-        for piece in stack.enter_context(contextlib.closing(pieces)):
+    if page:
+        audience.await_dashboard(page, publish)
+    with contextlib.closing(pieces):
+        for piece in pieces:
             for received in piece.frames:
                 monitor.add(received)
                 for packet in received.packets:
                     file.add(packet)
             if monitor.is_due():
                 publish()
-        publish()
-        if page:
-            audience.hold(page)
-    return monitor
+    publish()
+    return Outcome(monitor, page)
 
 
 def _check_out(out: Path, samples: Sequence[str]) -> None:
@@ -200,7 +207,6 @@ def _from_file(frame: Frame, signal: Signal, *, paced: bool) -> Pieces:
 
 def _from_radio(device: Device, file: IncomingFile, *, wants_file: bool) -> Pieces:
     top, heard, snr = RadioReceiver(device), 0, ""
-    patience = SILENCE_S * device.frame.device_rate_hz
     with stdout_to_stderr(), progress_bar(1) as show, top.receiving() as arriving:
         for piece in arriving:
             yield piece
@@ -208,8 +214,8 @@ def _from_radio(device: Device, file: IncomingFile, *, wants_file: bool) -> Piec
                 heard, snr = piece.samples, f" at {piece.frames[-1].snr_db:4.1f} dB"
             text = f"Receiving{snr}" if piece.locked else "Searching"
             show(file.received_bytes / (file.size or 1), text)
-            has_left = file.size is not None and piece.samples > heard + patience
-            if wants_file and (file.is_whole or has_left):
+            silence_s = (piece.samples - heard) / device.frame.device_rate_hz
+            if wants_file and file.is_over(silence_s=silence_s):
                 return
 
 

@@ -46,6 +46,11 @@ class LinkFrame:
     clock_offset_ppm: float = 0.0
     _grid: Samples | None = field(default=None, repr=False)
 
+    @property
+    def _is_cut(self) -> bool:
+        """Whether the stream ended before its margin did, and so perhaps within the frame."""
+        return not self.samples[-1]
+
 
 class LinkDecoder:
     """The part of `LinkReceiver` after synchronisation, with a way in at each stage.

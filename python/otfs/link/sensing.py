@@ -153,8 +153,7 @@ class Sensing:
 
     def _take(self, received: LinkFrame) -> Iterator[SensingFrame]:
         self._count(received)
-        is_cut = not received.samples[-1]  # The stream ended, perhaps within the frame.
-        if received.number is None or (grid := received._grid) is None or is_cut:
+        if received.number is None or (grid := received._grid) is None or received._is_cut:
             self.health.skipped += 1
             return
         decoded = _Decoded(received.number, grid, _native.modulate(self._frame, grid), received)

@@ -14,6 +14,7 @@ MAX_FILE_BYTES = 1 << 32
 CHUNK_BYTES = 1024
 
 _MAGIC = b"OTF1"
+_PATIENCE_S = 3.0
 _HEADER = struct.Struct(">4sIQQ")  # Magic, the whole file's CRC-32, its size, and this offset.
 
 
@@ -77,6 +78,10 @@ class IncomingFile:
     def is_whole(self) -> bool:
         """Whether every byte has arrived."""
         return self.received_bytes == self.size
+
+    def is_over(self, *, silence_s: float) -> bool:
+        """Whether it is whole, or its sender, unheard for this long, has left."""
+        return self.is_whole or (self.size is not None and silence_s > _PATIENCE_S)
 
     def add(self, packet: bytes) -> None:
         """Take any packet from the link."""

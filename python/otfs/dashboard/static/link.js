@@ -22,6 +22,7 @@ let pictured = {}; // The last message with a frame in it. It stays, as on the r
 let recent = [];
 let heardMs = null;
 let paused = false;
+let isHeld = false;
 
 function drawSymbols() {
   const { symbols_re = [], symbols_im = [] } = pictured;
@@ -49,6 +50,7 @@ function drawChannel() {
 /** The state's name, its label, and what to tell the user. */
 function describe() {
   if (heardMs === null) return ["waiting", "No data", `No link yet from ${connection.address}.\nStart otfs receive with --zmq and this address.`];
+  if (isHeld) return ["held", "Held", ""];
   if (performance.now() - heardMs > STALE_MS) return ["stale", "Stale", "This picture is old; it resumes when the receiver does."];
   return latest.locked ? ["live", "Locked", ""] : ["waiting", "Searching", "No sender is heard."];
 }
@@ -87,6 +89,7 @@ setInterval(drawText, 200);
 connect({
   onUpdate(update) {
     connection = update.link;
+    isHeld = Boolean(update.controls.hold);
     element("other-page").hidden = connection.silent_s === null;
     if (!update.data_link) return;
     heardMs = performance.now() - 1000 * update.data_link.age_s;
