@@ -52,6 +52,19 @@ def test_a_pilot_frame_gives_the_nearest_of_the_ranges_that_it_cannot_tell_apart
     assert found == pytest.approx(np.array([[delay, 2.6]]), abs=0.03)
 
 
+@pytest.mark.parametrize("snr_db", [-15, 0])
+def test_a_pilots_target_is_not_lost_to_its_doppler_alias_outside_the_window(snr_db):
+    rng, link = seeded(1), Link()
+    grids = link.grids(rng, frames=60, constellation="pilot")
+    # One alias lies just beyond the map, and makes the fit widen it. The other is then on it.
+    echoes = [Echo(15.3, 23.52), Echo(70.2, 28.7)]
+    rx = link.receive(link.modulate(grids), echoes, snr_db=snr_db, rng=rng)
+    receiver = otfs.Receiver(otfs.Window(otfs.Frame(**vars(link))), pfa=QUIET_PFA)
+    for report in receiver.process(grids, rx)[1:]:
+        found = flow.places(report)
+        assert all(min(abs(found - [e.delay, e.doppler]).max(axis=1)) < 0.2 for e in echoes)
+
+
 def test_range_and_velocity_hold_for_the_middle_of_the_frame():
     rng, mover = seeded(1), Mover(40.3, 5.4, 10, chirp=1.5, slide=0.4)
     stream = Stream(Link(), rng)

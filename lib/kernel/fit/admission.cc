@@ -80,7 +80,6 @@ std::vector<echo> admission::find_peaks(const hypothesis& fit, const search_cond
 {
     const cfloat* map = fit.residual.data();
     const double level = given.threshold * given.cell_noise;
-    const window& window = d_model.window();
     std::vector<std::pair<double, echo>> ranked;
     for (const echo& place :
          given.detected
@@ -93,11 +92,12 @@ std::vector<echo> admission::find_peaks(const hypothesis& fit, const search_cond
         if (power - pulse_error_power(fit, peak) < patch_share * level ||
             (period > 0 && (delay < -0.5 || delay >= period - 0.5)))
             continue;
-        // An alias in the margin is as strong as the target in the window. And with phase noise
+        // An alias outside the window is as strong as the target in it. And with phase noise
         // taken out, a mover's mirror image is too, though it was not on the map before.
         const bool mirror =
             std::real(std::conj(peak.gain) * cdouble(d_clutter.taken_at(peak, fit.sidebands))) < 0;
-        ranked.emplace_back(power * (bins_outside(window, delay, peak.doppler) < 0.1 ? 1 : 0.8) *
+        ranked.emplace_back(power *
+                                (bins_outside(*given.shown, delay, peak.doppler) < 0.1 ? 1 : 0.5) *
                                 (mirror ? 0.8 : 1),
                             peak);
     }

@@ -16,6 +16,7 @@ struct search_conditions {
     const std::vector<echo>* detected = nullptr;
     //! Admits a single echo, for signals whose sidelobes are too high to trust the map.
     bool one_at_a_time = false;
+    const window* shown = nullptr; //!< whose echoes are reported; the map may be wider
 };
 
 //! Turns the peaks of a hypothesis's residual into echoes, unless they are sidelobes, aliases or

@@ -167,7 +167,8 @@ search_conditions refiner::conditions() const
              freedom * std::expm1(d_log_threshold / freedom),
              d_frame->info.offset_bins,
              d_options.detections_only ? &d_detected : nullptr,
-             d_one_at_a_time };
+             d_one_at_a_time,
+             &d_shown };
 }
 
 // The energy on the map that need not be subtracted from the samples.
