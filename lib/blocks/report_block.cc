@@ -58,14 +58,13 @@ report_block::report_block(const window& window,
       d_tag_port(tag_port),
       d_grid_port(grid_port),
       d_frames(frames),
-      // A batch takes at most half a buffer, so that the other half can fill meanwhile.
-      d_max_batch(
+      d_half_buffer(
           std::min(int(buffer_len(frames * longest(d_input_lens))) /
                        (frames * (grid_port ? longest(d_input_lens) : d_input_lens[tag_port])) / 2,
                    256)),
       d_map_interval(uint64_t(std::ceil(0.999 / (maps_per_s * window.frame().duration_s())))),
       // A mere burst gets no more threads: they would take the cores from the block that sends it.
-      d_workers(grid_port ? d_max_batch : 0)
+      d_workers(grid_port ? d_half_buffer : 0)
 {
     message_port_register_out(d_reports_port);
     message_port_register_out(d_maps_port);
@@ -94,15 +93,17 @@ int report_block::work(int noutput_items,
                        gr_vector_const_void_star& inputs,
                        gr_vector_void_star& outputs)
 {
-    int count = 2 * d_max_batch * d_frames;
+    int count = 2 * d_half_buffer * d_frames;
     for (size_t port = 0; port < inputs.size(); ++port)
         count = std::min(count, available[port] / d_input_lens[port]);
     add_jobs(inputs, count);
 
     auto* out = outputs.empty() ? nullptr : static_cast<uint8_t*>(outputs[0]);
     int made = 0;
-    for (int finished = finish_jobs(std::min(noutput_items, d_max_batch)); finished > 0;
-         --finished) {
+    // What this call frees is refilled during the next, and read in the one after. So that the
+    // threads do not run dry meanwhile, a call finishes only a quarter of a buffer.
+    const int most = std::min(noutput_items, (d_half_buffer + 1) / 2);
+    for (int finished = finish_jobs(most); finished > 0; --finished) {
         report_job& job = d_jobs.front();
         job.done.get();
         if (job.report)

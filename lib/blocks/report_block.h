@@ -87,7 +87,7 @@ private:
     int d_tag_port;
     std::optional<int> d_grid_port;
     int d_frames;
-    int d_max_batch; // jobs
+    int d_half_buffer; // in jobs
     uint64_t d_map_interval;
     std::vector<gr::tag_t> d_tags;
     sample_pool d_pool;
