@@ -178,12 +178,7 @@ pass_of_radix(const planar_rows& to, const planar_rows& from, const column_pass&
 template <int first, class Vector, size_t... lane>
 OTFS_INLINE Vector zip(const Vector& a, const Vector& b, std::index_sequence<lane...>)
 {
-#ifdef __clang__
-    return __builtin_shufflevector(a, b, (first + lane / 2 + lane % 2 * sizeof...(lane))...);
-#else
-    using indices = decltype(a < b);
-    return __builtin_shuffle(a, b, indices{ first + lane / 2 + lane % 2 * sizeof...(lane)... });
-#endif
+    return pick<(first + lane / 2 + lane % 2 * sizeof...(lane))...>(a, b);
 }
 
 template <int width, class Vector>

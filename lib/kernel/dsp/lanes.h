@@ -5,6 +5,7 @@
 // This is GCC's and Clang's portable vector type: it needs no particular instruction set.
 
 #include <cstring>
+#include <utility>
 
 // The functions here are always inlined, so no call passes a vector and its ABI cannot matter.
 #pragma GCC diagnostic ignored "-Wpsabi"
@@ -52,11 +53,29 @@ template <class Lanes>
     }
 }
 
-// On four interleaved complex numbers:
-
-[[gnu::always_inline]] inline lanes swap_parts(const lanes& x)
+//! These lanes of a and b, counted on from a's to b's.
+template <size_t... place, class Lanes>
+[[gnu::always_inline]] inline Lanes pick(const Lanes& a, const Lanes& b)
 {
-    return lanes{ x[1], x[0], x[3], x[2], x[5], x[4], x[7], x[6] };
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, place...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){ place... });
+#endif
+}
+
+// On interleaved complex numbers:
+
+template <class Lanes, size_t... lane>
+[[gnu::always_inline]] inline Lanes swap_parts(const Lanes& x, std::index_sequence<lane...>)
+{
+    return pick<(lane ^ 1)...>(x, x);
+}
+
+template <class Lanes>
+[[gnu::always_inline]] inline Lanes swap_parts(const Lanes& x)
+{
+    return swap_parts(x, std::make_index_sequence<sizeof x / sizeof(float)>());
 }
 
 [[gnu::always_inline]] inline lanes real_parts(const lanes& x)

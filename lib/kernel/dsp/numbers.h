@@ -31,6 +31,12 @@ inline double to_db(double power, double reference)
     return std::fmin(std::fmax(10 * std::log10(power / reference), -limit_db), limit_db);
 }
 
+//! The remainder nearest zero, as std::remainder gives more slowly.
+inline double signed_remainder(double x, double period)
+{
+    return x - period * std::rint(x / period);
+}
+
 //! The remainder in [0, period).
 inline int wrap(int index, int period) { return (index % period + period) % period; }
 

@@ -25,8 +25,8 @@ double sidelobe_power(const echo& source, double delays, double dopplers)
 bool may_be_alias(const frame& frame, const echo& peak, const fitted_echo& source)
 {
     const double delays = peak.delay - source.delay, dopplers = peak.doppler - source.doppler;
-    const double across = std::remainder(delays, frame.delay_bins());
-    const double down = std::remainder(dopplers, frame.doppler_bins());
+    const double across = signed_remainder(delays, frame.delay_bins());
+    const double down = signed_remainder(dopplers, frame.doppler_bins());
     if (std::abs(across) > 2 || std::abs(down) > 4 || (across == delays && down == dopplers))
         return false;
     const echo& before = source.subtracted;
@@ -116,11 +116,12 @@ bool admission::is_sidelobe(const hypothesis& fit, const echo& peak, const echo&
     const window& window = d_model.window();
     const frame& frame = window.frame();
     const auto in_use = [](const samples& pattern) { return !pattern.empty(); };
-    double dopplers = std::abs(std::remainder(peak.doppler - source.doppler, frame.doppler_bins()));
+    double dopplers =
+        std::abs(signed_remainder(peak.doppler - source.doppler, frame.doppler_bins()));
     if (std::any_of(fit.sidebands.begin(), fit.sidebands.end(), in_use))
         dopplers = std::min(dopplers, std::abs(peak.doppler + source.doppler));
     const double apart = peak.delay - source.delay;
-    const double delays = window.circular() ? std::remainder(apart, frame.delay_bins())
+    const double delays = window.circular() ? signed_remainder(apart, frame.delay_bins())
                                             : apart * d_model.band_share();
     return std::norm(peak.gain) < sidelobe_power(source, delays, dopplers);
 }

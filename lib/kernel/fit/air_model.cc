@@ -5,6 +5,7 @@
 #include "kernel/fit/slot_alias.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::otfs::kernel {
 namespace {
@@ -207,8 +208,13 @@ void air_model::add_path(
             path.filter_delay = delay + std::copysign(0.9 * max_filter_move_bins, echo.slide);
             path.filter = delay_filter(path.filter_delay, d_frame.rolloff());
         }
-        const cfloat gain(echo.gain *
-                          turn(echo.doppler * start + echo.chirp * middle * middle / 2));
+        // A step after a whole one, at a steady velocity, needs no sine.
+        if (echo.chirp != 0 || first + done != path.next_first)
+            path.gain = echo.gain * turn(echo.doppler * start + echo.chirp * middle * middle / 2);
+        if (path.next_first < 0)
+            path.gain_step = turn(echo.doppler * rate * step);
+        const cfloat gain(std::exchange(path.gain, path.gain * path.gain_step));
+        path.next_first = first + done + step;
         (echo.slide == 0 ? path.filter : path.filter.moved(delay - path.filter_delay))
             .add(sum + done,
                  { reference.whole + done, reference.half + done },

@@ -33,6 +33,8 @@ private:
         planar_ptr rotation;
         cfloat cancelled; // its static part
         antenna_vector heard;
+        int next_first = -1;             // where the next step begins, unless samples are blanked
+        cdouble gain = 0, gain_step = 0; // there
     };
 
     void double_reference();

@@ -148,11 +148,9 @@ void joint_fit::set_filter(hypothesis& fit, const shared_filter& filter)
 bool joint_fit::coupled(const echo& a, const echo& b) const
 {
     const frame& frame = d_model.window().frame();
-    const auto apart = [](double bins, int period) {
-        return std::abs(bins - period * std::rint(bins / period));
-    };
-    const double delays = apart(a.delay - b.delay, frame.delay_bins()) * d_model.band_share();
-    const double dopplers = apart(a.doppler - b.doppler, frame.doppler_bins());
+    const double delays =
+        std::abs(signed_remainder(a.delay - b.delay, frame.delay_bins())) * d_model.band_share();
+    const double dopplers = std::abs(signed_remainder(a.doppler - b.doppler, frame.doppler_bins()));
     // A pulse with excess bandwidth has shorter tails.
     return (1 + delays + 4 * frame.rolloff() * delays * delays) * (1 + dopplers) < 12;
 }

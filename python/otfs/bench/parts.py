@@ -95,9 +95,11 @@ def _scenes(effort: Effort) -> Table:
     table = {}
     for name, config in (("lab, 3 walkers", scenes.walkers()), ("road, 3 cars", scenes.cars())):
         build = functools.partial(chains.scene, config=config)
-        rates = effort.rates(
-            {key: functools.partial(build, estimator=key) for key in ("difference", "refined")}
-        )
+        builders = {
+            key: functools.partial(build, estimator=key) for key in ("difference", "refined")
+        }
+        # A run of the usual length has so few frames that taking the memory would show in it.
+        rates = median_rates(builders, run_s=3 * effort.run_s, rounds=effort.rounds)
         table[name] = {
             **{f"{key}_cpu_us": rate.cpu_us for key, rate in rates.items()},
             "x_difference": rates["refined"].cpu_us / rates["difference"].cpu_us,
