@@ -41,6 +41,7 @@ def test_the_page_shows_what_receive_heard(tmp_path):
         figures = page.evaluate(FIGURES)
         assert page.errors == []
         page.wait_for("document.body.innerText.includes('Held')")
+        assert page.text("#mode") == "QPSK, rate 1/2"
         process.send_signal(signal.SIGINT)
         assert process.wait(live.TIMEOUT_S) == 0
     assert float(figures["SNR"].removesuffix(" dB")) == pytest.approx(15, abs=1)

@@ -61,8 +61,10 @@ class _Link:
         if self.monitor.is_due():
             self.message = self.new_message()
 
-    def new_message(self) -> dict[str, Any]:
-        return self.monitor.message(locked=self._locked, samples=self._samples)
+    def new_message(self, *, is_held: bool = False) -> dict[str, Any]:
+        """A page that is held shows the link as it was at the last frame."""
+        locked = self.monitor.totals.frames > 0 if is_held else self._locked
+        return self.monitor.message(locked=locked, samples=self._samples)
 
 
 def bistatic_config(config: Config, *, antennas: int | None) -> Config:
@@ -127,7 +129,7 @@ def sense(
             status=status,
             until=lambda: is_radio and wants_file and link.is_over,
         )
-        output.link(link.new_message())
+        output.link(link.new_message(is_held=page is not None))
     if link.monitor.totals.good_blocks:
         for fault, seconds in top.sensing.outage_s.items():
             if seconds >= _NOTED_OUTAGE_S:

@@ -174,6 +174,8 @@ def _receive(
                     file.add(packet)
             if monitor.is_due():
                 publish()
+    if page:  # It is held as it was at the last frame, with that frame's pictures.
+        piece = piece._replace(locked=monitor.totals.frames > 0)
     publish()
     return Outcome(monitor, page)
 
