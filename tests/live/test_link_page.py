@@ -36,7 +36,8 @@ def test_the_page_shows_what_receive_heard(tmp_path):
         url = next(line for line in process.stderr if "http" in line).split()[1]
         assert json.loads(process.stdout.readline())["packets"] == len(packets)
         assert any("held until Ctrl-C" in line for line in process.stderr)
-        page.open(url.removesuffix("link.html"))  # Only now, when the file has ended.
+        # Only now, when the file has ended. `open` would wait for the page that leads on.
+        page.call("Page.navigate", url=url.removesuffix("link.html"))
         page.wait_for(f"location.pathname == '/link.html' && {FIGURES}.Packets == {len(packets)}")
         figures = page.evaluate(FIGURES)
         assert page.errors == []
