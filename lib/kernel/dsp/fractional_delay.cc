@@ -193,8 +193,7 @@ delay_filter delay_filter::moved(double bins) const
 
 void delay_filter::run(doubled_ptr signal, int count, planar_ptr out) const
 {
-    std::fill_n(out.re, count, 0);
-    std::fill_n(out.im, count, 0);
+    zero(out, count);
     add(out, signal, count, out, 0, 1);
 }
 

@@ -56,8 +56,7 @@ void fill_rotation(planar_ptr out, double cycles_per_sample, int count)
     out.im[0] = 0;
     for (int filled = 1; filled < count; filled *= 2) {
         const int more = std::min(filled, count - filled);
-        std::fill_n(out.re + filled, more, 0);
-        std::fill_n(out.im + filled, more, 0);
+        zero(out + filled, more);
         add_scaled(out + filled, out, cfloat(turn(cycles_per_sample * filled)), more);
     }
 }

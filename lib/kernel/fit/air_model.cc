@@ -26,12 +26,6 @@ int step_len(const window& window, int longest)
     return len;
 }
 
-void clear(planar& signal, int count)
-{
-    std::fill_n(signal.re.begin(), count, 0);
-    std::fill_n(signal.im.begin(), count, 0);
-}
-
 } // namespace
 
 air_model::air_model(const window& window)
@@ -180,13 +174,13 @@ void air_model::sum_paths(
     std::vector<path>& paths, int antennas, doubled_ptr reference, int first, int count)
 {
     for (int i = 0; i < antennas; ++i)
-        clear(d_sums[i], count);
+        zero(d_sums[i].at(), count);
     for (path& each : paths) {
         if (antennas == 1) {
             add_path(d_sums[0].at(), each, reference, first, count);
             continue;
         }
-        clear(d_echo, count);
+        zero(d_echo.at(), count);
         add_path(d_echo.at(), each, reference, first, count);
         for (int i = 0; i < antennas; ++i)
             add_scaled(d_sums[i].at(), d_echo.at(), each.heard[i], count);

@@ -62,9 +62,9 @@ class _Link:
             self.message = self.new_message()
 
     def new_message(self, *, is_held: bool = False) -> dict[str, Any]:
-        """A page that is held shows the link as it was at the last frame."""
-        locked = self.monitor.totals.frames > 0 if is_held else self._locked
-        return self.monitor.message(locked=locked, samples=self._samples)
+        if is_held:
+            return self.monitor.held_message(samples=self._samples)
+        return self.monitor.message(locked=self._locked, samples=self._samples)
 
 
 def bistatic_config(config: Config, *, antennas: int | None) -> Config:

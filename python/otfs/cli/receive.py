@@ -174,9 +174,10 @@ def _receive(
                     file.add(packet)
             if monitor.is_due():
                 publish()
-    if page:  # It is held as it was at the last frame, with that frame's pictures.
-        piece = piece._replace(locked=monitor.totals.frames > 0)
-    publish()
+    if page and publisher:
+        publisher.link(monitor.held_message(samples=piece.samples))
+    else:
+        publish()
     return Outcome(monitor, page)
 
 

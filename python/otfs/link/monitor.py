@@ -68,6 +68,10 @@ class LinkMonitor:
             message["channel"] = self._delay_doppler(self._latest.channel)
         return message
 
+    def held_message(self, *, samples: int) -> dict[str, Any]:
+        """For a page that is held: the link as it was at the last frame, with its pictures."""
+        return self.message(locked=self._latest is not None, samples=samples)
+
     def _delay_doppler(self, channel: NDArray[np.complex64]) -> dict[str, Any]:
         times, rate_hz = len(channel), self._frame.sample_rate_hz
         tapered = channel * np.hanning(times + 2)[1:-1, None]
